@@ -1,0 +1,25 @@
+from .api import Result, Stream, denoise
+from .errors import GraphError, InputError, RunError, StreamfiltError
+from .graph.model import Graph
+from .runtime.run import run, run_async
+from .runtime.statistics import Summary
+from .stream import LINE, MISSING, REPAIRED, SPIKE, Event
+
+__all__ = [
+    "LINE",
+    "MISSING",
+    "REPAIRED",
+    "SPIKE",
+    "Event",
+    "Graph",
+    "GraphError",
+    "InputError",
+    "Result",
+    "RunError",
+    "Stream",
+    "StreamfiltError",
+    "Summary",
+    "denoise",
+    "run",
+    "run_async",
+]

@@ -1,0 +1,3 @@
+from streamfilt.cli.main import main
+
+main()

@@ -1,0 +1,46 @@
+"""A node type in words, for `streamfilt nodes` and the reference page."""
+
+import inspect
+import json
+from dataclasses import dataclass
+
+from streamfilt.node import Node
+from streamfilt.parameters import Parameter, describe_parameters
+
+
+@dataclass(frozen=True)
+class NodeReference:
+    type: str
+    family: str
+    summary: str
+    text: str
+    parameters: list[Parameter]
+
+    def markdown(self) -> str:
+        rows = [
+            f"| `{one.name}` | {one.accepts} | {default_text(one)} | {one.help} |" for one in self.parameters
+        ]
+        table = (
+            ["", "| Parameter | Accepts | Default | Meaning |", "|---|---|---|---|", *rows] if rows else []
+        )
+        return "\n".join([self.text, *table])
+
+
+def default_text(parameter: Parameter) -> str:
+    if parameter.required:
+        return "required"
+    return parameter.default if isinstance(parameter.default, str) else json.dumps(parameter.default)
+
+
+def describe_node(cls: type[Node]) -> NodeReference:
+    text = inspect.cleandoc(cls.__doc__ or "")
+    package, *inner = cls.__module__.split(".")
+    family = package if package != "streamfilt_nodes" else inner[0] if len(inner) > 1 else "graphs"
+    facts = f"Class `{cls.__name__}`."
+    if cls.inputs:
+        facts += f" Takes {' or '.join(cls.kinds)}."
+    if len(ports := cls.inputs + cls.optional_inputs) > 1:
+        names = [f"`{port}`" + " (optional)" * (port in cls.optional_inputs) for port in ports]
+        facts += f" Inputs: {', '.join(names)}."
+    parameters = list(describe_parameters(cls).values())
+    return NodeReference(cls.type_name(), family, text.partition("\n")[0], f"{text}\n\n{facts}", parameters)

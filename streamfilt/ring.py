@@ -1,0 +1,45 @@
+"""A first-in, first-out buffer of rows whose contents are always one contiguous array."""
+
+from typing import Any
+
+import numpy as np
+
+from streamfilt.stream import Array
+
+
+class Ring:
+    """Rows enter at the back and leave at the front.
+
+    When the back reaches the end of the storage, the rows move to its start. Storage is kept at twice
+    the contents or more, so each row is moved once on average.
+    """
+
+    def __init__(self, width: int, dtype: np.dtype[Any]) -> None:
+        self._storage = np.empty((0, width), dtype)
+        self._front = 0
+        self._back = 0
+
+    def __len__(self) -> int:
+        return self._back - self._front
+
+    @property
+    def rows(self) -> Array:
+        """The contents, valid until the next `extend`."""
+        return self._storage[self._front : self._back]
+
+    def extend(self, count: int) -> Array:
+        """Add `count` rows, and return them for the caller to fill."""
+        if self._back + count > len(self._storage):
+            held = self.rows
+            if 2 * (len(held) + count) > len(self._storage):
+                self._storage = np.empty((3 * (len(held) + count), held.shape[1]), held.dtype)
+            self._storage[: len(held)] = held
+            self._front, self._back = 0, len(held)
+        self._back += count
+        return self._storage[self._back - count : self._back]
+
+    def drop(self, count: int) -> None:
+        self._front += count
+
+    def clear(self) -> None:
+        self._front = self._back = 0

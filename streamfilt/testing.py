@@ -1,0 +1,209 @@
+"""The conformance suite. Every built-in node passes it, and so should yours.
+
+def test_my_node_conforms():
+    check_node(MyNode(window=5))
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfilt.node import Detector, Processor, Repairer, WindowNode
+from streamfilt.packing import pack, unpack
+from streamfilt.pipeline import Pipeline, input_names
+from streamfilt.stream import (
+    LINE,
+    MISSING,
+    NATIVE_TYPES,
+    REPAIRED,
+    SPIKE,
+    Block,
+    Kind,
+    StreamInfo,
+    concatenate,
+    flag_non_finite,
+    is_bad,
+    to_type,
+)
+
+__all__ = ["check_node"]
+
+
+def check_node(
+    node: Processor, *, kinds: Iterable[Kind] | None = None, dtypes: Iterable[DTypeLike] = NATIVE_TYPES
+) -> None:
+    """Raise `AssertionError`, saying what is wrong, unless `node` keeps the engine's promises.
+
+    - Any cutting of the stream into blocks, with blocks of 0 and 1 rows, gives identical bits and events.
+    - Rows leave after exactly the declared look-ahead, and depend on no later row.
+    - State is plain data, and a stream goes on unchanged after it is saved and restored.
+    - The input is not written to, and extras stay with their rows.
+    - NaN and infinity stay local: no other value becomes one, and what they hold changes nothing.
+    - Streams of 0, 1 and 2 rows, and of one column, work.
+    - A detector changes no data, and a repairer only values that it marks as repaired.
+    """
+    for kind, dtype in itertools.product(kinds or node.kinds, dtypes):
+        trial = _Trial(node, StreamInfo(kind, np.dtype(dtype), 3 if kind == "samples" else 45))
+        for check in (_cuts, _look_ahead, _saving, _roles, _missing_values, _small_streams):
+            try:
+                check(trial)
+            except AssertionError as error:
+                raise AssertionError(f"{node!r} on {trial.info}: {error}") from None
+
+
+@dataclass
+class _Trial:
+    node: Processor
+    info: StreamInfo
+
+    def __post_init__(self) -> None:
+        self.ports = input_names(self.node, self.info.kind)
+        self.delay = self.open().delay
+        self.input = _damaged_stream(
+            self.info, rows=3 * self.delay + (400 if self.info.kind == "samples" else 70)
+        )
+        self.expected = self.run([self.input])
+
+    def open(self, info: StreamInfo | None = None) -> Pipeline:
+        return Pipeline(self.node, dict.fromkeys(self.ports, info or self.info))
+
+    def push(self, pipeline: Pipeline, block: Block, last: bool = False) -> list[Block]:
+        before = pack(block)
+        mirrored = replace(block, data=block.data[:, ::-1].copy(), flags=block.all_flags()[:, ::-1].copy())
+        ready = pipeline.push(
+            {port: block if port == self.ports[0] else mirrored for port in self.ports}, last
+        )
+        _require(pack(block) == before, "it wrote to its input")
+        return ready
+
+    def run(self, blocks: list[Block], info: StreamInfo | None = None) -> Block:
+        pipeline = self.open(info)
+        ready = [out for block in blocks for out in self.push(pipeline, block)]
+        return concatenate(
+            ready + self.push(pipeline, Block.empty(blocks[-1].stop, info or self.info), last=True)
+        )
+
+
+def _require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise AssertionError(otherwise)
+
+
+def _require_same(got: Block, expected: Block, when: str) -> None:
+    _require(got.data.shape == expected.data.shape, f"{when}, {got.rows} rows came out, not {expected.rows}")
+    for name, one, other in (
+        ("data", got.data, expected.data),
+        ("flags", got.all_flags(), expected.all_flags()),
+    ):
+        rows = np.flatnonzero((one.view(np.uint8) != other.view(np.uint8)).any(axis=1))
+        _require(not len(rows), f"{when}, the {name} differ, first in row {rows[:1]}")
+    _require(pack(got.events) == pack(expected.events), f"{when}, the events or metrics differ")
+    _require(pack(dict(got.extras)) == pack(dict(expected.extras)), f"{when}, the extras differ")
+
+
+def _damaged_stream(info: StreamInfo, rows: int) -> Block:
+    """Waves and a step under noise, with spikes and bad rows, some of them flagged already."""
+    random = np.random.default_rng(0)
+    row, column = np.ogrid[:rows, : info.width]
+    values = (
+        100
+        + 30 * np.sin(row / 17 + column / 9)
+        + 40 * (row > rows // 3)
+        + random.normal(0, 2, (rows, info.width))
+    )
+    damage = (random.random(values.shape) < 0.03) * SPIKE
+    damage[11::23] = LINE
+    values[damage > 0] = random.uniform(0, 255, np.count_nonzero(damage))
+    flags = (damage * (row // 30 % 3 == 1)).astype(np.uint8)
+    extras = {"index": np.arange(rows), "truth": damage > 0}
+    return Block(0, to_type(values, info.dtype), flags, extras)
+
+
+def _cut(block: Block, sizes: Iterable[int]) -> Iterator[Block]:
+    for size in sizes:
+        piece, block = block.split(size)
+        yield piece if piece.all_flags().any() else replace(piece, flags=None)
+        if not block.rows:
+            return
+
+
+def _cuts(trial: _Trial) -> None:
+    _require(trial.expected.rows == trial.input.rows, f"{trial.input.rows} rows became {trial.expected.rows}")
+    _require(
+        np.array_equal(np.asarray(trial.expected.extras["index"]), range(trial.input.rows)), "extras moved"
+    )
+    for sizes in ([0, 1, 2, 0, 7, 1, 31, 3], [64, 5]):
+        blocks = list(_cut(trial.input, itertools.cycle(sizes)))
+        _require_same(trial.run(blocks), trial.expected, f"in blocks of {sizes} rows")
+    first, second = trial.input.split(trial.input.rows // 2 + 1)
+    first.ends = True
+    pieces = [*_cut(first, itertools.repeat(9)), Block.empty(first.stop, trial.info, ends=True)]
+    pieces += _cut(second, itertools.repeat(4))
+    _require_same(trial.run(pieces), trial.run([first, second]), "in small blocks around a break")
+
+
+def _look_ahead(trial: _Trial) -> None:
+    """A row that leaves before later ones arrive, and is what it would have been, cannot depend on them."""
+    pipeline, ready, sent, most_held = trial.open(), [], 0, 0
+    for block in _cut(trial.input, itertools.repeat(1)):
+        ready += (out := trial.push(pipeline, block))
+        sent += sum(piece.rows for piece in out)
+        most_held = max(most_held, block.stop - sent)
+    ready += trial.push(pipeline, Block.empty(trial.input.rows, trial.info), last=True)
+    _require_same(concatenate(ready), trial.expected, "row by row (does it read past its reach?)")
+    _require(most_held <= trial.delay, f"it held {most_held} rows, but declares {trial.delay}")
+
+
+def _saving(trial: _Trial) -> None:
+    pipeline, ready = trial.open(), []
+    for block in _cut(trial.input, itertools.cycle([1, trial.input.rows // 4])):
+        ready += trial.push(pipeline, block)
+        try:
+            saved = pack(pipeline.save())
+        except (TypeError, ValueError) as error:
+            raise AssertionError(f"its state cannot be saved: {error}") from None
+        pipeline = trial.open()
+        pipeline.restore(unpack(saved))
+    ready += trial.push(pipeline, Block.empty(trial.input.rows, trial.info), last=True)
+    _require_same(concatenate(ready), trial.expected, "after saving and restoring")
+
+
+def _roles(trial: _Trial) -> None:
+    out, given = trial.expected, trial.input
+    if isinstance(trial.node, Detector):
+        _require(np.array_equal(out.data, given.data), "a detector changed the data")
+        _require(not (out.all_flags() & REPAIRED).any(), "a detector marked a value as repaired")
+    if isinstance(trial.node, Repairer):
+        repaired = out.all_flags() & REPAIRED > 0
+        _require(repaired[out.data != given.data].all(), "it changed a value without marking it as repaired")
+        _require(given.all_flags()[repaired].all(), "it repaired a value that was not flagged")
+    if isinstance(trial.node, WindowNode):
+        _require(not (given.all_flags() & ~out.all_flags() & MISSING).any(), "it cleared a MISSING flag")
+
+
+def _missing_values(trial: _Trial) -> None:
+    if trial.info.dtype.kind != "f":
+        return
+    results = []
+    for values in ([np.nan, np.inf, -np.inf], [-np.inf, np.nan, np.inf]):
+        data = trial.input.data.copy()
+        data[[0, 25, 50], [0, 1, -1]] = values
+        out = trial.run([flag_non_finite(replace(trial.input, data=data))])
+        spread = ~np.isfinite(out.data) & (np.isfinite(data) | ~is_bad(out.all_flags()))
+        _require(not spread.any(), f"NaN or infinity spread to row and column {np.argwhere(spread)[:1]}")
+        results.append(replace(out, data=np.where(np.isfinite(out.data), out.data, 0)))
+    _require_same(results[0], results[1], "with NaN and infinity swapped")
+
+
+def _small_streams(trial: _Trial) -> None:
+    for rows, width in itertools.product((0, 1, 2, 9), (1, trial.info.width)):
+        info = replace(trial.info, width=width)
+        block = _damaged_stream(info, rows)
+        whole = trial.run([block], info)
+        _require(whole.rows == rows, f"{rows} rows of {width} columns became {whole.rows}")
+        if rows:
+            by_row = trial.run(list(_cut(block, itertools.repeat(1))), info)
+            _require_same(by_row, whole, f"with {rows} rows of {width} columns, row by row")

@@ -1,0 +1,112 @@
+"""What the engine hands to a node with each call: its state, and for window nodes the rows around."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, is_bad
+
+State = dict[str, Any]
+"""What a node remembers between calls: arrays, numbers, text, and lists and dicts of them."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reach:
+    """The rows that a node needs around the ones it works on."""
+
+    before: int = 0
+    after: int = 0
+    step: int = 1
+    """Rows come in whole groups of this many, counted from the last break. A break may cut one short."""
+
+    @property
+    def look_ahead(self) -> int:
+        """The most rows that must arrive after a row before it can leave."""
+        return self.after + self.step - 1
+
+
+class Context:
+    """One stream's passage through one node."""
+
+    def __init__(self, name: str, info: StreamInfo, state: State) -> None:
+        self.info = info
+        """The stream at the main input."""
+        self.state = state
+        self.others: dict[str, Block] = {}
+        """The same rows of the other inputs. Rows that an input lacks are flagged `MISSING`."""
+        self._name = name
+        self._events: list[Event] = []
+
+    def emit(self, row: int, type: str, /, **values: Any) -> None:
+        """Send an event with `row`, which must be one of the rows that this call puts out."""
+        plain = {k: v.tolist() if isinstance(v, np.generic | np.ndarray) else v for k, v in values.items()}
+        self._events.append(Event(int(row), type, plain, self._name))
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+
+class Window(Context):
+    """The rows to work on, with `before` rows of history above them and `after` of look-ahead below.
+
+    Past a break, rows reflect (`c b a | a b c`). At the start of a stretch only the first
+    `look_ahead + 1` rows are known, so a longer history reflects those back and forth.
+    """
+
+    data: Array
+    """`(before + count + after, width)`, C-contiguous. Do not write to it or keep it."""
+    start: int
+    """Stream index of the first row to work on."""
+    offset: int
+    """How many rows lie between the last break and that row."""
+    real: range
+    """The rows of `data` that are not reflections."""
+
+    def __init__(self, name: str, info: StreamInfo, state: State, reach: Reach) -> None:
+        super().__init__(name, info, state)
+        self.before = reach.before
+        self.after = reach.after
+        self._flags: Flags | None = None
+        self._bad: NDArray[np.bool_] | None = None
+
+    def move(self, data: Array, flags: Flags | None, start: int, offset: int, reflected_after: int) -> None:
+        self.data, self._flags, self._bad = data, flags, None
+        self.start, self.offset = start, offset
+        self.real = range(max(0, self.before - offset), len(data) - reflected_after)
+
+    @property
+    def centre(self) -> slice:
+        """The rows of `data` to work on."""
+        return slice(self.before, len(self.data) - self.after)
+
+    @property
+    def flags(self) -> Flags:
+        """The flags of `data`, as they arrived."""
+        return np.zeros(self.data.shape, np.uint8) if self._flags is None else self._flags
+
+    @property
+    def bad(self) -> NDArray[np.bool_] | None:
+        """Where `data` is damaged and not repaired, or `None` if nowhere. Leave these values out."""
+        if self._bad is None and self._flags is not None and (bad := is_bad(self._flags)).any():
+            self._bad = bad
+        return self._bad
+
+    def widen(self, values: Array, columns: int) -> Array:
+        """`values` with `columns` reflected columns added on each side. Samples are left as they are."""
+        if self.info.kind == "samples" or not columns:
+            return values
+        width = values.shape[1]
+        wide = np.empty((len(values), width + 2 * columns), values.dtype)
+        wide[:, columns:-columns] = values
+        wide[:, :columns] = values[:, reflect(-columns, 0, width)]
+        wide[:, -columns:] = values[:, reflect(width, width + columns, width)]
+        return wide
+
+
+def reflect(start: int, stop: int, length: int) -> NDArray[np.intp]:
+    """The indices `start` to `stop`, folded into `0` to `length` as SciPy's `reflect` folds them."""
+    folded = np.arange(start, stop) % (2 * length)
+    return np.minimum(folded, 2 * length - 1 - folded)
