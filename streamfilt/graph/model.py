@@ -1,0 +1,89 @@
+"""A graph as its author declared it, before any checking."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from streamfilt.errors import GraphError
+from streamfilt.node import Node
+from streamfilt.parameters import param
+
+VERSION = 1
+
+
+class Queue(Node):
+    """The queue in front of a node's inputs. It is declared, and so checked, the way a node is."""
+
+    size: Annotated[int, param("Most blocks that may wait.", unit="blocks", ge=1, le=100_000)] = 16
+    policy: Annotated[
+        Literal["block", "drop_oldest"], param("When full: make the sender wait, or drop the oldest block.")
+    ] = "block"
+    merge: Annotated[bool, param("Pass on small waiting blocks as one, to catch up sooner.")] = True
+
+
+@dataclass
+class Declaration:
+    """One node of a graph."""
+
+    type: str | type[Node]
+    parameters: dict[str, Any]
+    input: str | dict[str, str] | None = None
+    worker: str | None = None
+    queue: dict[str, Any] | None = None
+    places: dict[str, str] = field(default_factory=dict)
+    """'file:line' of each key, and under '' of the node itself."""
+
+    def place(self, key: str = "") -> str:
+        return self.places.get(key) or self.places.get("", "")
+
+
+class Graph:
+    """Named nodes and the edges between them.
+
+    A graph with `inputs` and an `output` can be a node of another graph. Its nodes read from an input by
+    that input's name.
+    """
+
+    def __init__(self, *, inputs: Sequence[str] = (), output: str | None = None) -> None:
+        self.inputs = tuple(inputs)
+        self.output = output
+        self.declarations: dict[str, Declaration] = {}
+        self.folder: Path | None = None
+        """Where relative paths start; `None` is the current folder."""
+        self.file = ""
+        self.problems: list[str] = []
+        """Faults of the file's structure, reported together with those that planning finds."""
+
+    def add(
+        self,
+        name: str,
+        node: Node,
+        input: str | Mapping[str, str] | None = None,
+        *,
+        worker: str | None = None,
+        queue: Mapping[str, Any] | None = None,
+    ) -> str:
+        """Add a node, with the same settings as in a graph file, and return its name."""
+        if name in self.declarations:
+            raise GraphError([f"the graph already has a node named '{name}'"])
+        given = {key: value for key, value in node if key in node.model_fields_set}
+        edges = dict(input) if isinstance(input, Mapping) else input
+        self.declarations[name] = Declaration(
+            type(node), given, edges, worker, dict(queue) if queue else None
+        )
+        return name
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Graph":
+        """Read a graph file, or a shipped graph by its name."""
+        from streamfilt.graph.files import read_graph
+
+        return read_graph(os.fspath(path))
+
+    def to_yaml(self) -> str:
+        """The text of a graph file that declares this graph."""
+        from streamfilt.graph.files import format_graph
+
+        return format_graph(self)

@@ -1,0 +1,96 @@
+"""A checked graph: subgraphs flattened, nodes in running order, with their streams, delays and workers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from streamfilt.errors import GraphError
+from streamfilt.graph.model import Queue
+from streamfilt.node import Node
+from streamfilt.registry import is_registered, node_class
+from streamfilt.stream import Kind, StreamInfo
+
+DEFAULT_WORKER = "main"
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """A stream that nodes can take as input."""
+
+    name: str
+    kind: Kind
+    info: StreamInfo | None = None
+    """Known before the run unless the source is a live feed."""
+    delay: int = 0
+    """Rows of look-ahead on the longest path from a source."""
+
+
+@dataclass(frozen=True)
+class Step:
+    node: Node
+    outlet: Outlet
+    inputs: dict[str, str]
+    """The step that feeds each of the node's inputs."""
+    worker: str = DEFAULT_WORKER
+    queue: Queue | None = None
+
+    @property
+    def name(self) -> str:
+        return self.outlet.name
+
+
+@dataclass(frozen=True)
+class Plan:
+    steps: dict[str, Step]
+    """Every step comes after those that feed it."""
+    output: Outlet | None = None
+
+    @property
+    def delay(self) -> int:
+        return max((step.outlet.delay for step in self.steps.values()), default=0)
+
+    @property
+    def workers(self) -> list[str]:
+        return list(dict.fromkeys(step.worker for step in self.steps.values()))
+
+    def consumers(self, name: str) -> list[tuple[Step, str]]:
+        """The steps that read from `name`, each with the input at which it does."""
+        steps = self.steps.values()
+        return [(step, port) for step in steps for port, feeder in step.inputs.items() if feeder == name]
+
+    def isolated(self) -> "Plan":
+        return replace(self, steps={name: replace(step, worker=name) for name, step in self.steps.items()})
+
+    def to_plain(self) -> list[dict[str, Any]]:
+        """The plan as plain data, for another process."""
+        if strangers := [step for step in self.steps.values() if not is_registered(type(step.node))]:
+            raise GraphError(
+                f"node '{step.name}': to run on a worker of its own, {type(step.node).__name__} must be "
+                "installed under the 'streamfilt.nodes' entry point"
+                for step in strangers
+            )
+        return [
+            {
+                "type": step.node.type_name(),
+                "parameters": step.node.model_dump(exclude_unset=True),
+                "outlet": [step.name, step.outlet.kind, step.outlet.info, step.outlet.delay],
+                "inputs": step.inputs,
+                "worker": step.worker,
+                "queue": step.queue and step.queue.model_dump(),
+            }
+            for step in self.steps.values()
+        ]
+
+    @classmethod
+    def from_plain(cls, plain: list[dict[str, Any]], worker: str) -> "Plan":
+        """The plan as one worker needs it. Other workers' nodes are blank, which spares their imports."""
+        steps = [
+            Step(
+                node_class(entry["type"])(**entry["parameters"]) if entry["worker"] == worker else Node(),
+                Outlet(*entry["outlet"]),
+                entry["inputs"],
+                entry["worker"],
+                entry["queue"] and Queue(**entry["queue"]),
+            )
+            for entry in plain
+        ]
+        return cls({step.name: step for step in steps})

@@ -1,0 +1,291 @@
+"""Checks a graph and turns it into a plan, gathering every fault rather than stopping at the first."""
+
+import graphlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from streamfilt.errors import GraphError, InputError, suggest
+from streamfilt.graph.model import Declaration, Graph, Queue
+from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step
+from streamfilt.node import Composite, Node, Processor, Sink, Source, WindowNode
+from streamfilt.parameters import ParameterError, PathUse, path_parameters
+from streamfilt.registry import node_class
+from streamfilt.stream import StreamInfo
+
+MAX_NODES = 1000
+MAX_DEPTH = 16
+
+_NAME = re.compile(r"\w[\w-]*")
+_N = TypeVar("_N", bound=Node)
+# `None` stands for a stream that an earlier fault has left unknown; its readers report nothing more.
+_Outlets = dict[str, Outlet | None]
+
+
+def make_plan(
+    graph: Graph, overrides: Mapping[str, Any] | None = None, inputs: _Outlets | None = None
+) -> Plan:
+    """Plan a graph. `overrides` maps 'node.parameter' to a value; `inputs` feed the graph's own inputs."""
+    planner = _Planner(overrides or {})
+    if graph.inputs and inputs is None:
+        planner.problems.append(
+            f"{graph.file or 'the graph'} has 'inputs', so it runs only inside another graph"
+        )
+    output = planner.add_graph(graph, _Scope(), {name: (inputs or {}).get(name) for name in graph.inputs})
+    planner.finish()
+    return Plan(planner.steps, output)
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """What a subgraph's nodes inherit from the node that stands for them."""
+
+    prefix: str = ""
+    worker: str = DEFAULT_WORKER
+    queue: Queue | None = None
+    files: tuple[Path, ...] = ()
+
+
+class _Planner:
+    def __init__(self, overrides: Mapping[str, Any]) -> None:
+        self.steps: dict[str, Step] = {}
+        self.problems: list[str] = []
+        self._overrides = dict(overrides)
+        self._declared: dict[str, Declaration] = {}
+
+    def add_graph(self, graph: Graph, scope: _Scope, inputs: _Outlets) -> Outlet | None:
+        self.problems += graph.problems
+        if not graph.declarations and not graph.problems and not graph.output:
+            self.problems.append("the graph has no nodes")
+        if len(self._declared) + len(graph.declarations) > MAX_NODES:
+            raise GraphError([f"{graph.file or 'graph'}: at most {MAX_NODES} nodes, counting subgraphs"])
+        self._declared |= {scope.prefix + name: node for name, node in graph.declarations.items()}
+        outlets = dict(inputs)
+        for name in self._in_order(graph, scope):
+            full_name = scope.prefix + name
+            if not _NAME.fullmatch(name) or name in inputs:
+                self._report(full_name, "", "a name is letters, digits, '_' and '-', and is used once")
+            outlets[name] = self._add_node(graph, scope, full_name, outlets)
+        if graph.output is not None and graph.output not in outlets:
+            hint = suggest(graph.output, outlets)
+            self.problems.append(f"{graph.file or 'graph'}: output '{graph.output}' is not a node{hint}")
+        return outlets.get(graph.output or "")
+
+    def finish(self) -> None:
+        self._check_paths()
+        for key in self._overrides:
+            name = key.rpartition(".")[0]
+            self.problems.append(f"--set {key}: no node is named '{name}'{suggest(name, self._declared)}")
+        if self.problems:
+            raise GraphError(sorted(dict.fromkeys(self.problems), key=_file_and_line))
+
+    def _report(self, name: str, key: str, message: object) -> None:
+        place = self._declared[name].place(key)
+        self.problems.append(f"{place}: node '{name}': {message}".removeprefix(": "))
+
+    def _in_order(self, graph: Graph, scope: _Scope) -> list[str]:
+        """Names in declared order, as far as each can follow the nodes that feed it."""
+        feeders = {
+            name: [feeder for feeder in _edges(node).values() if feeder in graph.declarations]
+            for name, node in graph.declarations.items()
+        }
+        while True:
+            try:
+                return list(graphlib.TopologicalSorter(feeders).static_order())
+            except graphlib.CycleError as error:
+                cycle = error.args[1]
+                self._report(scope.prefix + cycle[0], "input", f"inputs form a cycle: {' -> '.join(cycle)}")
+                feeders |= {name: [] for name in cycle}
+
+    def _add_node(self, graph: Graph, scope: _Scope, name: str, outlets: _Outlets) -> Outlet | None:
+        declared = self._apply_overrides(name)
+        feeders = self._find_feeders(graph, name, outlets)
+        queue = scope.queue if set(_edges(declared).values()) & set(graph.inputs) else None
+        if declared.queue is not None:
+            queue = self._build(Queue, declared.queue, name, "queue")
+        if declared.worker is not None and not _NAME.fullmatch(declared.worker):
+            self._report(name, "worker", "a worker's name is letters, digits, '_' and '-'")
+        if not declared.type:
+            return None
+        try:
+            cls = node_class(declared.type) if isinstance(declared.type, str) else declared.type
+        except InputError as error:
+            self._report(name, "type", error)
+            return None
+        node = self._build(cls, _with_full_paths(cls, declared, graph.folder), name)
+        scope = replace(scope, worker=declared.worker or scope.worker, queue=queue)
+        if isinstance(node, Composite):
+            return self._add_subgraph(node, scope, name, feeders)
+        inputs = self._connect(name, feeders, cls.inputs, cls.optional_inputs)
+        known = {port: outlet for port, outlet in inputs.items() if outlet}
+        if len(known) < len(inputs) or not self._accepts(cls, name, known):
+            return None
+        if node is None:  # Its readers can still be checked against the kind of its input.
+            return next((Outlet(name, outlet.kind) for outlet in known.values()), None)
+        try:
+            outlet = _outlet(node, name, known)
+        except InputError as error:
+            self._report(name, "", error)
+            return None
+        ports = {port: feeder.name for port, feeder in known.items()}
+        self.steps[name] = Step(node, outlet, ports, scope.worker, queue)
+        return outlet
+
+    def _apply_overrides(self, name: str) -> Declaration:
+        node = self._declared[name]
+        for key in [key for key in self._overrides if key.rpartition(".")[0] in (name, f"{name}.queue")]:
+            setting, value = key.removeprefix(f"{name}."), self._overrides.pop(key)
+            node = replace(node, places=node.places | {setting.partition(".")[0]: f"--set {key}"})
+            if setting == "worker":
+                node.worker = str(value)
+            elif setting.startswith("queue."):
+                node.queue = (node.queue or {}) | {setting.removeprefix("queue."): value}
+            else:
+                node.parameters = node.parameters | {setting: value}
+        self._declared[name] = node
+        return node
+
+    def _find_feeders(self, graph: Graph, name: str, outlets: _Outlets) -> _Outlets:
+        feeders: _Outlets = {}
+        for port, feeder in _edges(self._declared[name]).items():
+            feeders[port] = outlet = outlets.get(feeder)
+            if feeder not in graph.declarations and feeder not in graph.inputs:
+                hint = suggest(feeder, [*graph.declarations, *graph.inputs])
+                self._report(name, "input", f"input '{feeder}' is not a node{hint}")
+            elif outlet and outlet.name in self.steps and isinstance(self.steps[outlet.name].node, Sink):
+                self._report(name, "input", f"input '{feeder}' is a sink, which passes nothing on")
+        return feeders
+
+    def _build(self, cls: type[_N], parameters: dict[str, Any], name: str, key: str = "") -> _N | None:
+        try:
+            return cls(**parameters)
+        except ParameterError as error:
+            for parameter, message in error.problems.items():
+                self._report(name, key or parameter, f"{key}: {message}" if key else message)
+            return None
+
+    def _connect(
+        self, name: str, feeders: _Outlets, required: tuple[str, ...], optional: tuple[str, ...] = ()
+    ) -> _Outlets:
+        """The stream at each input, main input first."""
+        if feeders and not required:
+            self._report(name, "input", "takes no input")
+            return {}
+        if "" in feeders:
+            feeders = {required[0]: feeders[""]}
+        ports = required + optional
+        for port in feeders.keys() - ports:
+            self._report(name, "input", f"has no input named '{port}'{suggest(port, ports)}")
+        if not feeders.keys() >= set(required):
+            pairs = ", ".join(f"{port}: NODE" for port in required)
+            self._report(name, "input", f"needs 'input: {f'{{{pairs}}}' if len(required) > 1 else 'NODE'}'")
+        return {port: feeders.get(port) for port in ports if port in required or port in feeders}
+
+    def _accepts(self, cls: type[Node], name: str, inputs: dict[str, Outlet]) -> bool:
+        outlets = list(inputs.values())
+        for outlet in outlets:
+            if outlet.kind not in cls.kinds:
+                message = (
+                    f"{cls.type_name()} works on {cls.kinds[0]}, but '{outlet.name}' gives {outlet.kind}"
+                )
+            elif _differ(outlet, main := outlets[0]):
+                message = (
+                    f"inputs must match, but '{main.name}' gives {main.info or main.kind} "
+                    f"and '{outlet.name}' gives {outlet.info or outlet.kind}"
+                )
+            else:
+                continue
+            self._report(name, "input", message)
+            return False
+        return True
+
+    def _add_subgraph(self, node: Composite, scope: _Scope, name: str, feeders: _Outlets) -> Outlet | None:
+        kind = next((outlet.kind for outlet in feeders.values() if outlet), node.kinds[0])
+        try:
+            graph = node.graph(kind)
+        except InputError as error:
+            for problem in error.problems if isinstance(error, GraphError) else [error]:
+                self._report(name, "", problem)
+            return None
+        files = (*scope.files, Path(graph.file).resolve()) if graph.file else scope.files
+        if len(set(files)) < len(files) or name.count(".") >= MAX_DEPTH:
+            self._report(name, "", f"subgraphs may nest {MAX_DEPTH} deep, and none may hold itself")
+            return None
+        inputs = self._connect(name, feeders, graph.inputs)
+        if graph.output is None and any(
+            name in _inputs_of(other, scope) for other in self._declared.values()
+        ):
+            self._report(name, "", f"{graph.file} has no 'output', so nothing can read from it")
+        return self.add_graph(graph, replace(scope, prefix=f"{name}.", files=files), inputs)
+
+    def _check_paths(self) -> None:
+        """No file is written twice, or both read and written. Standard input is read once."""
+        users: dict[object, tuple[str, PathUse]] = {}
+        for step in self.steps.values():
+            for key, use in path_parameters(type(step.node)).items():
+                path = getattr(step.node, key)
+                if (identity := _identity(path, use)) is None:
+                    continue
+                other, other_use = users.setdefault(identity, (step.name, use))
+                if other != step.name and (PathUse.WRITE in (use, other_use) or path == "-"):
+                    action = "reads" if other_use is PathUse.READ else "writes"
+                    self._report(
+                        step.name, key, f"cannot {use.value} '{path}', which node '{other}' {action}"
+                    )
+
+
+def _edges(node: Declaration) -> dict[str, str]:
+    """The feeder of each input. A lone name feeds the main input, here called ''."""
+    return {"": node.input} if isinstance(node.input, str) else node.input or {}
+
+
+def _inputs_of(node: Declaration, scope: _Scope) -> list[str]:
+    return [scope.prefix + feeder for feeder in _edges(node).values()]
+
+
+def _differ(one: Outlet, other: Outlet) -> bool:
+    return one.kind != other.kind or bool(one.info and other.info and one.info.width != other.info.width)
+
+
+def _outlet(node: Node, name: str, inputs: dict[str, Outlet]) -> Outlet:
+    if isinstance(node, Source):
+        found = node.probe()
+        return Outlet(name, found.kind, found) if isinstance(found, StreamInfo) else Outlet(name, found)
+    main = next(iter(inputs.values()))
+    delay = max(outlet.delay for outlet in inputs.values())
+    if isinstance(node, WindowNode):
+        delay += node.reach(main.kind).look_ahead
+    info = node.describe(main.info) if main.info and isinstance(node, Processor) else main.info
+    return Outlet(name, main.kind, info, delay)
+
+
+def _is_file_name(path: object) -> bool:
+    return isinstance(path, str) and path not in ("", "-") and "://" not in path
+
+
+def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) -> dict[str, Any]:
+    """Parameters with the relative paths of a graph file made to start from its folder."""
+    parameters = dict(node.parameters)
+    for key in path_parameters(cls):
+        if folder and _is_file_name(parameters.get(key)) and not node.place(key).startswith("--set"):
+            parameters[key] = str(folder / Path(parameters[key]).expanduser())
+    return parameters
+
+
+def _identity(name: str, use: PathUse) -> object:
+    """What is the same for every name of one file; `None` for what may be shared."""
+    if not _is_file_name(name):
+        return name if (name, use) == ("-", PathUse.READ) else None
+    path = Path(name)
+    try:
+        status = path.stat()
+    except OSError:
+        return path.resolve()
+    return (status.st_dev, status.st_ino) if path.is_file() else None
+
+
+def _file_and_line(problem: str) -> tuple[str, int]:
+    place = re.match(r"(.*?):(\d+): ", problem)
+    return (place[1], int(place[2])) if place else ("", 0)

@@ -1,0 +1,51 @@
+"""The JSON Schema of graph files, for editors."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from streamfilt.graph.model import VERSION, Queue
+from streamfilt.node import Node
+
+_NAME = {"type": ["string", "integer"]}
+_WIRING = {"type": True, "input": True, "worker": True, "queue": True}
+
+
+def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
+    types = {cls.type_name(): _parameters(cls) for cls in classes}
+    node = {
+        "type": "object",
+        "required": ["type"],
+        "properties": {
+            "type": {"enum": list(types)},
+            "input": {"anyOf": [_NAME, {"type": "object", "additionalProperties": _NAME}]},
+            "worker": _NAME,
+            "queue": _parameters(Queue),
+        },
+        "allOf": [
+            {
+                "if": {"properties": {"type": {"const": name}}},
+                "then": schema | {"properties": _WIRING | schema["properties"]},
+            }
+            for name, schema in types.items()
+        ],
+    }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "streamfilt graph",
+        "type": "object",
+        "required": ["version", "nodes"],
+        "additionalProperties": False,
+        "properties": {
+            "version": {"const": VERSION},
+            "inputs": {"type": "array", "items": _NAME},
+            "output": _NAME,
+            "nodes": {"type": "object", "minProperties": 1, "additionalProperties": node},
+        },
+    }
+
+
+def _parameters(cls: type[Node]) -> dict[str, Any]:
+    schema = cls.model_json_schema()
+    for parameter in schema["properties"].values():
+        parameter.pop("title", None)
+    return schema | {"description": schema.get("description", "").partition("\n")[0]}
