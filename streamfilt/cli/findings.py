@@ -1,0 +1,61 @@
+"""What `denoise` found and did, in words."""
+
+from typing import Any
+
+from streamfilt.cli.text import number, table
+from streamfilt.runtime.statistics import Summary
+from streamfilt.stream import Event
+
+_LISTED_LINES = 8
+_LISTED_CHANNELS = 40
+_COUNTS = {
+    "spikes": "spike",
+    "in lines": "line",
+    "missing": "missing",
+    "repaired": "repaired",
+    "left": "left",
+}
+
+
+def describe_line(event: Event) -> str:
+    """A `line` event, whose `columns` are [start, stop) pairs."""
+    runs = [f"{start}–{stop - 1}" for start, stop in event.values["columns"]]
+    return f"row {event.row}, columns {', '.join(runs[:4])}{' and more' * (len(runs) > 4)}"
+
+
+class Findings:
+    def __init__(self) -> None:
+        self._lines: list[Event] = []
+
+    def watch(self, summary: Summary, events: list[Event]) -> None:
+        self._lines += [event for event in events if event.type == "line"]
+        del self._lines[_LISTED_LINES:]
+
+    def describe(self, summary: Summary) -> str:
+        parts = [f"{number(summary.nodes['tally'].rows)} rows in {summary.seconds:.1f} s"]
+        if tally := summary.metrics.get("tally"):
+            parts += _channels(tally, summary)
+        if lines := sum(node.event_counts.get("line", 0) for node in summary.nodes.values()):
+            parts.append(f"damaged lines: {number(lines)}")
+            parts += [f"  {describe_line(event)}" for event in self._lines]
+            if lines > len(self._lines):
+                parts.append(f"  and {number(lines - len(self._lines))} more; --events FILE lists them all")
+        return "\n".join(parts)
+
+
+def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
+    names = tally["channels"]
+    levels = next(
+        (metrics["noise_level"] for metrics in summary.metrics.values() if "noise_level" in metrics), None
+    )
+    if not isinstance(levels, list) or len(levels) != len(names):
+        levels = [levels] * len(names)
+    rows = [(name, levels[k], *(tally[key][k] for key in _COUNTS.values())) for k, name in enumerate(names)]
+    if len(rows) > _LISTED_CHANNELS:
+        rows = sorted(rows, key=lambda row: -sum(row[-2:]))[:_LISTED_CHANNELS]
+    parts = [table([("", "noise", *_COUNTS), *rows])]
+    if len(rows) < len(names):
+        parts.append(f"and {number(len(names) - len(rows))} channels with less damage")
+    if values := tally["values"] * len(names):
+        parts.append(f"repaired {sum(tally['repaired']) / values:.3%} of {number(values)} values")
+    return parts

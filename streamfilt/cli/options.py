@@ -1,0 +1,79 @@
+"""Options that several commands share, and options made from a node's parameters."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from streamfilt.errors import InputError
+from streamfilt.graph.plan import Plan
+from streamfilt.node import Node
+from streamfilt.parameters import ParameterError, describe_parameters
+from streamfilt.reference import default_text
+from streamfilt.runtime.run import plan_graph
+
+
+def add_graph_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("graph", metavar="GRAPH", help="A graph file, or the name of a shipped graph.")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NODE.PARAM=VALUE",
+        help="Override a parameter. Repeatable.",
+    )
+    parser.add_argument("--isolate", action="store_true", help="Give every node its own worker.")
+
+
+def plan_from(arguments: argparse.Namespace) -> Plan:
+    from streamfilt.graph.files import parse_value
+
+    overrides = {}
+    for setting in arguments.set:
+        key, equals, value = setting.partition("=")
+        if not equals or "." not in key:
+            raise InputError(f"--set takes NODE.PARAM=VALUE, not '{setting}'")
+        overrides[key.strip()] = parse_value(value)
+    return plan_graph(arguments.graph, overrides, arguments.isolate)
+
+
+class NodeOptions:
+    """An option for each parameter of a node: `max_delay` becomes `--max-delay`."""
+
+    def __init__(self, cls: type[Node], prefix: str = "", omit: tuple[str, ...] = ()) -> None:
+        self._cls = cls
+        self._options = {
+            name: f"--{prefix}{name}".replace("_", "-") for name in cls.model_fields if name not in omit
+        }
+
+    def add_to(self, parser: argparse.ArgumentParser, title: str) -> None:
+        group, parameters = parser.add_argument_group(title), describe_parameters(self._cls)
+        for name, option in self._options.items():
+            parameter = parameters[name]
+            types = {choice.get("type") for choice in parameter.schema.get("anyOf", [parameter.schema])}
+            text = parameter.help.replace("Null", "The default")
+            settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+            if types == {"boolean"} and not parameter.default:
+                settings = {"action": "store_true"}
+            elif "boolean" not in types:
+                settings = {
+                    "metavar": "A,B" if "array" in types else parameter.schema.get("unit", name).upper()
+                }
+                if "array" in types:
+                    settings["type"] = lambda text: [item.strip() for item in text.split(",")]
+                else:
+                    text += f" Takes {parameter.accepts.replace(' or null', '')}."
+                if parameter.default is not None:
+                    text += f" Default: {default_text(parameter)}."
+            group.add_argument(option, dest=option, default=None, help=text.replace("%", "%%"), **settings)
+
+    def build(self, arguments: argparse.Namespace, **fixed: Any) -> Any:
+        given = {name: getattr(arguments, option) for name, option in self._options.items()}
+        try:
+            return self._cls(**{name: value for name, value in given.items() if value is not None} | fixed)
+        except ParameterError as error:
+            raise InputError(_as_options(error.problems, self._options)) from None
+
+
+def _as_options(problems: Mapping[str, str], options: Mapping[str, str]) -> str:
+    lines = (text.replace(name, options.get(name, name), 1) for name, text in problems.items())
+    return "\n".join(lines).replace(" or null", "")

@@ -1,0 +1,1 @@
+"""Runs a plan: a worker is one process with one asyncio loop, and a supervisor watches over several."""

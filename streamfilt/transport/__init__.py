@@ -1,0 +1,1 @@
+"""Links between workers: ZeroMQ sockets, and what travels over them."""
