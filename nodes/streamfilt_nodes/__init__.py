@@ -1,0 +1,8 @@
+"""The built-in nodes: a plug-in like anyone else's.
+
+The public names are the node classes. They are listed in `__init__.pyi` and imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

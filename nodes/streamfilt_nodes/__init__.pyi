@@ -1,0 +1,36 @@
+# Written by `make generate` from the node classes; change those instead.
+from .denoise.node import Denoise
+from .filters.convert import Convert
+from .filters.median import Median
+from .filters.side_by_side import SideBySide
+from .metrics.error_score import ErrorScore
+from .metrics.flag_score import FlagScore
+from .metrics.tally import Tally
+from .noise.lines import LineNoise
+from .noise.points import GaussianNoise, ImpulseNoise, RandomValuedNoise, SaltPepperNoise
+from .sinks.event_log import EventLog
+from .sinks.write import Write
+from .sources.read import Read
+from .sources.synthetic import Scene, Signal
+from .subgraph import Subgraph
+
+__all__ = [
+    "Convert",
+    "Denoise",
+    "ErrorScore",
+    "EventLog",
+    "FlagScore",
+    "GaussianNoise",
+    "ImpulseNoise",
+    "LineNoise",
+    "Median",
+    "RandomValuedNoise",
+    "Read",
+    "SaltPepperNoise",
+    "Scene",
+    "SideBySide",
+    "Signal",
+    "Subgraph",
+    "Tally",
+    "Write",
+]

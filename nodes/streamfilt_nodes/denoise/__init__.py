@@ -1,0 +1,1 @@
+"""The `denoise` node, and the graphs that it stands for."""

@@ -1,0 +1,11 @@
+"""The graph that `denoise` stands for on lines."""
+
+from streamfilt import Graph
+from streamfilt_nodes.denoise.node import Denoise
+from streamfilt_nodes.filters.median import Median
+
+
+def lines_graph(settings: Denoise) -> Graph:
+    graph = Graph(inputs=["input"], output="median")
+    graph.add("median", Median(), "input")
+    return graph

@@ -1,0 +1,35 @@
+from typing import Annotated
+
+from streamfilt import Graph
+from streamfilt.node import Composite, Kind, param
+
+
+class Denoise(Composite):
+    """Find and repair damage, with no tuning.
+
+    It stands for a graph of ordinary nodes, which `streamfilt denoise --show-graph` prints. Unless `smooth`
+    is set, a value that is not flagged comes out bit for bit.
+    """
+
+    smooth: Annotated[bool, param("Also reduce Gaussian noise, which changes every value.")] = False
+    max_delay: Annotated[
+        Annotated[int, param("", ge=1)] | None,
+        param(
+            "Most rows of look-ahead; fewer cost quality. Null allows 32, or more with smoothing.",
+            unit="rows",
+        ),
+    ] = None
+    sensitivity: Annotated[
+        float,
+        param("Above 1 finds fainter damage, and risks more good data; below 1 is safer.", ge=0.1, le=10),
+    ] = 1.0
+
+    def graph(self, kind: Kind) -> Graph:
+        # Each kind imports only its own kernels.
+        if kind == "samples":
+            from streamfilt_nodes.denoise.samples import samples_graph
+
+            return samples_graph(self)
+        from streamfilt_nodes.denoise.lines import lines_graph
+
+        return lines_graph(self)

@@ -1,0 +1,1 @@
+"""Nodes that flag damage and change no data."""

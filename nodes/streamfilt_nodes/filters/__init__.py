@@ -1,0 +1,1 @@
+"""Nodes that change values: repairs of flagged values, and smoothing of all."""

@@ -1,0 +1,1 @@
+"""Formats turn bytes into rows and back, and know nothing of transports."""

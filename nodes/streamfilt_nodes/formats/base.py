@@ -1,0 +1,61 @@
+"""What a transport sees of a format.
+
+A format is a module that holds a `FORMAT`. Its reader may give rows the extra `time` (float64 seconds,
+NaN where unknown), and keeps under `info.origin` and in other extras whatever its writer needs to save
+the stream as it came. `origin["format"]` names the format that was read.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import IO, TYPE_CHECKING, ClassVar
+
+from streamfilt.node import Block, InputError, Kind, State, StreamInfo
+from streamfilt_nodes.transports.base import Inlet
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.formats.spool import Spool
+    from streamfilt_nodes.sinks.write import Write
+    from streamfilt_nodes.sources.read import Read
+
+BLOCK_BYTES = 1 << 20
+"""About how much a reader puts in one block when it has the choice."""
+
+
+class Format(ABC):
+    kind: ClassVar[Kind | None] = None
+    """What the format holds unless `read` is told otherwise; `None` if only its content can tell."""
+
+    @abstractmethod
+    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+        """Yield the stream's info, then its blocks from row 0, each as soon as its bytes have come."""
+
+    def encoder(self, info: StreamInfo, options: "Write") -> "Encoder | WholeEncoder":
+        """Raise `InputError` here, before any output, for a stream that the format cannot hold."""
+        raise InputError(f"cannot write {options.path}: this format can only be read")
+
+
+class Encoder(ABC):
+    """Writes rows in order. It keeps all that it remembers in `state`, so that a run can be resumed."""
+
+    def __init__(self) -> None:
+        self.state: State = {}
+
+    def header(self) -> bytes:
+        return b""
+
+    @abstractmethod
+    def encode(self, block: Block) -> bytes: ...
+
+    def messages(self, block: Block) -> list[bytes]:
+        """The block for a transport of separate messages. Text formats give one for each record."""
+        return [self.encode(block)]
+
+    def footer(self) -> bytes:
+        return b""
+
+
+class WholeEncoder(ABC):
+    """Writes a format that needs the number of rows first. Until the end, blocks wait on disk."""
+
+    @abstractmethod
+    def save(self, spool: "Spool", file: IO[bytes]) -> None: ...

@@ -1,0 +1,1 @@
+"""Nodes that measure a stream and pass it on unchanged."""

@@ -1,0 +1,53 @@
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from streamfilt.node import MISSING, REPAIRED, Block, Context, State, StreamInfo, param
+from streamfilt_nodes.kernels.errors import add_errors
+from streamfilt_nodes.metrics.base import Score, ratio
+from streamfilt_nodes.ranges import value_range
+
+
+class ErrorScore(Score):
+    """Measure how far the input `test` is from the input `reference`.
+
+    It reports `mae`, `mse`, `rmse`, `psnr` (10·log₁₀(peak²/mse), in dB), `relative_error`
+    (‖test − reference‖/‖reference‖) and the number of `values`. Values that are missing from either input
+    are left out.
+    """
+
+    inputs = ("test", "reference")
+
+    peak: Annotated[
+        Annotated[float, param("", gt=0)] | None,
+        param(
+            "Full scale. Null takes the stream's range, else its type's, or 1 for floats.", unit="data units"
+        ),
+    ] = None
+
+    def start(self, info: StreamInfo) -> State:
+        return {"totals": np.zeros(4)}
+
+    def count(self, block: Block, rows: slice, run: Context) -> None:
+        pair = (block, run.others["reference"])
+        used = np.ones(block.data[rows].shape, bool)
+        for flags in (side.flags for side in pair if side.flags is not None):
+            used &= flags[rows] & (MISSING | REPAIRED) != MISSING
+        test, reference = (side.data[rows].astype(np.float64, copy=False) for side in pair)
+        add_errors(test, reference, used, run.state["totals"])
+
+    def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
+        count, absolute, squared, energy = state["totals"].tolist()
+        if not count:
+            return {"values": 0}
+        low, high = value_range(info)
+        mse = squared / count
+        return {
+            "mae": absolute / count,
+            "mse": mse,
+            "rmse": math.sqrt(mse),
+            "psnr": 20 * math.log10(self.peak or high - low or 1) - 10 * math.log10(mse) if mse else math.inf,
+            "relative_error": ratio(math.sqrt(squared), math.sqrt(energy)),
+            "values": int(count),
+        }

@@ -1,0 +1,35 @@
+from typing import Any
+
+import numpy as np
+
+from streamfilt.node import LINE, MISSING, REPAIRED, SPIKE, Block, Context, State, StreamInfo, is_bad
+from streamfilt_nodes.metrics.base import Score
+
+_FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
+
+
+class Tally(Score):
+    """Count the flags: `spike`, `line`, `missing`, `repaired`, and damage `left` unrepaired.
+
+    Each count is a list, with one entry for each of the `channels` of samples, and one for lines.
+    `values` is how many values each entry covers.
+    """
+
+    def start(self, info: StreamInfo) -> State:
+        entries = info.width if info.kind == "samples" else 1
+        return {"values": 0, "counts": {name: np.zeros(entries, np.int64) for name in [*_FLAGS, "left"]}}
+
+    def count(self, block: Block, rows: slice, run: Context) -> None:
+        counts = run.state["counts"]
+        run.state["values"] += block.data[rows].size // len(counts["left"])
+        if block.flags is None:
+            return
+        flags, axis = block.flags[rows], 0 if run.info.kind == "samples" else None
+        for name, flag in _FLAGS.items():
+            counts[name] += np.count_nonzero(flags & flag, axis=axis)
+        counts["left"] += np.count_nonzero(is_bad(flags), axis=axis)
+
+    def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
+        names = list(map(info.channel, range(info.width))) if info.kind == "samples" else ["image"]
+        counts = {name: values.tolist() for name, values in state["counts"].items()}
+        return {"channels": names, "values": state["values"], **counts}

@@ -1,0 +1,1 @@
+"""Nodes that damage a stream on purpose, and record where."""

@@ -1,0 +1,1 @@
+"""Nodes that take rows out."""

@@ -1,0 +1,46 @@
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from streamfilt.node import Block, OutputPath, Sink, StreamInfo, Writer, param
+from streamfilt_nodes.transports.files import StreamOutlet
+
+
+class EventLog(Sink):
+    """Write the stream's events as JSON lines, each as soon as its row arrives.
+
+    Every line has `row`, `node` and `type`. A number that is not finite is written as null.
+    """
+
+    path: Annotated[OutputPath, param("A file, or - for standard output.")] = "-"
+    types: Annotated[tuple[str, ...] | None, param("The types of event to write. Null writes all.")] = None
+
+    def open(self, info: StreamInfo) -> Writer:
+        return _Log(StreamOutlet(None if self.path == "-" else Path(self.path)), self.types)
+
+
+class _Log(Writer):
+    def __init__(self, outlet: StreamOutlet, types: tuple[str, ...] | None) -> None:
+        self._outlet, self._types = outlet, types
+
+    def write(self, block: Block) -> None:
+        wanted = [event for event in block.events if self._types is None or event.type in self._types]
+        if wanted:
+            self._outlet.send(
+                "".join(json.dumps(_finite(event.as_dict())) + "\n" for event in wanted).encode()
+            )
+
+    def close(self) -> None:
+        self._outlet.close()
+
+    def abort(self) -> None:
+        self._outlet.abort()
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Transports move bytes to and from a place, and know nothing of formats."""
