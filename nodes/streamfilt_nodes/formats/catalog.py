@@ -6,15 +6,26 @@ from typing import Literal
 
 from streamfilt_nodes.formats.base import Format
 
-FormatName = Literal["csv", "jpeg", "npy", "png", "raw", "tiff"]
+FormatName = Literal[
+    "ccsds", "csv", "gnuradio", "influx", "jpeg", "jsonl", "msgpack", "npy",
+    "parquet", "pgm", "png", "raw", "recording", "tiff", "wav",
+]  # fmt: skip
 
 _SUFFIXES: dict[FormatName, tuple[str, ...]] = {
+    "ccsds": (".ccsds", ".tlm", ".pkt"),
     "csv": (".csv", ".tsv", ".txt", ".dat"),
+    "influx": (".influx", ".lp"),
     "jpeg": (".jpg", ".jpeg"),
+    "jsonl": (".jsonl", ".ndjson"),
+    "msgpack": (".msgpack",),
     "npy": (".npy",),
+    "parquet": (".parquet", ".pq"),
+    "pgm": (".pgm", ".ppm", ".pnm"),
     "png": (".png",),
     "raw": (".raw", ".bin"),
+    "recording": (".sfr",),
     "tiff": (".tif", ".tiff"),
+    "wav": (".wav",),
 }
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from streamfilt.node import Block, InputError, OutputPath, Sink, StreamInfo, Writer, param
+from streamfilt.node import MISSING, Block, Flags, InputError, OutputPath, Sink, StreamInfo, Writer, param
 from streamfilt_nodes.formats.base import Encoder, WholeEncoder
 from streamfilt_nodes.formats.catalog import FormatName, format_of, load_format
 from streamfilt_nodes.formats.spool import Spool
@@ -22,7 +22,10 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
 
     path: Annotated[OutputPath, param("A file, or - for standard output.")]
     format: Annotated[FormatName | None, param("Null goes by the suffix, then by the input's format.")] = None
-    content: Annotated[Literal["data", "flags"], param("Write the values, or their flags.")] = "data"
+    content: Annotated[
+        Literal["data", "flags", "qartod"],
+        param("Write the values, their flags, or QARTOD codes: 1 good, 4 fail, 9 missing."),
+    ] = "data"
 
     def open(self, info: StreamInfo) -> Writer:
         name = self.format or format_of(self.path) or info.origin.get("format")
@@ -37,7 +40,15 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
         )
 
     def select(self, block: Block) -> Block:
-        return block if self.content == "data" else replace(block, data=block.all_flags(), flags=None)
+        if self.content == "data":
+            return block
+        flags = block.all_flags()
+        return replace(block, data=_qartod(flags) if self.content == "qartod" else flags, flags=None)
+
+
+def _qartod(flags: Flags) -> Flags:
+    """QARTOD codes. They describe the original value, so a repair does not change them."""
+    return np.select([flags & MISSING > 0, flags > 0], [9, 4], 1).astype(np.uint8)
 
 
 class _InOrder(Writer):
