@@ -1,6 +1,8 @@
 # Written by `make generate` from the node classes; change those instead.
 from .denoise.node import Denoise
+from .detectors.hampel import Hampel
 from .filters.convert import Convert
+from .filters.interpolate import Interpolate
 from .filters.median import Median
 from .filters.side_by_side import SideBySide
 from .metrics.error_score import ErrorScore
@@ -21,7 +23,9 @@ __all__ = [
     "EventLog",
     "FlagScore",
     "GaussianNoise",
+    "Hampel",
     "ImpulseNoise",
+    "Interpolate",
     "LineNoise",
     "Median",
     "RandomValuedNoise",
