@@ -25,6 +25,9 @@ def column_median(data: Array, bad: Array | None, window: int, out: Array) -> No
 
 def square_median(data: Array, bad: Array | None, window: int, out: Array) -> None:
     """The median of `window` × `window` values, leaving out the `bad` ones."""
+    if window == 1:
+        out[:] = data
+        return
     if window > LARGEST_SQUARE_NETWORK:
         levels, ranks = np.unique(data, return_inverse=True)
         ranks = ranks.reshape(data.shape) if bad is None else np.where(bad, -1, ranks.reshape(data.shape))
@@ -60,36 +63,50 @@ def _square_network(window: int, tile: int) -> Callable[[Array, Array], None]:
     @kernel
     def square_network(data: Array, out: Array) -> None:
         lanes, radius = VECTOR_BYTES // data.itemsize, window // 2
-        count, width = out.shape
-        span = max(width, lanes)
-        ring = np.zeros((held, span + 2 * radius), data.dtype)  # the rows in use, with reflected sides
-        target = out if width >= lanes else np.empty((count, lanes), data.dtype)
+        # The interior is read where it lies. The side columns are turned into rows, so they vectorise too.
+        has_interior = out.shape[1] >= lanes + 2 * radius
+        strip, turned = _turn_sides(data, radius, has_interior, lanes)
         sources, targets = np.empty(held, np.intp), np.empty(tile, np.intp)
-        for top in range(0, count, tile):
-            for row in range(top + window - 1 if top else 0, min(top + held, len(data))):
-                _widen_row(data, row, radius, ring, row % held)
-            for k in range(held):
-                sources[k] = (top + k) % held * ring.shape[1]
-            # Results past the last row land on the tile's first row, which is stored last.
-            for k in range(tile):
-                targets[k] = (top + k if top + k < count else top) * span
-            rows, results = gather(sources, 0, 1, held), gather(targets, 0, 1, tile)
-            for at in range(0, span, lanes):
-                median_vectors(ring, rows, 1, target, results, min(at, span - lanes), window, window)
-        if width < lanes:
-            for row in range(count):
-                copy_values(out, row * width, target, row * lanes, width)
+        for part in range(1 + has_interior):
+            source, target, left = (data, out, radius) if part else (strip, turned, 0)
+            span = source.shape[1] - 2 * radius
+            for top in range(0, len(target), tile):
+                for k in range(held):
+                    sources[k] = min(top + k, len(source) - 1) * source.shape[1]
+                # Results past the last row land on the tile's first row, which is stored last.
+                for k in range(tile):
+                    targets[k] = (top + k if top + k < len(target) else top) * target.shape[1] + left
+                rows, results = gather(sources, 0, 1, held), gather(targets, 0, 1, tile)
+                # Stores are quicker when aligned. The first and last vectors overlap their neighbours.
+                skew = (np.intp(target.ctypes.data) // data.itemsize + targets[0]) % lanes
+                for aligned in range(-skew, span, lanes):
+                    at = min(max(aligned, 0), span - lanes)
+                    median_vectors(source, rows, 1, target, results, at, window, window)
+        _turn_back(turned, radius, has_interior, out)
 
     return square_network
 
 
 @inlined
-def _widen_row(data: Array, row: int, radius: int, ring: Array, slot: int) -> None:
+def _turn_sides(data: Array, radius: int, has_interior: bool, lanes: int) -> tuple[Array, Array]:
+    """As rows: the columns that the results at the two sides depend on. And room for those results."""
     width = data.shape[1]
-    copy_values(ring, slot * ring.shape[1] + radius, data, row * width, width)
-    for k in range(radius):
-        ring[slot, radius - 1 - k] = data[row, reflect(-1 - k, width)]
-        ring[slot, radius + width + k] = data[row, reflect(width + k, width)]
+    count = 6 * radius if has_interior else width + 2 * radius
+    strip = np.zeros((count, max(len(data), lanes + 2 * radius)), data.dtype)
+    for k in range(count):
+        column = reflect(k - radius if k < 3 * radius else width + radius - count + k, width)
+        for row in range(len(data)):
+            strip[k, row] = data[row, column]
+    return strip, np.empty((count - 2 * radius, strip.shape[1] - 2 * radius), data.dtype)
+
+
+@inlined
+def _turn_back(turned: Array, radius: int, has_interior: bool, out: Array) -> None:
+    for k in range(len(turned)):
+        if not (has_interior and radius <= k < 3 * radius):
+            column = k if k < radius else out.shape[1] - len(turned) + k
+            for row in range(len(out)):
+                out[row, column] = turned[k, row]
 
 
 @inlined

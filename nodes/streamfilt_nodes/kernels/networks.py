@@ -10,10 +10,10 @@ from functools import cache
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic
 
-VECTOR_BYTES = 32
+VECTOR_BYTES = 64 if "+avx512bw" in codegen.get_host_cpu_features() else 32
 """The width of `median_vectors`. LLVM splits it on processors with narrower registers."""
 
 
