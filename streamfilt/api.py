@@ -133,8 +133,9 @@ class Stream:
         values, sample = _as_array(rows), self._samples[port]
         values = _conform(values, sample) if len(values) else sample
         shape = (len(values), math.prod(sample.shape[1:]))
-        # Kernels are compiled for writable arrays; a read-only one would compile them all again.
-        data = np.require(to_native(values).reshape(shape), requirements=["W", "A"])
+        data = to_native(values).reshape(shape)
+        if not (data.flags.writeable and data.flags.aligned):  # Numba would compile every kernel again.
+            data = data.copy()
         block = Block(self._received, data, ends=last)
         if isinstance(rows, Result):
             block.flags, block.extras = rows._block.flags, rows._block.extras

@@ -29,6 +29,9 @@ class Text:
         bounds = self.bounds[start : max(start, stop) + 1]
         return Text(self.buffer[bounds[0] : bounds[-1]], bounds - bounds[0])
 
+    def pick(self, rows: NDArray[np.intp]) -> "Text":
+        return Text.of(self.buffer[self.bounds[row] : self.bounds[row + 1]].tobytes() for row in rows)
+
     def __iter__(self) -> Iterator[bytes]:
         whole, bounds = self.buffer.tobytes(), self.bounds.tolist()
         return (whole[bounds[row] : bounds[row + 1]] for row in range(len(self)))
@@ -40,6 +43,10 @@ Extras = Mapping[str, Extra]
 
 def cut_extras(extras: Extras, start: int, stop: int) -> Extras:
     return {name: extra[start:stop] for name, extra in extras.items()}
+
+
+def pick_extras(extras: Extras, rows: NDArray[np.intp]) -> Extras:
+    return {name: x.pick(rows) if isinstance(x, Text) else x[rows] for name, x in extras.items()}
 
 
 def concatenate_extras(pieces: Sequence[Extras]) -> Extras:

@@ -1,10 +1,11 @@
 """Runs one processing node, or the graph that it stands for, by plain calls with no event loop."""
 
-from streamfilt.driver import Driver, open_driver
+from streamfilt.drivers.base import Driver
+from streamfilt.drivers.choice import open_driver
+from streamfilt.drivers.join import Join
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Outlet, Step
 from streamfilt.graph.planner import make_plan
-from streamfilt.join import Join
 from streamfilt.node import Composite, Node, Processor, RowNode, WindowNode
 from streamfilt.stream import Block, Kind, StreamInfo
 from streamfilt.window import State

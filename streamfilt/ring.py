@@ -24,19 +24,19 @@ class Ring:
 
     @property
     def rows(self) -> Array:
-        """The contents, valid until the next `extend`."""
+        """The contents, valid until the next `append`."""
         return self._storage[self._front : self._back]
 
-    def extend(self, count: int) -> Array:
-        """Add `count` rows, and return them for the caller to fill."""
+    def append(self, rows: Array) -> None:
+        count = len(rows)
         if self._back + count > len(self._storage):
             held = self.rows
             if 2 * (len(held) + count) > len(self._storage):
                 self._storage = np.empty((3 * (len(held) + count), held.shape[1]), held.dtype)
             self._storage[: len(held)] = held
             self._front, self._back = 0, len(held)
+        self._storage[self._back : self._back + count] = rows
         self._back += count
-        return self._storage[self._back - count : self._back]
 
     def drop(self, count: int) -> None:
         self._front += count

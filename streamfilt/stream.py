@@ -43,6 +43,11 @@ class StreamInfo:
     """The lowest and highest value that the instrument can give."""
     rows: int | None = None
     """How many rows to expect, where the source knows."""
+    interleaved: bool = False
+    """Each row belongs to the series that its int64 extra `series` names, and windows keep to one series.
+
+    A true value in the optional extra `restart` puts a break before that row, in its series alone.
+    """
     origin: Mapping[str, Any] = field(default_factory=dict)
     """Plain data on how the input was saved, so that a writer can save it the same way."""
 
@@ -138,6 +143,8 @@ Item = StreamInfo | Block | End
 
 def concatenate(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks as one. Of their breaks, only one after the last block is kept."""
+    if len(blocks) == 1:
+        return blocks[0]
     filled = [block for block in blocks if block.rows] or [blocks[0]]
     data, flags = filled[0].data, filled[0].flags
     if len(filled) > 1:
@@ -159,6 +166,9 @@ def flag_non_finite(block: Block) -> Block:
     """The block with NaN and ±inf flagged `MISSING`. Every row passes here on its way into the engine."""
     if block.data.dtype.kind != "f":
         return block
+    # A finite sum proves every value finite, in one pass that writes nothing.
+    if block.data.size > 50_000 and np.isfinite(np.einsum("ij->", block.data)):
+        return block
     finite = np.isfinite(block.data)
     if finite.all():
         return block
@@ -176,7 +186,7 @@ def to_type(values: Array, dtype: np.dtype[Any]) -> Array:
 
 def native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The type in which values of `dtype` are filtered."""
-    dtype = dtype.newbyteorder("=")
+    dtype = dtype if dtype.isnative else dtype.newbyteorder("=")
     if dtype in NATIVE_TYPES:
         return dtype
     if dtype.kind not in "biuf" or dtype.itemsize > 8:

@@ -192,7 +192,8 @@ def _missing_values(trial: _Trial) -> None:
         data = trial.input.data.copy()
         data[[0, 25, 50], [0, 1, -1]] = values
         out = trial.run([flag_non_finite(replace(trial.input, data=data))])
-        spread = ~np.isfinite(out.data) & (np.isfinite(data) | ~is_bad(out.all_flags()))
+        was_finite = np.isfinite(data) if data.shape == out.data.shape else False
+        spread = ~np.isfinite(out.data) & (was_finite | ~is_bad(out.all_flags()))
         _require(not spread.any(), f"NaN or infinity spread to row and column {np.argwhere(spread)[:1]}")
         results.append(replace(out, data=np.where(np.isfinite(out.data), out.data, 0)))
     _require_same(results[0], results[1], "with NaN and infinity swapped")

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from time import perf_counter
 
-from streamfilt.driver import Driver, open_driver
+from streamfilt.drivers.base import Driver
+from streamfilt.drivers.choice import open_driver
+from streamfilt.drivers.join import Join
 from streamfilt.errors import InputError, RunError, StreamfiltError
 from streamfilt.graph.plan import Step
-from streamfilt.join import Join
 from streamfilt.node import Processor, Reading, RowNode, Sink, Source, Writer
 from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
 from streamfilt.stream import END, Block, Event, Item, StreamInfo, flag_non_finite

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.driver import RowDriver
+from streamfilt.drivers.base import RowDriver
 from streamfilt.errors import InputError
 from streamfilt.node import RowNode
 from streamfilt.stream import MISSING, Block, Event, StreamInfo
@@ -21,6 +21,8 @@ class Join:
         self._infos = infos
         main = infos[self._main]
         for port, info in infos.items():
+            if info.interleaved:
+                raise InputError(f"input '{port}' holds interleaved series, whose rows cannot be aligned")
             if (info.kind, info.width) != (main.kind, main.width):
                 raise InputError(f"input '{port}' ({info}) does not match input '{self._main}' ({main})")
         self._driver = RowDriver(node, main, name)

@@ -1,0 +1,53 @@
+"""Colour lines, one band at a time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamfilt.drivers.base import Driver, by_row
+from streamfilt.drivers.windows import WindowDriver
+from streamfilt.node import WindowNode
+from streamfilt.stream import Block, StreamInfo
+from streamfilt.window import State
+
+
+class BandDriver(Driver):
+    """Drives each band of colour lines as a stream of its own. Events and metrics say which band."""
+
+    def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
+        super().__init__(node, info, name)
+        band = replace(info, width=info.width // info.bands, bands=1)
+        self._bands = [WindowDriver(node, band, name) for _ in range(info.bands)]
+
+    def advance(self, block: Block) -> Block:
+        parts = [driver.advance(self._pick(block, band)) for band, driver in enumerate(self._bands)]
+        first, shape = parts[0], (parts[0].rows, self.output.width)
+        data = np.stack([part.data for part in parts], axis=-1).reshape(shape)
+        flags = None
+        if first.flags is not None:
+            flags = np.stack([part.all_flags() for part in parts], axis=-1).reshape(shape)
+        events = [
+            replace(event, values={**event.values, "band": band}) if event.node == self.name else event
+            for band, part in enumerate(parts)
+            for event in part.events
+        ]
+        return Block(first.start, data, flags, first.extras, tuple(sorted(events, key=by_row)), first.ends)
+
+    def _pick(self, block: Block, band: int) -> Block:
+        columns = np.s_[:, band :: len(self._bands)]
+        flags = None if block.flags is None else np.ascontiguousarray(block.flags[columns])
+        picked = replace(block, data=np.ascontiguousarray(block.data[columns]), flags=flags)
+        return picked if band == 0 else replace(picked, extras={}, events=())
+
+    def metrics(self) -> dict[str, Any]:
+        bands = [driver.metrics() for driver in self._bands]
+        return {name: [band.get(name) for band in bands] for name in bands[0]}
+
+    def save(self) -> State:
+        return super().save() | {"bands": [driver.save() for driver in self._bands]}
+
+    def restore(self, saved: State) -> None:
+        super().restore(saved)
+        for driver, band in zip(self._bands, saved["bands"], strict=True):
+            driver.restore(band)

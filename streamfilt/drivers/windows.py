@@ -1,0 +1,190 @@
+"""The window driver."""
+
+from collections import deque
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from streamfilt.drivers.base import Driver, by_row
+from streamfilt.extras import Extras, concatenate_extras, cut_extras
+from streamfilt.node import WindowNode
+from streamfilt.ring import Ring
+from streamfilt.stream import Array, Block, Event, Flags, StreamInfo
+from streamfilt.window import Reach, State, Window, reflect
+
+# Larger blocks are worked on where they lie; only their first and last rows pass through the ring.
+_IN_PLACE_BYTES = 1 << 16
+
+
+class WindowDriver(Driver):
+    """The one place that knows about history, borders, breaks and flushing.
+
+    Once a stretch has begun to leave, the rings hold `reach.before` rows of history and then the rows
+    that wait for their look-ahead. Until then they hold the waiting rows alone.
+    """
+
+    def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
+        super().__init__(node, info, name)
+        self.node = node
+        self._reach = node.reach(info.kind)
+        self._span = self._reach.before + self._reach.look_ahead
+        self._window = Window(name, info, node.start(info), self._reach)
+        self._data = Ring(info.width, info.dtype)
+        self._flags = Ring(info.width, np.dtype(np.uint8))
+        self._waiting = 0
+        self._offset = 0  # rows that have left since the last break
+        self._flags_stop = -self._reach.before  # no row from this index on has come with flags
+        self._extras: deque[Extras] = deque()
+        self._events: list[Event] = []
+
+    def advance(self, block: Block) -> Block:
+        reach, rows = self._reach, len(block.data)
+        start, waiting = block.start - self._waiting, self._waiting + rows
+        count = waiting if block.ends else max(0, waiting - reach.after) // reach.step * reach.step
+        self._waiting = waiting - count
+        if block.flags is not None:
+            self._flags_stop = block.start + rows
+        flagged = start - reach.before < self._flags_stop
+
+        shape = (count, self.output.width)
+        flags = np.zeros(shape, np.uint8) if flagged or self.node.sets_flags else None
+        out = Block(start, np.empty(shape, self.output.dtype), flags, block.extras, (), block.ends)
+        if self._span:
+            self._slide(block, out, flagged)
+            if block.extras or self._extras:
+                out.extras = self._delay_extras(block, count)
+        elif count:
+            self._process(block.data, block.flags, out, 0)
+        if (found := self._window.take_events()) or block.events or self._events:
+            out.events = self._delay_events([*block.events, *found], out)
+        if block.ends:
+            self._offset = 0
+        return out
+
+    def _slide(self, block: Block, out: Block, flagged: bool) -> None:
+        before, rows = self._reach.before, len(block.data)
+        flags = block.all_flags() if flagged else None
+        if len(self._flags) != len(self._data) * flagged:  # Flags are held only while some are in reach.
+            self._flags.clear()
+            self._flags.append(np.zeros((len(self._data) * flagged, self.input.width), np.uint8))
+        seam = self._span + self._reach.step  # enough rows to bring the window wholly inside the block
+        in_place = block.data.nbytes > _IN_PLACE_BYTES and rows > 2 * seam
+        if block.ends and rows and not len(self._data):
+            self._process_stretch(block.data, flags, out, seam if in_place else 0)
+            return
+        self._hold(block.data, flags, slice(seam if in_place else rows))
+        done = self._process_held(out, 0, flagged)
+        if in_place:
+            top = out.start + done - before - block.start
+            done = self._process(block.data[top:], None if flags is None else flags[top:], out, done)
+            self._release()
+            self._hold(block.data, flags, slice(out.start + done - before - block.start, rows))
+        if block.ends:
+            if done < len(out.data):
+                self._process_held(out, done, flagged, last=True)
+            self._release()
+
+    def _process_stretch(self, data: Array, flags: Flags | None, out: Block, seam: int) -> None:
+        """A whole stretch needs no ring. With a `seam`, only that many rows at its ends are copied."""
+        reach, done, first = self._reach, 0, 0
+        if seam:
+            top = _with_borders(reach, seam, 0, False)
+            done = self._process(data.take(top, 0), None if flags is None else flags[top], out, 0)
+            inner = slice(done - reach.before, None)
+            done = self._process(data[inner], None if flags is None else flags[inner], out, done)
+            first = done - reach.before
+        if done < len(data):
+            rest = first + _with_borders(reach, len(data) - first, min(done, len(data) - first), True)
+            self._process(data.take(rest, 0), None if flags is None else flags[rest], out, done, last=True)
+
+    def _hold(self, data: Array, flags: Flags | None, rows: slice | Array) -> None:
+        self._data.append(data[rows])
+        if flags is not None:
+            self._flags.append(flags[rows])
+
+    def _release(self) -> None:
+        self._data.clear()
+        self._flags.clear()
+
+    def _process_held(self, out: Block, done: int, flagged: bool, last: bool = False) -> int:
+        data, flags = self._data.rows, self._flags.rows if flagged else None
+        if not self._offset and len(data) <= self._reach.look_ahead and not last:
+            return done
+        if not self._offset or last:
+            self._release()
+            self._hold(data, flags, _with_borders(self._reach, len(data), min(self._offset, len(data)), last))
+            data, flags = self._data.rows, self._flags.rows if flagged else None
+        stop = self._process(data, flags, out, done, last)
+        self._data.drop(stop - done)
+        self._flags.drop((stop - done) * flagged)
+        return stop
+
+    def _process(self, data: Array, flags: Flags | None, out: Block, done: int, last: bool = False) -> int:
+        """Work on every row of `data` that has its reach, into `out` from row `done`. Return the next row."""
+        reach = self._reach
+        count = len(data) - reach.before - reach.after
+        if not last:
+            count -= count % reach.step
+        if count <= 0:
+            return done
+        size = reach.before + count + reach.after
+        out_flags = None if out.flags is None else out.flags[done : done + count]
+        if flags is not None and out_flags is not None:
+            flags = flags[:size]
+            out_flags[:] = flags[reach.before : reach.before + count]
+        self._window.move(data[:size], flags, out.start + done, self._offset, reach.after if last else 0)
+        self.node.process(self._window, out.data[done : done + count], out_flags)
+        self._offset += count
+        return done + count
+
+    def _delay_extras(self, block: Block, count: int) -> Extras:
+        if block.rows:
+            self._extras.append(block.extras)
+        leaving = []
+        while count:
+            piece = self._extras.popleft()
+            rows = len(next(iter(piece.values())))
+            if rows > count:
+                self._extras.appendleft(cut_extras(piece, count, rows))
+                piece, rows = cut_extras(piece, 0, count), count
+            leaving.append(piece)
+            count -= rows
+        return concatenate_extras(leaving)
+
+    def _delay_events(self, new: list[Event], out: Block) -> tuple[Event, ...]:
+        events = sorted([*self._events, *new], key=by_row)
+        leaving = sum(event.row < out.stop for event in events) if self._waiting else len(events)
+        self._events = events[leaving:]
+        return tuple(events[:leaving])
+
+    def metrics(self) -> dict[str, Any]:
+        return self.node.metrics(self._window.state, self.input)
+
+    def save(self) -> State:
+        return super().save() | {
+            "state": self._window.state,
+            "data": self._data.rows,
+            "flags": self._flags.rows,
+            "counts": [self._waiting, self._offset, self._flags_stop],
+            "extras": list(self._extras),
+            "events": self._events,
+        }
+
+    def restore(self, saved: State) -> None:
+        super().restore(saved)
+        self._window.state = saved["state"]
+        self._release()
+        self._hold(saved["data"], saved["flags"], slice(None))
+        self._waiting, self._offset, self._flags_stop = saved["counts"]
+        self._extras = deque(saved["extras"])
+        self._events = saved["events"]
+
+
+@lru_cache(maxsize=16)
+def _with_borders(reach: Reach, held: int, offset: int, last: bool) -> Array:
+    """Indices of the held rows, with reflections above if they begin a stretch and below if they end it."""
+    real = min(held, offset + held - reach.before) if offset else held
+    above = reflect(0 if offset else -reach.before, 0, min(held, reach.look_ahead + 1))
+    below = held - real + reflect(real, real + reach.after * last, real)
+    return np.concatenate([above, np.arange(held), below])
