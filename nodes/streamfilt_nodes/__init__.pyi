@@ -1,6 +1,7 @@
 # Written by `make generate` from the node classes; change those instead.
 from .denoise.node import Denoise
 from .detectors.hampel import Hampel
+from .detectors.impulses import LineDetector, SdRom
 from .filters.convert import Convert
 from .filters.interpolate import Interpolate
 from .filters.median import Median
@@ -26,12 +27,14 @@ __all__ = [
     "Hampel",
     "ImpulseNoise",
     "Interpolate",
+    "LineDetector",
     "LineNoise",
     "Median",
     "RandomValuedNoise",
     "Read",
     "SaltPepperNoise",
     "Scene",
+    "SdRom",
     "SideBySide",
     "Signal",
     "Subgraph",

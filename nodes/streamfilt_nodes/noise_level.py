@@ -1,0 +1,168 @@
+"""The `noise` parameter, and the running estimate that `auto` stands for.
+
+A stream is measured in cells: one line, or 32 rows of one channel. A cell's level is the robust size of
+its second differences, which cancel slopes. A row's level is the typical one of the latest cells, so
+spikes, steps and damaged lines do not count, and a level that drifts is followed.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamfilt.node import Array, Kind, Reach, State, StreamInfo, Window, WindowNode, param
+from streamfilt_nodes.taps import good_values
+
+Amount = Annotated[float, param("", ge=0)] | Literal["auto"]
+
+CELL_ROWS = 32
+LOOK_AHEAD = {"samples": CELL_ROWS, "lines": 4}
+_CELLS_KEPT = {"samples": 16, "lines": 32}
+_MEDIAN_OF_NOISE = 0.6745  # of |x|, for unit Gaussian noise
+_CLIP, _RMS_AFTER_CLIP = 2.5, 0.945  # in standard deviations
+_SHORTEST_PICTURE = 16  # pixels between constant margins
+
+
+@dataclass(frozen=True)
+class Levels:
+    """For each row to work on, one value for lines and one for each channel of samples."""
+
+    noise: Array
+    """Standard deviation of the white noise."""
+    low: Array
+    high: Array
+    """The range of most of the recent values."""
+    resolution: Array
+    """The smallest step between neighbours so far, and at most 1."""
+
+
+class NoiseAware(WindowNode):
+    """A node that needs to know how noisy its input is."""
+
+    noise: Annotated[
+        Amount,
+        param(
+            "Standard deviation of the Gaussian noise. Auto follows it as `robust_noise_estimator` does.",
+            unit="data units",
+        ),
+    ] = "auto"
+
+    def estimates(self) -> bool:
+        """Whether these settings need the running estimate, and so its look-ahead."""
+        return self.noise == "auto"
+
+    def reach(self, kind: Kind) -> Reach:
+        radius = self.size() // 2
+        return Reach(max(radius, 1), max(radius, LOOK_AHEAD[kind] * self.estimates()))
+
+    def noise_level(self, rows: Window) -> Array:
+        """The noise in the rows to work on, shaped like `Levels.noise`. Ask once in each call."""
+        if self.noise == "auto":
+            return track_levels(rows).noise
+        return np.full((len(rows.data[rows.centre]), _series(rows.info)), self.noise)
+
+
+def track_levels(rows: Window) -> Levels:
+    """Measure the cells that these rows bring into reach: one row before, and `LOOK_AHEAD` after."""
+    kept = _CELLS_KEPT[rows.info.kind]
+    state: State = rows.state.setdefault("levels", {})
+    if not state:
+        state["cells"] = np.full((kept, _series(rows.info), 4), np.nan)
+        state["latest"] = np.zeros((1, _series(rows.info), 4))
+    cells, newest = (_line_cells if rows.info.kind == "lines" else _sample_cells)(rows)
+    levels = state["latest"]
+    if len(cells):
+        history = np.concatenate([state["cells"], cells])
+        history[..., 3] = np.fmin.accumulate(history[..., 3])
+        levels = np.concatenate([levels, _pool(sliding_window_view(history[1:], kept, axis=0))])
+        state["cells"], state["latest"] = history[-kept:].copy(), levels[-1:].copy()
+    return Levels(*np.moveaxis(levels[newest], -1, 0))
+
+
+def _series(info: StreamInfo) -> int:
+    return info.width if info.kind == "samples" else 1
+
+
+def _sample_cells(rows: Window) -> tuple[Array, Array]:
+    """The new cells, and for each row to work on how many of them it may use."""
+    count, first = len(rows.data[rows.centre]), -rows.offset % CELL_ROWS
+    newest = (np.arange(count) - first) // CELL_ROWS + 1
+    if first >= count:
+        return np.empty(0), newest
+    values = good_values(rows)
+    values[: rows.real.start] = values[rows.real.stop :] = np.nan
+    cells = sliding_window_view(values[rows.before + first - 1 :], CELL_ROWS + 2, axis=0)[::CELL_ROWS]
+    cells = np.ascontiguousarray(cells[: newest[-1]])
+    # A spike spoils three second differences but only two first ones, so those set a limit.
+    second, first_only = (_robust_size(np.diff(cells, order)) for order in (2, 1))
+    return _describe(cells, np.minimum(second / np.sqrt(6), 1.5 * first_only / np.sqrt(2))), newest
+
+
+def _line_cells(rows: Window) -> tuple[Array, Array]:
+    lead = LOOK_AHEAD["lines"] - 1
+    first = rows.before + (lead if rows.offset else 0)
+    stop = max(first, min(rows.centre.stop + lead, rows.real.stop))
+    newest = np.clip(np.arange(rows.centre.start, rows.centre.stop) + lead + 1 - first, 0, stop - first)
+    values = _without_margins(good_values(rows, slice(first - 1, stop + 1)))
+    if first == rows.real.start:
+        values[0] = np.nan
+    if stop == rows.real.stop:
+        values[-1] = np.nan
+    along = np.diff(values, 2)
+    # Differences in both directions cancel more of the picture, but a damaged line spoils three rows of
+    # them. Those along the row alone set a limit, with a margin for their scatter.
+    both = _robust_size(np.diff(along, 2, axis=0)) / 6
+    alone = _robust_size(along[1:-1]) / np.sqrt(6)
+    noise = np.where(np.isnan(both), alone, np.minimum(both, 1.2 * alone))
+    return _describe(values[1:-1], noise)[:, None], newest
+
+
+def _without_margins(lines: Array) -> Array:
+    """Blank the constant ends of each line: a no-data border has no noise."""
+    changes = lines[:, 1:] != lines[:, :-1]
+    if changes.shape[1] > _SHORTEST_PICTURE:
+        left, right = changes.argmax(axis=1), lines.shape[1] - changes[:, ::-1].argmax(axis=1)
+        for row in np.flatnonzero((right - left > _SHORTEST_PICTURE) & (right - left < lines.shape[1])):
+            lines[row, : left[row]] = lines[row, right[row] :] = np.nan
+    return lines
+
+
+def _describe(cells: Array, noise: Array) -> Array:
+    """The four `Levels` of each cell, along a last axis."""
+    steps = np.abs(np.diff(cells))
+    resolution = np.where(steps > 0, steps, 1).min(axis=-1, initial=1)
+    ordered = np.sort(cells)
+    return np.stack([noise, _quantile(ordered, 0.02), _quantile(ordered, 0.98), resolution], axis=-1)
+
+
+def _pool(recent: Array) -> Array:
+    """One set of `Levels` from the cells along the last axis."""
+    noise, low, high = (np.sort(np.ascontiguousarray(recent[:, :, field])) for field in range(3))
+    middle = _quantile(noise, 0.5)[..., None]
+    typical = (noise <= 1.7 * middle) & (1.7 * noise >= middle)
+    pooled = [_mean(noise, typical), _quantile(low, 0.25), _quantile(high, 0.75), recent[:, :, 3, -1]]
+    return np.asarray(np.nan_to_num(np.stack(pooled, axis=-1)))
+
+
+def _robust_size(residuals: Array) -> Array:
+    """Standard deviation along the last axis, without the outliers that the median shows up."""
+    if not residuals.shape[-1]:
+        return np.full(residuals.shape[:-1], np.nan)
+    sizes = np.sort(np.abs(residuals))
+    median = _quantile(sizes, 0.5)[..., None]
+    shares = sizes / np.where(median > 0, median, np.inf)  # so that no square overflows
+    kept = shares <= _CLIP / _MEDIAN_OF_NOISE
+    size: Array = median[..., 0] * np.sqrt(_mean(np.where(kept, shares, 0) ** 2, kept)) / _RMS_AFTER_CLIP
+    return size
+
+
+def _quantile(ordered: Array, share: float) -> Array:
+    """Of values sorted along the last axis, with any NaN at the end."""
+    last = np.maximum((ordered == ordered).sum(axis=-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(ordered, (share * last + 0.499).astype(np.intp), axis=-1)[..., 0]
+
+
+def _mean(values: Array, kept: Array) -> Array:
+    mean: Array = np.where(kept, values, 0).sum(axis=-1) / np.maximum(kept.sum(axis=-1), 1)
+    return mean
