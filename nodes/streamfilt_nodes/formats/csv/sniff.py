@@ -1,0 +1,253 @@
+"""Finds where a table begins and what separates its cells.
+
+Lines are looked at one by one, and the search ends at the first line that leaves no doubt. So a file and a
+slow pipe are read alike, and a plain table flows from its second row.
+"""
+
+import contextlib
+import re
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+from streamfilt.node import InputError
+from streamfilt_nodes.formats.csv.cells import cells_of
+from streamfilt_nodes.formats.text.columns import MAX_COLUMNS, Cell, Column, might_count
+from streamfilt_nodes.formats.text.lines import Lines, count_lines, to_str
+from streamfilt_nodes.formats.text.numbers import Spelling, decimal_marks
+from streamfilt_nodes.formats.text.records import COMMENT
+from streamfilt_nodes.formats.text_options import SEPARATORS
+from streamfilt_nodes.kernels.cells import QUOTED_LINES
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.sources.read import Read
+
+MAX_HEAD_LINES = 2000
+MAX_HEAD_BYTES = 1 << 23
+LABELLED = re.compile(
+    rb"(?<![\w.])([A-Za-z_][\w.()/%\[\]]*) ?[:=] *"
+    rb"([-+]?[\d.]+(?:[eE][-+]?\d+)?(?![\d:])|(?i:nan|-?inf|ovf)\b)"
+)
+"""A `label:value`, as sketches for Arduino's serial plotter print them."""
+
+_ROWS_WITH_TEXT = 4
+_ROWS_IN_DOUBT = 24
+_OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) *"[^"]*$')
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1a\x1c-\x1e]+")
+_SIGNATURES = {
+    b"PK\x03\x04": "a ZIP archive or a workbook: save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it, or pipe it through zcat",
+    b"%PDF": "a PDF document",
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    """One record, cut at one separator."""
+
+    text: bytes
+    separator: bytes
+    cells: list[bytes]
+    kinds: list[Cell]
+
+    @classmethod
+    def cut(cls, text: bytes, separator: bytes, spelling: Spelling) -> "Line":
+        cells = cells_of(text, separator)[: MAX_COLUMNS + 1]
+        return cls(text, separator, cells, [Cell.of(cell, spelling) for cell in cells])
+
+    @property
+    def filled(self) -> int:
+        """The number of cells, without the empty ones at the end."""
+        return max((number for number, cell in enumerate(self.cells, 1) if cell), default=0)
+
+    def is_row(self) -> bool:
+        return Cell.NUMBER in self.kinds or (Cell.TIME in self.kinds and Cell.MISSING in self.kinds)
+
+    def agrees(self, other: "Line") -> bool:
+        """Whether both can be rows of one table. Remarks at the end of a row may be left out."""
+        short, long = sorted((self.kinds, other.kinds), key=len)
+        if self.separator != other.separator or {Cell.NUMBER, Cell.TIME} & set(long[len(short) :]):
+            return False
+        return all(a is b or Cell.MISSING in (a, b) for a, b in zip(short, long, strict=False))
+
+
+@dataclass(frozen=True)
+class Head:
+    """The first records of a table, and those of them that showed its form."""
+
+    records: list[bytes]
+    first: int
+    """Where in `records` the first of `rows` is."""
+    rows: list[Line]
+    labelled: bool = False
+
+
+def sniff(lines: Lines, options: "Read") -> Head:
+    with contextlib.closing(cast(Generator[bytes], lines.each())) as each:
+        return _Sniffer(lines, options).search(_records(each))
+
+
+def marks_in(rows: list[Line]) -> set[str]:
+    """For each number with a point or a comma, the decimal marks with which it can be read."""
+    cells = (
+        cell for row in rows for cell, kind in zip(row.cells, row.kinds, strict=True) if kind is Cell.NUMBER
+    )
+    return {
+        marks + ("?" if marks == ".," and b"," in cell else "")
+        for cell in cells
+        if (marks := decimal_marks(cell))
+    }
+
+
+def _records(lines: Iterator[bytes]) -> Iterator[bytes]:
+    """Lines, joined where a quoted cell runs on."""
+    held: list[bytes] = []
+    for line in lines:
+        odd = line.count(b'"') % 2
+        if held and odd:
+            yield b"".join([*held, line])
+            held = []
+        elif (held and b'"' not in line and len(held) < QUOTED_LINES) or (odd and _OPEN_QUOTE.search(line)):
+            held.append(line)
+        else:
+            yield from [*held, line]
+            held = []
+    yield from held
+
+
+class _Sniffer:
+    def __init__(self, lines: Lines, options: "Read") -> None:
+        self._lines, self._options = lines, options
+        self._records: list[bytes] = []
+        self._run: list[Line] = []
+        self._first = 0
+        self._labels: list[list[bytes]] = []
+        self._size = self._controls = self._line_count = 0
+
+    def search(self, records: Iterator[bytes]) -> Head:
+        for record in records:
+            self._admit(record)
+            if self._line_count <= (self._options.header_line or 0) or COMMENT.match(record):
+                continue
+            if record.strip(b' \t\r\n,;|"') and (head := self._consider(record)):
+                return head
+        return self._at_end()
+
+    def _admit(self, record: bytes) -> None:
+        name = self._lines.name
+        for signature, what in _SIGNATURES.items():
+            if not self._records and record.startswith(signature):
+                raise InputError(f"{name} is not a table but {what}")
+        self._records.append(record)
+        self._size += len(record)
+        self._line_count += count_lines(record) or 1
+        self._controls += len(_CONTROL.findall(record))
+        too_long = len(self._records) > MAX_HEAD_LINES or self._size > MAX_HEAD_BYTES
+        if self._is_binary() and (too_long or (self._controls > 64 and not self._lines.live)):
+            raise self._not_text()
+        if too_long and not self._run:
+            raise InputError(f"{name} has no rows of numbers in its first {len(self._records) - 1:,} lines")
+
+    def _is_binary(self) -> bool:
+        return self._controls > self._size / 40 or (self._controls > 0 and not self._run)
+
+    def _not_text(self) -> InputError:
+        return InputError(
+            f"{self._lines.name} is not text; if it is not a table, give its format with --format"
+        )
+
+    def _consider(self, record: bytes) -> Head | None:
+        line = self._best_cut(record)
+        labels = [label for label, _ in LABELLED.findall(record)]
+        if labels and (
+            line is None or (line.separator == b" " and line.kinds.count(Cell.NUMBER) <= len(labels))
+        ):
+            self._first = self._first if self._labels else len(self._records) - 1
+            self._labels, self._run = [*self._labels, labels], []
+            return (
+                Head(self._records, self._first, [], labelled=True)
+                if self._labels.count(labels) > 2
+                else None
+            )
+        if line is None or not all(line.agrees(row) for row in self._run):
+            # What is cut short or garbled is no reason to forget rows that have proved themselves.
+            if len(self._run) > 2 and self._run[0].kinds[0] is not Cell.TEXT:
+                return Head(self._records, self._first, self._run)
+            self._run = []
+        if line is None:
+            return None
+        self._first = self._first if self._run else len(self._records) - 1
+        self._labels, self._run = [], [*self._run, line]
+        done = len(self._run) >= self._rows_needed() or len(self._records) > MAX_HEAD_LINES
+        return Head(self._records, self._first, self._run) if done or self._size > MAX_HEAD_BYTES else None
+
+    def _spelling(self) -> Spelling:
+        return Spelling(None, self._options.missing, self._lines.encoding)
+
+    def _best_cut(self, record: bytes) -> Line | None:
+        """The likeliest reading of a line as a row, if it has one."""
+        spelling = self._spelling()
+
+        def cut(separator: bytes) -> Line | None:
+            line = Line.cut(record, separator, spelling)
+            return line if line.is_row() else None
+
+        if given := self._options.separator:
+            return cut(SEPARATORS.get(given, given).encode())
+        for separator in (b";", b"\t", b"|"):
+            line = cut(separator) if separator in record.strip(b" \r\n") else None
+            if line and not any(cell.endswith((b",", b"|")) for cell in line.cells[:1]):
+                return line
+        comma = cut(b",") if self._options.decimal != "comma" or b'"' in record else None
+        space = cut(b" ")
+        if comma and len(comma.cells) > 1:
+            spaced = space and space.kinds.count(Cell.TEXT) < comma.kinds.count(Cell.TEXT)
+            return space if spaced else comma
+        if space and (len(space.cells) > 1 or not comma):
+            return space
+        rare = (cut(bytes([separator])) for separator in b"~^:\x1f" if separator in record)
+        return comma or next((line for line in rare if line and Cell.TEXT not in line.kinds), None)
+
+    def _rows_needed(self) -> int:
+        run, first = self._run, self._run[0]
+        if self._options.decimal is None and first.separator != b";" and marks_in(run) - {".,"} == {".,?"}:
+            return _ROWS_IN_DOUBT
+        if first.kinds[0] is Cell.TEXT and Cell.TIME not in first.kinds and self._options.header_line is None:
+            # Settings above a table, such as "Latitude,41.2", look like rows, but never repeat a name.
+            settings = len({row.cells[0] for row in run}) == len(run)
+            if settings and (first.filled <= 3 or not self._header_above()):
+                return _ROWS_IN_DOUBT
+        name = to_str(above[0], self._lines.encoding) if (above := self._header_above()) else ""
+        if first.filled > 1 and might_count(Column(name, [row.cells[0] for row in run], self._spelling())):
+            return len(run) + 1
+        # Some instruments put a line or two of bare numbers above the names.
+        plain = Cell.TEXT not in first.kinds and (above or self._first == 0 or Cell.TIME in first.kinds)
+        return 2 if plain else _ROWS_WITH_TEXT
+
+    def _header_above(self) -> list[bytes]:
+        """The cells of the line before the run, if they could be its names."""
+        if not self._first:
+            return []
+        row = self._run[0]
+        line = Line.cut(self._records[self._first - 1], row.separator, self._spelling())
+        return line.cells if row.filled <= len(line.cells) and line.filled and not line.is_row() else []
+
+    def _at_end(self) -> Head:
+        """For an input that ends before the doubt does."""
+        name, written = self._lines.name, [record for record in self._records if record.strip()]
+        if self._is_binary():
+            raise self._not_text()
+        if len(self._labels) * 2 > len(written):
+            return Head(self._records, self._first, [], labelled=True)
+        if self._run and (
+            self._header_above() or Cell.TEXT not in self._run[0].kinds or len(self._run) * 2 > len(written)
+        ):
+            return Head(self._records, self._first, self._run)
+        for first, record in enumerate(self._records[:_ROWS_IN_DOUBT]):
+            line = None if COMMENT.match(record) else self._best_cut(record)
+            if line and len(written) <= _ROWS_WITH_TEXT and Cell.TEXT not in line.kinds:
+                return Head(self._records, first, [line])
+        if len(written) == 1 and re.fullmatch(rb"\w+\s*|.*[,;\t].*\s*", written[0]):
+            return Head(self._records, len(self._records), [])
+        raise InputError(f"{name} has no rows of numbers" if written else f"{name} is empty")

@@ -1,0 +1,1 @@
+"""What the formats of tables and other text share."""

@@ -1,0 +1,246 @@
+"""Which columns are filtered, which tell the time, and which only pass through."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamfilt.node import InputError, suggest
+from streamfilt_nodes.formats.text.numbers import UNREADABLE, Spelling
+from streamfilt_nodes.formats.text.times import Clock, Ticks, epoch_ticks, is_time, is_time_of_day
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.sources.read import Read
+
+MAX_COLUMNS = 16_384
+COUNTING_ROWS = 8
+"""For how many rows a first column must rise evenly to be taken for a counter or a clock."""
+
+_TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "elapsed", "uptime", "zeit", "datum", "utc"}
+_TIME_NAMES = {
+    "t",
+    "ts",
+    "millis",
+    "micros",
+    "ms",
+    "sec",
+    "secs",
+    "seconds",
+    "mjd",
+    "jd",
+    "stamp",
+    "tiempo",
+    "temps",
+}
+_TIME_DETAILS = {
+    "unix",
+    "posix",
+    "gps",
+    "local",
+    "start",
+    "end",
+    "stamp",
+    "s",
+    "ms",
+    "us",
+    "ns",
+    "sec",
+    "seconds",
+}
+_COUNTER_NAMES = {
+    "index",
+    "idx",
+    "record",
+    "row",
+    "seq",
+    "sequence",
+    "counter",
+    "sample",
+    "frame",
+    "unnamed",
+    "no",
+}
+_CALENDAR_NAMES = {"year", "month", "day", "doy", "hour", "minute", "second"}
+_CODE_WORDS = {"flag", "flags", "qual", "qc", "status", "diag", "label", "anomaly", "changepoint"}
+
+
+class Cell(Enum):
+    NUMBER = "number"
+    MISSING = "missing"
+    TIME = "time"
+    TEXT = "text"
+
+    @classmethod
+    def of(cls, cell: bytes, spelling: Spelling) -> "Cell":
+        value, style = spelling.read(cell)
+        if style != UNREADABLE:
+            return cls.MISSING if math.isnan(value) else cls.NUMBER
+        return cls.TIME if is_time(cell) else cls.TEXT
+
+
+@dataclass
+class Column:
+    """A column's name, and its cells in the first rows."""
+
+    name: str
+    cells: Sequence[bytes]
+    spelling: Spelling
+
+    @cached_property
+    def kind(self) -> Cell:
+        kinds = {Cell.of(cell, self.spelling) for cell in self.cells}
+        return next((kind for kind in (Cell.TIME, Cell.NUMBER, Cell.TEXT) if kind in kinds), Cell.MISSING)
+
+    @cached_property
+    def values(self) -> list[float]:
+        return [value for cell in self.cells if math.isfinite(value := self.spelling.read(cell)[0])]
+
+    @cached_property
+    def words(self) -> list[str]:
+        return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).lower())
+
+    @property
+    def first(self) -> bytes:
+        return next((cell for cell in self.cells if Cell.of(cell, self.spelling) is self.kind), b"")
+
+    def rises(self) -> bool:
+        return len(self.values) > 1 and bool((np.diff(self.values) > 0).all())
+
+    def rises_evenly(self) -> bool:
+        steps = np.diff(self.values)
+        return self.rises() and bool(steps.max() <= 1.25 * steps.min())
+
+    def is_named_time(self, leading: bool) -> bool:
+        """`response_time` is a measurement, and `T` may be a temperature."""
+        words, falls = set(self.words), bool((np.diff(self.values) < 0).any())
+        if words & _TIME_WORDS and words <= _TIME_WORDS | _TIME_DETAILS:
+            return True
+        short = bool(words) and self.words[0] in _TIME_NAMES and words <= _TIME_NAMES | _TIME_DETAILS
+        short = short and not re.match(r"Ts?\b|.*\d", self.name)
+        return leading and not falls and (short or bool(words & _TIME_WORDS))
+
+    def is_epoch(self) -> bool:
+        return self.rises() and epoch_ticks(self.values[0]) is not None
+
+    def is_counter(self) -> bool:
+        named = len(self.words) == 1 and self.words[0] in _COUNTER_NAMES and self.rises()
+        return self._is_whole() and (named or self.name.lower() in _CALENDAR_NAMES)
+
+    def is_code(self) -> bool:
+        bits = bool(self.cells) and all(re.fullmatch(rb"0[01]{7,}", cell) for cell in self.cells)
+        return bits or (
+            self._is_whole() and (bool(_CODE_WORDS & set(self.words)) or self.words[-1:] == ["id"])
+        )
+
+    def _is_whole(self) -> bool:
+        return all(value.is_integer() for value in self.values)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions of columns."""
+
+    filtered: list[int]
+    unjudged: list[int]
+    """Numbers that are neither filtered nor say which row this is."""
+    time: list[int]
+    clock: Clock | None
+
+
+def might_count(column: Column) -> bool:
+    """Whether more rows are needed to tell if this first column is a counter, a clock or a measurement."""
+    known = column.is_named_time(leading=False) or column.is_counter()
+    return not known and len(column.cells) < COUNTING_ROWS and (column.rises_evenly() or column.is_epoch())
+
+
+def find_column(wanted: str, names: Sequence[str], place: str) -> int:
+    """By its name, in any case and with or without a unit in brackets, or by its number from 1."""
+    for plain in (str, str.casefold, lambda name: re.sub(r"\s*[(\[].*", "", name).casefold()):
+        found = [k for k, name in enumerate(names) if plain(name) in (wanted, wanted.casefold())]
+        if len(found) == 1:
+            return found[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    hint = f"; they count from 1 to {len(names)}" if wanted.isdecimal() else suggest(wanted, names)
+    raise InputError(f"{place} has no column '{wanted}'{hint}")
+
+
+def unique_names(names: Sequence[str]) -> list[str]:
+    """A column with no name takes its number, and one with a name that is taken adds it."""
+    taken: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        name = name or str(number)
+        while name in taken:
+            name = f"{name}_{number}"
+        taken[name] = None
+    return list(taken)
+
+
+def assign_roles(columns: Sequence[Column], options: "Read", place: str) -> Roles:
+    if len(columns) > MAX_COLUMNS:
+        raise InputError(f"{place} has {len(columns):,} columns, over the limit of {MAX_COLUMNS:,}")
+    names = [column.name for column in columns]
+    numbers = [k for k, column in enumerate(columns) if column.kind in (Cell.NUMBER, Cell.MISSING)]
+    chosen = sorted({find_column(wanted, names, place) for wanted in options.columns or ()})
+    if options.kind == "lines" and options.time_column is None:
+        return Roles(chosen or numbers, [], [], None)
+
+    keys = [k for k in numbers if k not in chosen and _is_key(columns[k], leading=k == 0)]
+    if not chosen and len(keys) == len(numbers):
+        keys = keys[:-1]
+    time = _time_columns(columns, keys, options.time_column, place)
+    measured = [k for k in numbers if k not in keys and k not in time]
+    filtered = chosen or [k for k in measured if not columns[k].is_code()] or measured
+    if not filtered:
+        raise InputError(f"{place} has no column of numbers in its first rows; name one with --columns")
+    for k in chosen:
+        if columns[k].kind is Cell.TIME or k in time:
+            raise InputError(f"{place}: column '{names[k]}' holds times, which cannot be filtered")
+    clock = _clock(columns[time[0]], options.day_first, place) if time else None
+    return Roles(filtered, sorted(set(measured) - set(filtered)), time, clock)
+
+
+def _is_key(column: Column, leading: bool) -> bool:
+    """Whether a column of numbers says which row this is."""
+    if column.kind is not Cell.NUMBER:
+        return False
+    counts = leading and len(column.values) > 2 and column.rises_evenly()
+    stamps = column.is_epoch() and (leading or bool(_TIME_WORDS.intersection(column.words)))
+    return counts or stamps or column.is_named_time(leading) or column.is_counter()
+
+
+def _time_columns(columns: Sequence[Column], keys: list[int], wanted: str | None, place: str) -> list[int]:
+    spelt = [k for k, column in enumerate(columns) if column.kind is Cell.TIME]
+    if wanted is None:
+        counted = [k for k in keys if not columns[k].is_counter() and not _counts_by_one(columns[k])]
+        found = (spelt or counted)[:1]
+    elif wanted.lower() == "none":
+        return []
+    else:
+        found = [find_column(wanted, [column.name for column in columns], place)]
+        if columns[found[0]].kind is Cell.TEXT:
+            raise InputError(f"{place}: cannot read {columns[found[0]].first.decode('latin-1')!r} as a time")
+    if found and found[0] in spelt:
+        dates = [k for k in spelt if b":" not in columns[k].first]
+        clocks = [k for k in spelt if is_time_of_day(columns[k].first)]
+        if dates and clocks and found[0] in (dates[0], clocks[0]):
+            return [dates[0], clocks[0]]
+    return found
+
+
+def _counts_by_one(column: Column) -> bool:
+    timed = column.is_named_time(leading=True) or column.is_epoch()
+    return not timed and bool((np.diff(column.values) == 1).all())
+
+
+def _clock(column: Column, day_first: bool | None, place: str) -> Clock:
+    first = column.first
+    spelt = column.kind is not Cell.NUMBER or (
+        first.isdigit() and len(first) in (8, 12, 14) and is_time(first)
+    )
+    return Clock(place, first, None if spelt else Ticks.of(column.words, column.values[0]), day_first)

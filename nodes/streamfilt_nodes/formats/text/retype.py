@@ -1,0 +1,140 @@
+"""Writes rows that carry their own text: the same bytes, but for the cells whose value has changed."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from streamfilt.node import REPAIRED, Array, Block, StreamInfo, Text
+from streamfilt_nodes.formats.base import Encoder
+from streamfilt_nodes.formats.text.lines import to_saved
+from streamfilt_nodes.formats.text.numbers import as_array, is_unreadable, spans_of, type_number
+from streamfilt_nodes.formats.text.records import text_of
+from streamfilt_nodes.kernels.cells import splice
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.sinks.write import Write
+
+NOT_JUDGED = {"flags": 0, "qartod": 2}
+FORMULA = r"[=@]|[-+][A-Za-z\d.+*/ -]*[(|!]"
+"""The start of a cell that a spreadsheet would run."""
+_CODES = Text.of(b"%d" % code for code in range(256))
+
+
+def came_as(format_name: str, info: StreamInfo) -> bool:
+    """Whether the stream was read in this format, and still has the columns that were read."""
+    origin = info.origin
+    return origin.get("format") == format_name and len(origin.get("filtered", ())) == info.width
+
+
+def has_changed(values: Array, typed: Array) -> Array:
+    changed: Array = (values != typed) & ~(np.isnan(values) & np.isnan(typed))
+    return changed
+
+
+def replace_spans(records: Text, rows: Array, spans: Array, words: Array, picks: Array) -> Text:
+    """`records` with each of `spans`, which lies in one of `rows`, replaced by a span of `words`."""
+    order = np.argsort(spans[:, 0], kind="stable")
+    spans, picks = spans[order].astype(np.int64), picks[order].astype(np.int64)
+    growth = np.bincount(rows[order], np.diff(picks)[:, 0] - np.diff(spans)[:, 0], len(records))
+    bounds = records.bounds + np.concatenate([[0], np.cumsum(growth)]).astype(np.int64)
+    out = np.empty(bounds[-1], np.uint8)
+    splice(as_array(records.buffer.tobytes()), spans, words, picks, out)
+    return Text(out, bounds)
+
+
+class Retyper(Encoder):
+    """With flags as its content, it writes a code in place of each number, line for line."""
+
+    def __init__(self, info: StreamInfo, options: "Write") -> None:
+        super().__init__()
+        self._origin, self._content = info.origin, options.content
+        self._separator: bytes = info.origin.get("separator", b"")
+        self._formula = re.compile(
+            rb'((?:^|[\r%b]) *"?)(?=%b)' % (re.escape(self._separator), FORMULA.encode()), re.M
+        )
+
+    def header(self) -> bytes:
+        return self._saved(self._origin["mark"]) + self._saved(self._origin["preamble"])
+
+    def encode(self, block: Block) -> bytes:
+        return self._saved(b"".join(self._pieces(block, whole=True)))
+
+    def messages(self, block: Block) -> list[bytes]:
+        return [self._saved(piece) for piece in self._pieces(block, whole=False)]
+
+    def _saved(self, text: bytes) -> bytes:
+        if self._content != "data" and self._separator and re.search(rb"[=@(|!]", text):
+            text = self._formula.sub(rb"\1'", text)
+        return to_saved(text, self._origin["encoding"])
+
+    def _pieces(self, block: Block, whole: bool) -> list[bytes]:
+        records = Text.of([])
+        if block.rows:
+            records = self._values(block) if self._content == "data" else self._codes(block)
+        pieces: list[bytes] = []
+        done = 0
+        texts = [event for event in block.events if event.type == "text" and self._content == "data"]
+        for event in [*texts, None]:
+            stop = block.rows if event is None else max(done, event.row - block.start)
+            pieces += [records[done:stop].buffer.tobytes()] if whole else records[done:stop]
+            pieces += [text_of(event)] if event else []
+            done = stop
+        if pieces := list(filter(None, pieces)):
+            # Of several files, one may end without a line end.
+            pieces[0] = b"\n" * self.state.get("in_line", False) + pieces[0]
+            self.state["in_line"] = not pieces[-1].endswith((b"\n", b"\r"))
+        return pieces
+
+    def _values(self, block: Block) -> Text:
+        records, extras = _parts(block)
+        values, styles = block.data.astype(np.float64, copy=False), extras["styles"]
+        rows, columns = np.nonzero(has_changed(values, extras["typed"]) & ~is_unreadable(styles))
+        if not len(rows):
+            return records
+        spans = extras["spans"][rows, columns] + (records.bounds[rows] + extras["lead"][rows])[:, None]
+        text, words = records.buffer.tobytes(), []
+        changes = zip(
+            values[rows, columns].tolist(), styles[rows, columns].tolist(), spans.tolist(), strict=True
+        )
+        for k, (value, style, (start, stop)) in enumerate(changes):
+            word = (
+                type_number(value, style, text[start:stop]) if math.isfinite(value) else self._origin["nan"]
+            )
+            if self._separator == b"," and b"," in word and text[start - 1 : start] != b'"':
+                word = b'"%b"' % word
+            if self._origin.get("aligned"):
+                spans[k, 0], word = _align(text, start, stop, word)
+            words.append(word)
+        new = Text.of(words)
+        return replace_spans(records, rows, spans, new.buffer, spans_of(new))
+
+    def _codes(self, block: Block) -> Text:
+        records, extras = _parts(block)
+        spans = extras["spans"] + (records.bounds[:-1] + extras["lead"])[:, None, None]
+        codes = np.full(spans.shape[:2], NOT_JUDGED[self._content], np.uint8)
+        codes[:, : block.data.shape[1]] = block.data
+        if self._content == "flags":
+            codes[:, : block.data.shape[1]][is_unreadable(extras["styles"])] &= ~np.uint8(REPAIRED)
+        has_place = np.diff(spans)[..., 0] > (-1 if self._separator else 0)
+        rows, columns = np.nonzero(has_place)
+        coded = replace_spans(
+            records, rows, spans[rows, columns], _CODES.buffer, spans_of(_CODES)[codes[rows, columns]]
+        )
+        if not extras["lead"].any():
+            return coded
+        # The numbers of a malformed line would pass for flags.
+        leads = zip(coded, extras["lead"].tolist(), strict=True)
+        return Text.of(re.sub(rb"[^\r\n]", b"", record[:lead]) + record[lead:] for record, lead in leads)
+
+
+def _parts(block: Block) -> tuple[Text, dict[str, Array]]:
+    return cast(Text, block.extras["record"]), cast(dict[str, Any], block.extras)
+
+
+def _align(text: bytes, start: int, stop: int, word: bytes) -> tuple[int, bytes]:
+    """Keep a cell's right edge, as far as the spaces before it allow. Return its new start and text."""
+    while len(word) > stop - start and text[max(0, start - 2) : start] == b"  ":
+        start -= 1
+    return start, word.rjust(stop - start) if text[start - 1 : start] == b" " else word
