@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
+MAX_MESSAGE_BYTES = 1 << 24
+POLL_SECONDS = 0.1
+
 
 @dataclass(frozen=True)
 class Lost:
@@ -24,6 +27,8 @@ class Inlet(ABC):
     """The bytes can be read only once, so a probe must leave them alone."""
     messages = False
     """Each chunk is one whole message, and need not end in a line break."""
+    midstream = False
+    """The bytes since the start, or since the last `Lost`, may begin in the middle of a record."""
 
     @abstractmethod
     def chunks(self) -> Iterator[bytes | Lost]:
@@ -34,9 +39,13 @@ class Inlet(ABC):
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:
-        """All the bytes as a file, for formats that must seek."""
+        """All the bytes as a file, for formats that must seek. Of a feed: one connection, or one message."""
         with tempfile.TemporaryFile() as file:
-            file.writelines(chunk for chunk in self.chunks() if isinstance(chunk, bytes))
+            for chunk in self.chunks():
+                if isinstance(chunk, bytes):
+                    file.write(chunk)
+                if file.tell() and (self.messages or isinstance(chunk, Lost)):
+                    break
             file.seek(0)
             yield file
 
@@ -47,6 +56,11 @@ class Outlet(ABC):
     name: str
     messages = False
     """Each `send` is one message, so a format sends one record at a time."""
+
+    def begin(self, header: bytes) -> None:
+        """Send what a receiver must have before anything else."""
+        if header:
+            self.send(header)
 
     @abstractmethod
     def send(self, data: bytes) -> None:
@@ -66,5 +80,5 @@ class Outlet(ABC):
         with tempfile.TemporaryFile() as file:
             yield file
             file.seek(0)
-            while chunk := file.read(1 << 20):
+            while chunk := file.read(MAX_MESSAGE_BYTES + 1 if self.messages else 1 << 20):
                 self.send(chunk)

@@ -1,14 +1,41 @@
 """Chooses the transport for a path or URL."""
 
+import importlib
 import threading
 from pathlib import Path
+from typing import Any, Literal
 
 from streamfilt.node import InputError
+from streamfilt_nodes.transports.address import is_url, parse_address
 from streamfilt_nodes.transports.base import Inlet, Outlet
 from streamfilt_nodes.transports.files import FileInlet, FileOutlet, PipeInlet, StreamOutlet, is_special
 
+# Each scheme's module, imported when it is used, and the first word of its classes' names.
+_FEEDS = {
+    "tcp": ("tcp", "Tcp"),
+    "udp": ("udp", "Udp"),
+    "serial": ("serial_port", "Serial"),
+    "mqtt": ("mqtt", "Mqtt"),
+    "mqtts": ("mqtt", "Mqtt"),
+    "zmq+tcp": ("zeromq", "Zmq"),
+}
+
+
+def default_format(place: str) -> Literal["csv", "jsonl"]:
+    """What a place most often holds, where nothing else tells."""
+    return "jsonl" if is_url(place) and place.lower().startswith(("mqtt", "zmq")) else "csv"
+
+
+def _feed_class(scheme: str, role: str) -> Any:
+    module, name = _FEEDS[scheme]
+    return getattr(importlib.import_module(f"{__package__}.{module}"), name + role)
+
 
 def open_inlet(place: str, stop: threading.Event) -> Inlet:
+    if is_url(place):
+        address = parse_address(place, writing=False)
+        inlet: Inlet = _feed_class(address.scheme, "Inlet")(address, stop)
+        return inlet
     path = Path(place)
     if place == "-" or is_special(path):
         return PipeInlet(None if place == "-" else path, stop)
@@ -16,6 +43,10 @@ def open_inlet(place: str, stop: threading.Event) -> Inlet:
 
 
 def open_outlet(place: str) -> Outlet:
+    if is_url(place):
+        address = parse_address(place, writing=True)
+        outlet: Outlet = _feed_class(address.scheme, "Outlet")(address)
+        return outlet
     path = Path(place)
     if place == "-" or is_special(path):
         return StreamOutlet(None if place == "-" else path)
