@@ -12,6 +12,7 @@ from .metrics.tally import Tally
 from .noise.lines import LineNoise
 from .noise.points import GaussianNoise, ImpulseNoise, RandomValuedNoise, SaltPepperNoise
 from .sinks.event_log import EventLog
+from .sinks.record import Record
 from .sinks.write import Write
 from .sources.read import Read
 from .sources.synthetic import Scene, Signal
@@ -32,6 +33,7 @@ __all__ = [
     "Median",
     "RandomValuedNoise",
     "Read",
+    "Record",
     "SaltPepperNoise",
     "Scene",
     "SdRom",

@@ -2,7 +2,16 @@
 
 A format is a module that holds a `FORMAT`. Its reader may give rows the extra `time` (float64 seconds,
 NaN where unknown), and keeps under `info.origin` and in other extras whatever its writer needs to save
-the stream as it came. `origin["format"]` names the format that was read.
+the stream as it came. `origin["format"]` names the format that was read. These keys mean the same to all:
+
+| Key | Holds |
+|---|---|
+| `write_as` | the format to write by default, if the one that was read cannot be written |
+| `source` | set by `read`: the input's `place`, and whether it is `live` |
+| `stored_type` | the type in the file, which may differ from the stream's in width or byte order |
+| `alpha` | true if the extra `alpha` has an opacity for each pixel |
+| `nodata` | the value that marks a pixel as missing |
+| `geo`, `orientation`, `inverted`, `rate` | true if the file says this about how its values are meant |
 """
 
 from abc import ABC, abstractmethod
@@ -24,6 +33,10 @@ BLOCK_BYTES = 1 << 20
 class Format(ABC):
     kind: ClassVar[Kind | None] = None
     """What the format holds unless `read` is told otherwise; `None` if only its content can tell."""
+    seeks: ClassVar[bool] = False
+    """It needs the whole input before it gives a row."""
+    keeps: ClassVar[tuple[str, ...]] = ()
+    """Which of the shared keys of `origin` its writer saves. `write` warns of the others."""
 
     @abstractmethod
     def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
@@ -37,10 +50,17 @@ class Format(ABC):
 class Encoder(ABC):
     """Writes rows in order. It keeps all that it remembers in `state`, so that a run can be resumed."""
 
+    must_revise: ClassVar[bool] = False
+    """The first header will not do, so a pipe gets the output only at the end."""
+
     def __init__(self) -> None:
         self.state: State = {}
 
     def header(self) -> bytes:
+        return b""
+
+    def revised_header(self) -> bytes:
+        """A header as long as the first that counts the rows so far. In a file it takes the first's place."""
         return b""
 
     @abstractmethod
@@ -56,6 +76,12 @@ class Encoder(ABC):
 
 class WholeEncoder(ABC):
     """Writes a format that needs the number of rows first. Until the end, blocks wait on disk."""
+
+    by_frame: ClassVar[bool] = False
+    """`save` is called at each break, and adds one frame to the output."""
+
+    def check(self, block: Block) -> None:  # noqa: B027
+        """Raise `InputError` for rows that `save` would refuse, so that a long run fails early."""
 
     @abstractmethod
     def save(self, spool: "Spool", file: IO[bytes]) -> None: ...

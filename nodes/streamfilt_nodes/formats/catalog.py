@@ -34,6 +34,10 @@ def format_of(place: str) -> FormatName | None:
     return next((name for name, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
 
 
+def suffix_of(name: FormatName) -> str:
+    return _SUFFIXES.get(name, (f".{name}",))[0]
+
+
 def load_format(name: FormatName) -> Format:
     found: Format = importlib.import_module(f"{__package__}.{name}").FORMAT
     return found

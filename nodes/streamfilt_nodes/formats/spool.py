@@ -1,5 +1,6 @@
 """Blocks parked on disk until their stream has ended."""
 
+import contextlib
 import struct
 from collections.abc import Iterator
 from typing import IO
@@ -19,6 +20,10 @@ class Spool:
     def rows(self) -> int:
         return sum(self.stretches)
 
+    @property
+    def frames(self) -> list[int]:
+        return [rows for rows in self.stretches if rows]
+
     def append(self, block: Block) -> None:
         if block.rows:
             packed = pack(Block(block.start, block.data, block.flags, block.extras))
@@ -32,5 +37,11 @@ class Spool:
         while length := self._file.read(_LENGTH.size):
             yield unpack(self._file.read(_LENGTH.unpack(length)[0]))
 
+    def clear(self) -> None:
+        self._file.seek(0)
+        self._file.truncate()
+        self.stretches = [0]
+
     def close(self) -> None:
-        self._file.close()
+        with contextlib.suppress(OSError):  # A full disk may refuse what is left, which nobody needs.
+            self._file.close()

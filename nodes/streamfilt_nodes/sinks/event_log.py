@@ -4,7 +4,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from streamfilt.node import Block, OutputPath, Sink, StreamInfo, Writer, param
-from streamfilt_nodes.transports.files import StreamOutlet
+from streamfilt_nodes.transports.base import Outlet
+from streamfilt_nodes.transports.catalog import open_outlet
+from streamfilt_nodes.transports.files import FileOutlet, is_special
+from streamfilt_nodes.transports.folders import Inputs, check_file, is_local
 
 
 class EventLog(Sink):
@@ -16,12 +19,20 @@ class EventLog(Sink):
     path: Annotated[OutputPath, param("A file, or - for standard output.")] = "-"
     types: Annotated[tuple[str, ...] | None, param("The types of event to write. Null writes all.")] = None
 
+    def probe(self) -> None:
+        check_file(self.path)
+
     def open(self, info: StreamInfo) -> Writer:
-        return _Log(StreamOutlet(None if self.path == "-" else Path(self.path)), self.types)
+        self.probe()
+        inputs = Inputs(info)
+        inputs.protect(self.path)
+        if is_local(self.path) and not is_special(Path(self.path)):
+            return _Log(FileOutlet(Path(self.path), inputs.live), self.types)
+        return _Log(open_outlet(self.path), self.types)
 
 
 class _Log(Writer):
-    def __init__(self, outlet: StreamOutlet, types: tuple[str, ...] | None) -> None:
+    def __init__(self, outlet: Outlet, types: tuple[str, ...] | None) -> None:
         self._outlet, self._types = outlet, types
 
     def write(self, block: Block) -> None:

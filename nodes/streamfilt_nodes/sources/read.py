@@ -1,36 +1,149 @@
 import contextlib
+import logging
+import os
 import threading
 from collections.abc import Generator, Iterator
-from typing import Annotated, cast
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
 
 from streamfilt.node import Block, InputError, InputPath, Kind, Reading, Source, StreamInfo, param
 from streamfilt_nodes.formats.base import Format
 from streamfilt_nodes.formats.catalog import FormatName, format_of, load_format
+from streamfilt_nodes.formats.chain import Chain
+from streamfilt_nodes.formats.cursor import TruncatedError
+from streamfilt_nodes.formats.signatures import format_in, require_text
 from streamfilt_nodes.formats.text_options import TextReadOptions
+from streamfilt_nodes.sources.folder import arriving_files, choose_files, marked, present_files
+from streamfilt_nodes.transports.base import Inlet
 from streamfilt_nodes.transports.catalog import open_inlet
+from streamfilt_nodes.transports.files import FileInlet, LocalInlet
+from streamfilt_nodes.transports.folders import is_local, is_many
 from streamfilt_nodes.transports.options import FeedReadOptions
+
+_Items = Generator[StreamInfo | Block]
 
 
 class Read(Source, TextReadOptions, FeedReadOptions):
-    """Read a file, or standard input."""
+    """Read a file, a folder or pattern of files, standard input, or a live feed.
 
-    path: Annotated[InputPath, param("A file, or - for standard input.")]
-    format: Annotated[FormatName | None, param("Null goes by the suffix; with none, it is csv.")] = None
+    The format is told by a file's first bytes, then by its suffix. Several files make one stream, in order
+    of name, with a break after each and a `file` event at its first row.
+    """
+
+    path: Annotated[
+        InputPath,
+        param(
+            "A file, a folder, a pattern, a URL (tcp, udp, serial, mqtt, zmq+tcp), or - for standard input."
+        ),
+    ]
+    format: Annotated[FormatName | None, param("Null goes by the first bytes, then by the suffix.")] = None
     kind: Annotated[Kind | None, param("What the rows are, where the input does not show it.")] = None
+    follow: Annotated[
+        bool, param("Wait for a file to grow, or for new files in a folder, until stopped.")
+    ] = False
+    rate: Annotated[
+        Annotated[float, param("", gt=0)] | None,
+        param("The rate at which rows were taken. Null is what the input says.", unit="rows/s"),
+    ] = None
 
     def probe(self) -> StreamInfo | Kind:
-        inlet = open_inlet(self.path, threading.Event())
+        if is_many(self.path):
+            return self._probe_files()
+        inlet = self._inlet(threading.Event())
+        format = self._format(inlet, self.path, wait=False)
         if not inlet.live:
-            with contextlib.closing(
-                cast(Generator[StreamInfo], self._format().decode(inlet, self))
-            ) as stream:
-                return next(stream)
-        if kind := self.kind or self._format().kind:
+            return self._describe(self._info(self.path), live=False)
+        if kind := self.kind or format.kind:
             return kind
-        raise InputError(f"{inlet.name} does not show its kind: give it, samples or lines")
+        if isinstance(inlet, FileInlet):
+            return self._info(self.path).kind
+        raise InputError(f"{inlet.name} does not show its kind: give --kind samples or --kind lines")
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
-        return self._format().decode(open_inlet(self.path, run.stop), self)
+        if is_many(self.path):
+            live, items = self.follow, self._decode_files(run.stop)
+        else:
+            inlet = self._inlet(run.stop)
+            live, items = inlet.live, self._decode(inlet, self.path, run.stop)
+        for item in items:
+            yield self._describe(item, live) if isinstance(item, StreamInfo) else item
 
-    def _format(self) -> Format:
-        return load_format(self.format or format_of(self.path) or "csv")
+    def _inlet(self, stop: threading.Event) -> Inlet:
+        inlet = open_inlet(self.path, stop)
+        return FileInlet(Path(self.path), stop, True) if self.follow and not inlet.live else inlet
+
+    def _describe(self, info: StreamInfo, live: bool) -> StreamInfo:
+        """The info with what `write` must know of the source. A URL stays out of it, for its password."""
+        place = os.fsencode(Path(self.path).absolute() if is_local(self.path) else "-" * (self.path == "-"))
+        source = {"place": place, "live": live or self.pace is not None}
+        return replace(info, rate=self.rate or info.rate, origin={**info.origin, "source": source})
+
+    def _format(self, inlet: Inlet, place: str, wait: bool) -> Format:
+        name = self.format
+        if name is None:
+            head = inlet.head(wait) if isinstance(inlet, LocalInlet) else b""
+            name = format_in(head) or format_of(place) or "csv"
+            if name == "csv":
+                require_text(head, inlet.name)
+            elif wait and not self.kind and inlet.live:
+                self._require_planned_kind(name, inlet, place)
+        format = load_format(name)
+        if format.seeks and inlet.live and isinstance(inlet, FileInlet):
+            raise InputError(f"cannot follow {place}: {name} can be read only when it is complete")
+        return format
+
+    def _require_planned_kind(self, name: FormatName, inlet: Inlet, place: str) -> None:
+        """The graph was planned before a pipe showed its first bytes."""
+        if load_format(name).kind != self._format(self._inlet(threading.Event()), place, wait=False).kind:
+            raise InputError(f"{inlet.name} holds {name}: give --format {name}")
+
+    def _decode(self, inlet: Inlet, place: str, stop: threading.Event) -> _Items:
+        format = self._format(inlet, place, wait=True)
+        options = self if inlet.live else self.model_copy(update={"follow": False})
+        try:
+            for item in format.decode(inlet, options):
+                yield item
+                if format.seeks and stop.is_set():
+                    return
+        except TruncatedError:
+            if not stop.is_set():
+                raise
+
+    def _decode_file(self, file: Path, stop: threading.Event) -> _Items:
+        return self._decode(FileInlet(file, stop), str(file), stop)
+
+    def _info(self, file: str | Path) -> StreamInfo:
+        with contextlib.closing(self._decode_file(Path(file), threading.Event())) as items:
+            return next(item for item in items if isinstance(item, StreamInfo))
+
+    def _probe_files(self) -> StreamInfo | Kind:
+        files, _ = choose_files(self.path, self.format)
+        if not self.follow:
+            first = (files or present_files(self.path, self.format))[0]
+            return self._describe(replace(self._info(first), rows=None), live=False)
+        name = self.format or format_of(str(files[0]) if files else self.path)
+        if kind := self.kind or (name and load_format(name).kind):
+            return kind
+        if not files:
+            raise InputError(f"{self.path} has no files yet to show their kind: give --kind, or --format")
+        return self._info(files[0]).kind
+
+    def _decode_files(self, stop: threading.Event) -> _Items:
+        chain = Chain()
+        files = (
+            arriving_files(self.path, self.format, stop)
+            if self.follow
+            else present_files(self.path, self.format)
+        )
+        for file in files:
+            try:
+                yield from chain.add(str(file), marked(file, self._decode_file(file, stop)))
+            except InputError as error:
+                if not self.follow:
+                    raise
+                logging.getLogger("streamfilt").warning("%s; it is skipped", error)
+                if chain.info:
+                    yield Block.empty(chain.rows, chain.info, ends=True)
+            if stop.is_set():
+                return

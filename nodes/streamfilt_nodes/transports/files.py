@@ -1,65 +1,136 @@
 """Files, named pipes, and standard input and output."""
 
 import contextlib
+import itertools
+import logging
 import os
 import select
 import stat
 import sys
+import tempfile
 import threading
+from abc import abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 from streamfilt.node import InputError, RunError
-from streamfilt_nodes.transports.base import Inlet, Outlet
+from streamfilt_nodes.transports.base import Inlet, Lost, Outlet
 
 CHUNK_BYTES = 1 << 20
+HEAD_BYTES = 4096
 POLL_SECONDS = 0.1
+PARTIAL = ".partial"
+_ON_DISK = Path("/var/tmp")
 
 
-class FileInlet(Inlet):
-    live = False
+class LocalInlet(Inlet):
+    @abstractmethod
+    def head(self, wait: bool) -> bytes:
+        """The first bytes, leaving them to be read. A pipe shows them only if told to `wait` for them."""
 
-    def __init__(self, path: Path, stop: threading.Event) -> None:
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot read {self.name}: {error.strerror}") from None
+
+
+class FileInlet(LocalInlet):
+    """A file. To `follow` it is to wait at its end for more, and to start again if it is replaced."""
+
+    def __init__(self, path: Path, stop: threading.Event, follow: bool = False) -> None:
         self.name = str(path)
+        self.live = follow
         self._path = path
         self._stop = stop
 
-    def chunks(self) -> Iterator[bytes]:
-        with self.whole() as file:
-            while not self._stop.is_set() and (chunk := file.read(CHUNK_BYTES)):
-                yield chunk
+    def head(self, wait: bool) -> bytes:
+        while True:
+            with self.whole() as file:
+                found = file.read(HEAD_BYTES)
+            if found or not (wait and self.live) or self._stop.wait(POLL_SECONDS):
+                return found
+
+    def chunks(self) -> Iterator[bytes | Lost]:
+        while not self._stop.is_set():
+            with self.whole() as file, self._reading():
+                yield from self._chunks_of(file)
+            if not self.live or self._stop.is_set():
+                return
+            yield Lost(f"{self.name} was replaced or cut")
+
+    def _chunks_of(self, file: IO[bytes]) -> Iterator[bytes]:
+        while not self._stop.is_set():
+            replaced = self.live and self._is_replaced(file)  # asked first, so that its last bytes are read
+            chunk = file.read(CHUNK_BYTES)
+            if not chunk and (replaced or not self.live):
+                return
+            yield chunk
+            if not chunk:
+                self._stop.wait(POLL_SECONDS)
+
+    def _is_replaced(self, file: IO[bytes]) -> bool:
+        try:
+            named = self._path.stat()
+        except FileNotFoundError:
+            return False
+        return not os.path.samestat(named, os.fstat(file.fileno())) or named.st_size < file.tell()
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:
-        try:
+        with self._reading():
             file = self._path.open("rb")
-        except OSError as error:
-            raise InputError(f"cannot read {self.name}: {error.strerror}") from None
         with file:
             yield file
 
 
-class PipeInlet(Inlet):
+class PipeInlet(LocalInlet):
     """Standard input, or with a `path` a named pipe."""
 
     def __init__(self, path: Path | None, stop: threading.Event) -> None:
         self.name = str(path or "standard input")
         self._path = path
         self._stop = stop
+        self._chunks = self._read()
+        self._head = b""
+
+    def head(self, wait: bool) -> bytes:
+        if wait and not self._head:
+            self._head = next(filter(None, self._chunks), b"")
+        elif not self._path and sys.platform != "win32":
+            with contextlib.suppress(OSError):  # Standard input may be a file, which can be looked into.
+                return os.pread(0, HEAD_BYTES, os.lseek(0, 0, os.SEEK_CUR))
+        return self._head[:HEAD_BYTES]
 
     def chunks(self) -> Iterator[bytes]:
-        pipe = os.open(self._path, os.O_RDONLY) if self._path else os.dup(0)
-        try:
-            while not self._stop.is_set():
-                if sys.platform != "win32" and not select.select([pipe], [], [], POLL_SECONDS)[0]:
-                    yield b""
-                elif chunk := os.read(pipe, CHUNK_BYTES):
-                    yield chunk
-                else:
-                    return
-        finally:
-            os.close(pipe)
+        if self._head:
+            yield self._head
+        yield from self._chunks
+
+    def _read(self) -> Iterator[bytes]:
+        with self._reading():
+            pipe = os.open(self._path, os.O_RDONLY) if self._path else os.dup(0)
+            try:
+                while not self._stop.is_set():
+                    if sys.platform != "win32" and not select.select([pipe], [], [], POLL_SECONDS)[0]:
+                        yield b""
+                    elif chunk := os.read(pipe, CHUNK_BYTES):
+                        yield chunk
+                    else:
+                        return
+            finally:
+                os.close(pipe)
+
+
+@contextlib.contextmanager
+def writing(name: str) -> Iterator[None]:
+    """Tell of a full disk or a closed pipe in one line."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {name}: {error.strerror or error}") from None
 
 
 class StreamOutlet(Outlet):
@@ -75,53 +146,85 @@ class StreamOutlet(Outlet):
             raise InputError(f"cannot write {self.name}: {error.strerror}") from None
 
     def send(self, data: bytes) -> None:
-        with self._writing():
+        with writing(self.name):
             self._file.write(data)
             self._file.flush()
 
     def close(self) -> None:
-        with self._writing():
+        with writing(self.name):
             self._file.close()
 
     def abort(self) -> None:
         with contextlib.suppress(OSError):
             self._file.close()
 
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(f"cannot write {self.name}: {error.strerror or error}") from None
-
 
 class FileOutlet(StreamOutlet):
-    """Writes `NAME.partial`, which takes the name only when complete, so no good file is ever spoiled."""
+    """Writes `NAME.partial`, which takes the name only when complete, so no good file is ever spoiled.
 
-    def __init__(self, path: Path) -> None:
+    What a `live` feed gave cannot be had again, so it is kept if the run fails. It grows under its own name
+    unless a file with content has that name.
+    """
+
+    def __init__(self, path: Path, live: bool = False) -> None:
         self.name = str(path)
-        self._path = path.resolve()
-        self._partial = self._path.with_name(f"{self._path.name}.partial")
+        self.keep = live
+        """Whether to leave what was written if the run fails."""
+        self.path = self._growing = path.resolve()
         try:
-            self._file = self._partial.open("w+b")
+            if live and not (path.exists() and path.stat().st_size):
+                self._file = self.path.open("w+b")
+            else:
+                self._open_partial()
         except OSError as error:
             raise InputError(f"cannot write {self.name}: {error.strerror}") from None
+        if live and self._growing != self.path:
+            message = "%s exists, so rows go to %s until the input ends"
+            logging.getLogger("streamfilt").info(message, self.name, self._growing.name)
+
+    def _open_partial(self) -> None:
+        """One that is there already may be all that is left of a feed, or be in use, so take another name."""
+        for number in itertools.count(1):
+            self._growing = Path(f"{self.path}{f'.{number}' * (number > 1)}{PARTIAL}")
+            with contextlib.suppress(FileExistsError):
+                self._file = self._growing.open("x+b")
+                break
+        if self.path.exists():
+            self._growing.chmod(stat.S_IMODE(self.path.stat().st_mode))
+
+    def revise(self, header: bytes) -> None:
+        """Write over the first bytes."""
+        with writing(self.name):
+            self._file.seek(0)
+            self._file.write(header)
+            self._file.seek(0, os.SEEK_END)
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:
-        with self._writing():
+        with writing(self.name):
             yield self._file
+            self._file.flush()
 
     def close(self) -> None:
-        super().close()
-        with self._writing():
-            if self._path.exists():
-                self._partial.chmod(stat.S_IMODE(self._path.stat().st_mode))
-            self._partial.replace(self._path)
+        with writing(self.name):
+            self._file.flush()
+            os.fsync(self._file.fileno())  # or a power cut could leave the name on an empty file
+            self._file.close()
+            self._growing.replace(self.path)
 
     def abort(self) -> None:
         super().abort()
-        self._partial.unlink(missing_ok=True)
+        if not (self.keep and self._growing.exists() and self._growing.stat().st_size):
+            self._growing.unlink(missing_ok=True)
+        elif self._growing != self.path:
+            logging.getLogger("streamfilt").warning("the rows so far are kept in %s", self._growing)
+
+
+def scratch_file(folder: Path | None = None) -> IO[bytes]:
+    """A file with no name. With no `folder` or `TMPDIR` it avoids `/tmp`, which is often held in memory."""
+    if folder is None and "TMPDIR" not in os.environ and os.access(_ON_DISK, os.W_OK):
+        folder = _ON_DISK
+    return tempfile.TemporaryFile(dir=folder)
 
 
 def is_special(path: Path) -> bool:

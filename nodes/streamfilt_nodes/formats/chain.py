@@ -1,0 +1,51 @@
+"""Several streams, one after another, as one."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from streamfilt.node import Block, InputError, StreamInfo
+
+
+class Chain:
+    """Numbers the rows of its parts in one sequence, with a break after each part."""
+
+    def __init__(self) -> None:
+        self.info: StreamInfo | None = None
+        self.rows = 0
+        self._first_name = ""
+
+    def add(self, name: str, part: Iterable[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
+        """The part's blocks, and the info if it is the first part."""
+        offset = self.rows
+        for item in part:
+            if isinstance(item, Block):
+                self.rows = offset + item.stop
+                yield shifted(item, offset) if offset else item
+            elif self.info is None:
+                self.info, self._first_name = item, name
+                yield item
+            elif _layout(item) != _layout(self.info):
+                raise InputError(
+                    f"{name} ({_layout(item)}) cannot follow {self._first_name} ({_layout(self.info)}) "
+                    "in one stream: run them one at a time"
+                )
+        if self.info:
+            yield Block.empty(self.rows, self.info, ends=True)
+
+
+def shifted(block: Block, offset: int) -> Block:
+    """The block with its rows numbered from `offset` further on."""
+    events = tuple(replace(event, row=event.row + offset) for event in block.events)
+    return replace(block, start=block.start + offset, events=events)
+
+
+def _layout(info: StreamInfo) -> str:
+    """All that parts must share, in words."""
+    traits = [
+        str(info),
+        info.origin.get("alpha") and "with alpha",
+        info.origin.get("rate") and f"at {info.rate:g} Hz",
+        info.value_range and f"up to {info.value_range[1]:.10g}",
+        *info.channels,
+    ]
+    return ", ".join(filter(None, traits))

@@ -1,0 +1,23 @@
+from typing import Annotated
+
+from streamfilt.node import OutputPath, Sink, StreamInfo, Writer, param
+from streamfilt_nodes.sinks.write import Write
+from streamfilt_nodes.transports.folders import Inputs, check_file
+
+
+class Record(Sink):
+    """Keep a stream exactly, for `read` to replay: values, flags, extras, events, breaks and gaps.
+
+    Each row is checksummed and written as it arrives, so a run that fails or is killed loses no row that had
+    reached this node. If the file exists, rows go to `NAME.partial` until the stream has ended.
+    """
+
+    path: Annotated[OutputPath, param("A file, by custom with the suffix .sfr, or - for standard output.")]
+
+    def probe(self) -> None:
+        check_file(self.path)
+
+    def open(self, info: StreamInfo) -> Writer:
+        self.probe()
+        Inputs(info).protect(self.path)
+        return Write(path=self.path, format="recording").open_one(info, live=True)
