@@ -13,12 +13,14 @@ class Chain:
         self.info: StreamInfo | None = None
         self.rows = 0
         self._first_name = ""
+        self._extras: set[str] | None = None
 
     def add(self, name: str, part: Iterable[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
         """The part's blocks, and the info if it is the first part."""
         offset = self.rows
         for item in part:
             if isinstance(item, Block):
+                self._check_extras(name, item)
                 self.rows = offset + item.stop
                 yield shifted(item, offset) if offset else item
             elif self.info is None:
@@ -31,6 +33,14 @@ class Chain:
                 )
         if self.info:
             yield Block.empty(self.rows, self.info, ends=True)
+
+    def _check_extras(self, name: str, block: Block) -> None:
+        if block.rows and self._extras is None:
+            self._extras = set(block.extras)
+        elif block.rows and (odd := block.extras.keys() ^ (self._extras or ())):
+            raise InputError(
+                f"{name} cannot follow {self._first_name}: only one has '{min(odd)}' in its rows"
+            )
 
 
 def shifted(block: Block, offset: int) -> Block:
@@ -46,6 +56,7 @@ def _layout(info: StreamInfo) -> str:
         info.origin.get("alpha") and "with alpha",
         info.origin.get("rate") and f"at {info.rate:g} Hz",
         info.value_range and f"up to {info.value_range[1]:.10g}",
-        *info.channels,
+        *info.origin.get("columns", info.channels),
+        (separator := info.origin.get("separator")) and f"parted by {separator.decode()!r}",
     ]
     return ", ".join(filter(None, traits))

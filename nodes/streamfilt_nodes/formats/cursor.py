@@ -6,9 +6,10 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar
 
-from streamfilt.node import Block, Event, InputError, StreamInfo
+from streamfilt.node import Block, InputError, StreamInfo
 from streamfilt_nodes.formats.base import BLOCK_BYTES, Format
 from streamfilt_nodes.formats.chain import Chain
+from streamfilt_nodes.formats.gaps import gap
 from streamfilt_nodes.transports.base import Inlet, Lost
 
 if TYPE_CHECKING:
@@ -109,8 +110,7 @@ class InOrderFormat(Format):
             if not cursor.lost:
                 break
             if chain.info:
-                gap = Event(chain.rows, "gap", {"cause": cursor.lost.cause})
-                yield Block.empty(chain.rows, chain.info, [gap], ends=True)
+                yield gap(chain.rows, chain.info, cursor.lost.cause)
             cursor.resume()
         if not chain.info:
             raise TruncatedError(f"{inlet.name} is empty")

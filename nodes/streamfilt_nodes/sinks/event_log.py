@@ -1,13 +1,11 @@
 import json
 import math
-from pathlib import Path
 from typing import Annotated, Any
 
 from streamfilt.node import Block, OutputPath, Sink, StreamInfo, Writer, param
 from streamfilt_nodes.transports.base import Outlet
 from streamfilt_nodes.transports.catalog import open_outlet
-from streamfilt_nodes.transports.files import FileOutlet, is_special
-from streamfilt_nodes.transports.folders import Inputs, check_file, is_local
+from streamfilt_nodes.transports.folders import Inputs, check_file
 
 
 class EventLog(Sink):
@@ -16,7 +14,7 @@ class EventLog(Sink):
     Every line has `row`, `node` and `type`. A number that is not finite is written as null.
     """
 
-    path: Annotated[OutputPath, param("A file, or - for standard output.")] = "-"
+    path: Annotated[OutputPath, param("A file, a URL, or - for standard output.")] = "-"
     types: Annotated[tuple[str, ...] | None, param("The types of event to write. Null writes all.")] = None
 
     def probe(self) -> None:
@@ -26,9 +24,7 @@ class EventLog(Sink):
         self.probe()
         inputs = Inputs(info)
         inputs.protect(self.path)
-        if is_local(self.path) and not is_special(Path(self.path)):
-            return _Log(FileOutlet(Path(self.path), inputs.live), self.types)
-        return _Log(open_outlet(self.path), self.types)
+        return _Log(open_outlet(self.path, inputs.live), self.types)
 
 
 class _Log(Writer):
@@ -37,10 +33,9 @@ class _Log(Writer):
 
     def write(self, block: Block) -> None:
         wanted = [event for event in block.events if self._types is None or event.type in self._types]
-        if wanted:
-            self._outlet.send(
-                "".join(json.dumps(_finite(event.as_dict())) + "\n" for event in wanted).encode()
-            )
+        lines = [(json.dumps(_finite(event.as_dict())) + "\n").encode() for event in wanted]
+        for piece in lines if self._outlet.messages or not lines else [b"".join(lines)]:
+            self._outlet.send(piece)
 
     def close(self) -> None:
         self._outlet.close()

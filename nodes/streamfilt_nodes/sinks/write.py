@@ -15,7 +15,6 @@ from streamfilt_nodes.formats.text_options import TextWriteOptions
 from streamfilt_nodes.sinks.folder import FolderWriter
 from streamfilt_nodes.sinks.writers import start_writer
 from streamfilt_nodes.transports.catalog import open_outlet
-from streamfilt_nodes.transports.files import FileOutlet, is_special
 from streamfilt_nodes.transports.folders import Inputs, check_writable, is_folder, is_local
 from streamfilt_nodes.transports.options import FeedWriteOptions
 
@@ -76,10 +75,8 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
         encoder = format.encoder(info, self)
         if self.content == "data":
             self._warn_of_losses(info, format.keeps)
-        if is_local(self.path) and not is_special(Path(self.path)):
-            grows = isinstance(encoder, Encoder) or encoder.by_frame
-            return start_writer(encoder, FileOutlet(Path(self.path), live and grows), self._select, live)
-        return start_writer(encoder, open_outlet(self.path), self._select, live)
+        grows = isinstance(encoder, Encoder) or encoder.by_frame
+        return start_writer(encoder, open_outlet(self.path, live and grows), self._select, live)
 
     def _format_name(self, info: StreamInfo, by_suffix: FormatName | None) -> FormatName:
         name: FormatName | None = self.format or by_suffix

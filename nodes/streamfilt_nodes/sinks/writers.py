@@ -19,8 +19,7 @@ class InOrder(Writer):
 
     def __init__(self, encoder: Encoder, outlet: Outlet, select: Select) -> None:
         self._encoder, self._outlet, self._select = encoder, outlet, select
-        if header := encoder.header():
-            outlet.send(header)
+        outlet.begin(encoder.header())
 
     def write(self, block: Block) -> None:
         block = self._select(block)

@@ -16,10 +16,11 @@ from streamfilt_nodes.formats.signatures import format_in, require_text
 from streamfilt_nodes.formats.text_options import TextReadOptions
 from streamfilt_nodes.sources.folder import arriving_files, choose_files, marked, present_files
 from streamfilt_nodes.transports.base import Inlet
-from streamfilt_nodes.transports.catalog import open_inlet
+from streamfilt_nodes.transports.catalog import default_format, open_inlet
 from streamfilt_nodes.transports.files import FileInlet, LocalInlet
 from streamfilt_nodes.transports.folders import is_local, is_many
 from streamfilt_nodes.transports.options import FeedReadOptions
+from streamfilt_nodes.transports.quiet import release_when_quiet
 
 _Items = Generator[StreamInfo | Block]
 
@@ -50,7 +51,7 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def probe(self) -> StreamInfo | Kind:
         if is_many(self.path):
             return self._probe_files()
-        inlet = self._inlet(threading.Event())
+        inlet = open_inlet(self.path, threading.Event(), self.follow)
         format = self._format(inlet, self.path, wait=False)
         if not inlet.live:
             return self._describe(self._info(self.path), live=False)
@@ -64,14 +65,10 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         if is_many(self.path):
             live, items = self.follow, self._decode_files(run.stop)
         else:
-            inlet = self._inlet(run.stop)
+            inlet = open_inlet(self.path, run.stop, self.follow)
             live, items = inlet.live, self._decode(inlet, self.path, run.stop)
-        for item in items:
+        for item in release_when_quiet(items, self.release_after):
             yield self._describe(item, live) if isinstance(item, StreamInfo) else item
-
-    def _inlet(self, stop: threading.Event) -> Inlet:
-        inlet = open_inlet(self.path, stop)
-        return FileInlet(Path(self.path), stop, True) if self.follow and not inlet.live else inlet
 
     def _describe(self, info: StreamInfo, live: bool) -> StreamInfo:
         """The info with what `write` must know of the source. A URL stays out of it, for its password."""
@@ -79,24 +76,30 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         source = {"place": place, "live": live or self.pace is not None}
         return replace(info, rate=self.rate or info.rate, origin={**info.origin, "source": source})
 
+    @property
+    def _given_format(self) -> FormatName | None:
+        return self.format or self.implied_format()
+
     def _format(self, inlet: Inlet, place: str, wait: bool) -> Format:
-        name = self.format
-        if name is None:
-            head = inlet.head(wait) if isinstance(inlet, LocalInlet) else b""
-            name = format_in(head) or format_of(place) or "csv"
-            if name == "csv":
-                require_text(head, inlet.name)
-            elif wait and not self.kind and inlet.live:
-                self._require_planned_kind(name, inlet, place)
+        name = self._given_format or self._detect(inlet, place, wait)
         format = load_format(name)
         if format.seeks and inlet.live and isinstance(inlet, FileInlet):
             raise InputError(f"cannot follow {place}: {name} can be read only when it is complete")
         return format
 
-    def _require_planned_kind(self, name: FormatName, inlet: Inlet, place: str) -> None:
-        """The graph was planned before a pipe showed its first bytes."""
-        if load_format(name).kind != self._format(self._inlet(threading.Event()), place, wait=False).kind:
+    def _detect(self, inlet: Inlet, place: str, wait: bool) -> FormatName:
+        by_name = format_of(place) or default_format(place)
+        if not isinstance(inlet, LocalInlet):
+            return by_name
+        planned = format_in(inlet.head(wait=False)) or by_name
+        head = inlet.head(wait)
+        name = format_in(head) or by_name
+        if name == "csv":
+            require_text(head, inlet.name)
+        # The graph was planned before a pipe showed its first bytes.
+        if not self.kind and load_format(name).kind != load_format(planned).kind:
             raise InputError(f"{inlet.name} holds {name}: give --format {name}")
+        return name
 
     def _decode(self, inlet: Inlet, place: str, stop: threading.Event) -> _Items:
         format = self._format(inlet, place, wait=True)
@@ -118,11 +121,11 @@ class Read(Source, TextReadOptions, FeedReadOptions):
             return next(item for item in items if isinstance(item, StreamInfo))
 
     def _probe_files(self) -> StreamInfo | Kind:
-        files, _ = choose_files(self.path, self.format)
+        files, _ = choose_files(self.path, self._given_format)
         if not self.follow:
-            first = (files or present_files(self.path, self.format))[0]
+            first = (files or present_files(self.path, self._given_format))[0]
             return self._describe(replace(self._info(first), rows=None), live=False)
-        name = self.format or format_of(str(files[0]) if files else self.path)
+        name = self._given_format or format_of(str(files[0]) if files else self.path)
         if kind := self.kind or (name and load_format(name).kind):
             return kind
         if not files:
@@ -132,9 +135,9 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def _decode_files(self, stop: threading.Event) -> _Items:
         chain = Chain()
         files = (
-            arriving_files(self.path, self.format, stop)
+            arriving_files(self.path, self._given_format, stop)
             if self.follow
-            else present_files(self.path, self.format)
+            else present_files(self.path, self._given_format)
         )
         for file in files:
             try:

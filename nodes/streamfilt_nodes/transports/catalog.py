@@ -5,7 +5,6 @@ import threading
 from pathlib import Path
 from typing import Any, Literal
 
-from streamfilt.node import InputError
 from streamfilt_nodes.transports.address import is_url, parse_address
 from streamfilt_nodes.transports.base import Inlet, Outlet
 from streamfilt_nodes.transports.files import FileInlet, FileOutlet, PipeInlet, StreamOutlet, is_special
@@ -31,7 +30,7 @@ def _feed_class(scheme: str, role: str) -> Any:
     return getattr(importlib.import_module(f"{__package__}.{module}"), name + role)
 
 
-def open_inlet(place: str, stop: threading.Event) -> Inlet:
+def open_inlet(place: str, stop: threading.Event, follow: bool = False) -> Inlet:
     if is_url(place):
         address = parse_address(place, writing=False)
         inlet: Inlet = _feed_class(address.scheme, "Inlet")(address, stop)
@@ -39,10 +38,11 @@ def open_inlet(place: str, stop: threading.Event) -> Inlet:
     path = Path(place)
     if place == "-" or is_special(path):
         return PipeInlet(None if place == "-" else path, stop)
-    return FileInlet(path, stop)
+    return FileInlet(path, stop, follow)
 
 
-def open_outlet(place: str) -> Outlet:
+def open_outlet(place: str, live: bool = False) -> Outlet:
+    """`live` says that the rows cannot be had again, so a file should keep them whatever happens."""
     if is_url(place):
         address = parse_address(place, writing=True)
         outlet: Outlet = _feed_class(address.scheme, "Outlet")(address)
@@ -50,6 +50,4 @@ def open_outlet(place: str) -> Outlet:
     path = Path(place)
     if place == "-" or is_special(path):
         return StreamOutlet(None if place == "-" else path)
-    if path.is_dir():
-        raise InputError(f"cannot write {place}: it is a folder")
-    return FileOutlet(path)
+    return FileOutlet(path, live)

@@ -15,11 +15,10 @@ from pathlib import Path
 from typing import IO
 
 from streamfilt.node import InputError, RunError
-from streamfilt_nodes.transports.base import Inlet, Lost, Outlet
+from streamfilt_nodes.transports.base import POLL_SECONDS, Inlet, Lost, Outlet
 
 CHUNK_BYTES = 1 << 20
 HEAD_BYTES = 4096
-POLL_SECONDS = 0.1
 PARTIAL = ".partial"
 _ON_DISK = Path("/var/tmp")
 
