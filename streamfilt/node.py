@@ -175,6 +175,9 @@ class Writer(ABC):
 class Sink(Node):
     """Takes rows out of a graph."""
 
+    def probe(self) -> None:
+        """Raise `InputError` now for what is bound to fail later, such as a folder that does not exist."""
+
     @abstractmethod
     def open(self, info: StreamInfo) -> Writer: ...
 

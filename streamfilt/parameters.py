@@ -5,22 +5,36 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, GetCoreSchemaHandler, GetJsonSchemaHandler, ValidationError
+from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 from streamfilt.errors import InputError, suggest
 
 MAX_WINDOW = 100_001
+_SCHEMA_NAMES = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
 def param(help: str, *, unit: str = "", **limits: Any) -> Any:
     """Declare a parameter: `Annotated[int, param("Longest gap to fill.", unit="rows", ge=1)]`."""
-    return Field(description=help, json_schema_extra={"unit": unit} if unit else None, **limits)
+    # Pydantic leaves limits out of the schema when they follow a validator, so they are stated outright.
+    stated = {_SCHEMA_NAMES[key]: value for key, value in limits.items() if key in _SCHEMA_NAMES}
+    return Field(description=help or None, json_schema_extra=stated | ({"unit": unit} if unit else {}), **limits)
 
 
-def _require_odd(value: int) -> int:
-    if value % 2 == 0:
-        raise ValueError(f"must be odd, so that the window has a centre; try {value - 1} or {value + 1}")
-    return value
+class _Oddness:
+    """Marks an integer as odd, in validation and in the schema."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(self._check, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> Any:
+        return handler(schema) | {"not": {"multipleOf": 2}}
+
+    @staticmethod
+    def _check(value: int) -> int:
+        if value % 2 == 0:
+            raise PydanticCustomError("even", "not odd")
+        return value
 
 
 class PathUse(Enum):
@@ -30,7 +44,7 @@ class PathUse(Enum):
     WRITE = "write"
 
 
-Odd = Annotated[int, Field(json_schema_extra={"not": {"multipleOf": 2}}), AfterValidator(_require_odd)]
+Odd = Annotated[int, _Oddness()]
 OddWindow = Annotated[Odd, param("Rows in the window; for lines, its columns too.", ge=1, le=MAX_WINDOW)]
 InputPath = Annotated[str, PathUse.READ, Field(min_length=1)]
 OutputPath = Annotated[str, PathUse.WRITE, Field(min_length=1)]

@@ -23,3 +23,26 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs the real sample files: set STREAMFILT_DATA to their folder")
     return folder.resolve()
+
+
+@pytest.fixture
+def plugin(tmp_path_factory, monkeypatch):
+    """Makes the nodes of `trial_nodes` known to the commands that a test starts."""
+    site = tmp_path_factory.mktemp("site")
+    (site / "trial-0.dist-info").mkdir()
+    (site / "trial-0.dist-info/METADATA").write_text("Name: trial\nVersion: 0\n")
+    (site / "trial-0.dist-info/entry_points.txt").write_text("[streamfilt.nodes]\ntrial = trial_nodes\n")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(site), str(Path(__file__).parent)]))
+
+
+@pytest.fixture
+def graph_file(tmp_path):
+    """Writes a graph file from the lines of its `nodes`."""
+
+    def write(*nodes, name="graph.yaml", head=""):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(f"version: 1\n{head}nodes:\n" + "".join(f"  {line}\n" for line in nodes))
+        return path
+
+    return write

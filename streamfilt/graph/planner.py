@@ -253,6 +253,8 @@ def _outlet(node: Node, name: str, inputs: dict[str, Outlet]) -> Outlet:
     if isinstance(node, Source):
         found = node.probe()
         return Outlet(name, found.kind, found) if isinstance(found, StreamInfo) else Outlet(name, found)
+    if isinstance(node, Sink):
+        node.probe()
     main = next(iter(inputs.values()))
     delay = max(outlet.delay for outlet in inputs.values())
     if isinstance(node, WindowNode):
@@ -270,7 +272,7 @@ def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) ->
     parameters = dict(node.parameters)
     for key in path_parameters(cls):
         if folder and _is_file_name(parameters.get(key)) and not node.place(key).startswith("--set"):
-            parameters[key] = str(folder / Path(parameters[key]).expanduser())
+            parameters[key] = str(folder / Path(parameters[key]).expanduser()) + "/" * parameters[key].endswith("/")
     return parameters
 
 

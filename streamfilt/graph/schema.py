@@ -47,5 +47,6 @@ def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
 def _parameters(cls: type[Node]) -> dict[str, Any]:
     schema = cls.model_json_schema()
     for parameter in schema["properties"].values():
-        parameter.pop("title", None)
+        for key in ("title", "ge", "gt", "le", "lt"):
+            parameter.pop(key, None)
     return schema | {"description": schema.get("description", "").partition("\n")[0]}

@@ -25,7 +25,9 @@ class Convert(RowNode):
         if info.value_range or info.dtype.kind != "f":
             low, high = sorted(self.gain * limit + self.offset for limit in value_range(info))
             limits = (low, high)
-        return replace(info, dtype=np.dtype(self.dtype or info.dtype), value_range=limits)
+        # A writer would otherwise go back to the type in which the input was stored.
+        origin = {key: value for key, value in info.origin.items() if key != "stored_type" or not self.dtype}
+        return replace(info, dtype=np.dtype(self.dtype or info.dtype), value_range=limits, origin=origin)
 
     def transform(self, block: Block, run: Context) -> Block:
         values, flags = block.data, block.flags

@@ -1,0 +1,5 @@
+version: 1
+inputs: [raw]
+output: smooth
+nodes:
+  smooth: {type: median, input: raw, window: 5}
