@@ -18,7 +18,9 @@ def param(help: str, *, unit: str = "", **limits: Any) -> Any:
     """Declare a parameter: `Annotated[int, param("Longest gap to fill.", unit="rows", ge=1)]`."""
     # Pydantic leaves limits out of the schema when they follow a validator, so they are stated outright.
     stated = {_SCHEMA_NAMES[key]: value for key, value in limits.items() if key in _SCHEMA_NAMES}
-    return Field(description=help or None, json_schema_extra=stated | ({"unit": unit} if unit else {}), **limits)
+    return Field(
+        description=help or None, json_schema_extra=stated | ({"unit": unit} if unit else {}), **limits
+    )
 
 
 class _Oddness:

@@ -272,7 +272,9 @@ def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) ->
     parameters = dict(node.parameters)
     for key in path_parameters(cls):
         if folder and _is_file_name(parameters.get(key)) and not node.place(key).startswith("--set"):
-            parameters[key] = str(folder / Path(parameters[key]).expanduser()) + "/" * parameters[key].endswith("/")
+            parameters[key] = str(folder / Path(parameters[key]).expanduser()) + "/" * parameters[
+                key
+            ].endswith("/")
     return parameters
 
 

@@ -84,7 +84,8 @@ class SourceHost(Host):
                 raise RunError(f"its blocks must be C-contiguous {info.dtype}, in order of row")
             if block.events:
                 block = replace(
-                    block, events=tuple(replace(event, node=event.node or self.step.name) for event in block.events)
+                    block,
+                    events=tuple(replace(event, node=event.node or self.step.name) for event in block.events),
                 )
             stop = block.start + len(block.data)
             yield flag_non_finite(block)

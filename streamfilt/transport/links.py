@@ -52,7 +52,7 @@ class Sender:
             await self._change()
 
     def hear(self, peer: bytes, limit: int = 0, done: bool = False) -> None:
-        self._peer, self._limit, self._done = peer, max(limit, self._limit), done
+        self._peer, self._limit, self._done = peer, max(limit, self._limit), done or self._done
         self._changed.set()
 
     async def _change(self) -> None:
