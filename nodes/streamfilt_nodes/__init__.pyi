@@ -1,8 +1,13 @@
 # Written by `make generate` from the node classes; change those instead.
 from .denoise.node import Denoise
+from .detectors.dropout_detector import DropoutDetector
 from .detectors.hampel import Hampel
+from .detectors.impulse_detector import ImpulseDetector
 from .detectors.impulses import LineDetector, SdRom
+from .detectors.run_detector import RunDetector
+from .detectors.salt_pepper_detector import SaltPepperDetector
 from .filters.convert import Convert
+from .filters.inpaint import Inpaint
 from .filters.interpolate import Interpolate
 from .filters.median import Median
 from .filters.side_by_side import SideBySide
@@ -21,12 +26,15 @@ from .subgraph import Subgraph
 __all__ = [
     "Convert",
     "Denoise",
+    "DropoutDetector",
     "ErrorScore",
     "EventLog",
     "FlagScore",
     "GaussianNoise",
     "Hampel",
+    "ImpulseDetector",
     "ImpulseNoise",
+    "Inpaint",
     "Interpolate",
     "LineDetector",
     "LineNoise",
@@ -34,6 +42,8 @@ __all__ = [
     "RandomValuedNoise",
     "Read",
     "Record",
+    "RunDetector",
+    "SaltPepperDetector",
     "SaltPepperNoise",
     "Scene",
     "SdRom",

@@ -1,11 +1,43 @@
 """The graph that `denoise` stands for on lines."""
 
+from collections import Counter
+
 from streamfilt import Graph
+from streamfilt.node import Processor
 from streamfilt_nodes.denoise.node import Denoise
-from streamfilt_nodes.filters.median import Median
+from streamfilt_nodes.detectors.dropout_detector import DropoutDetector
+from streamfilt_nodes.detectors.impulse_detector import ImpulseDetector
+from streamfilt_nodes.detectors.run_detector import RunDetector
+from streamfilt_nodes.detectors.salt_pepper_detector import SaltPepperDetector
+from streamfilt_nodes.filters.inpaint import Inpaint
+
+# Rows of look-ahead, in the order of the good that they do.
+_CLAIMS = (
+    ("impulses", 1),
+    ("repair", 1),
+    ("runs", 1),
+    ("impulses", 2),
+    ("dropouts", 2),
+    ("repair", 7),
+    ("salt_pepper", 1),
+    ("impulses", 1),
+    ("repair", 8),
+    ("dropouts", 6),
+)
 
 
 def lines_graph(settings: Denoise) -> Graph:
-    graph = Graph(inputs=["input"], output="median")
-    graph.add("median", Median(), "input")
+    wishes = [name for name, rows in _CLAIMS for _ in range(rows)]
+    ahead = Counter(wishes[: settings.max_delay])
+    sensitivity = settings.sensitivity
+    chain: dict[str, Processor] = {
+        "dropouts": DropoutDetector(sensitivity=sensitivity, look_ahead=ahead["dropouts"]),
+        "salt_pepper": SaltPepperDetector(sensitivity=sensitivity, look_ahead=ahead["salt_pepper"]),
+        "runs": RunDetector(sensitivity=sensitivity, look_ahead=ahead["runs"]),
+        "impulses": ImpulseDetector(sensitivity=sensitivity, look_ahead=ahead["impulses"]),
+        "repair": Inpaint(look_ahead=ahead["repair"]),
+    }
+    graph = Graph(inputs=["input"], output=list(chain)[-1])
+    for source, (name, node) in zip(["input", *chain], chain.items(), strict=False):
+        graph.add(name, node, source)
     return graph
