@@ -11,6 +11,8 @@ from streamfilt_nodes.formats.base import BLOCK_BYTES, Format
 from streamfilt_nodes.formats.chain import Chain
 from streamfilt_nodes.formats.gaps import gap
 from streamfilt_nodes.transports.base import Inlet, Lost
+from streamfilt_nodes.transports.files import LocalInlet
+from streamfilt_nodes.transports.skips import Skips
 
 if TYPE_CHECKING:
     from streamfilt_nodes.sources.read import Read
@@ -23,7 +25,7 @@ class TruncatedError(InputError):
 
 
 class Cursor:
-    """An inlet's bytes, by count. Where the inlet has lost some, they seem to end until `resume`."""
+    """An inlet's bytes, by count. Where the inlet has lost some, they end until `lost` is cleared."""
 
     def __init__(self, inlet: Inlet) -> None:
         self.name = inlet.name
@@ -78,10 +80,14 @@ class Cursor:
             found = _NOT_SPACE.search(self._held)
             self.read(found.start() if found else self.held)
 
-    def resume(self) -> None:
-        """Go on with what came after a loss."""
-        self._held.clear()
-        self.lost = None
+    def skip_to(self, starts: tuple[bytes, ...]) -> None:
+        """Go to the next place where one of these begins, or to the end."""
+        overlap = max(map(len, starts), default=1) - 1
+        while not (found := [at for start in starts if (at := self._held.find(start)) >= 0]):
+            self.read(max(0, self.held - overlap))
+            if not self.wait():
+                break
+        self.read(min(found, default=self.held))
 
     def truncated(self) -> TruncatedError:
         return TruncatedError(f"{self.name} is cut short: it ends after {self.position + self.held:,} bytes")
@@ -101,29 +107,42 @@ class InOrderFormat(Format):
 
     def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
         cursor, chain = Cursor(inlet), Chain()
-        while True:
-            try:
-                yield from self._decode_all(cursor, options, chain)
-            except TruncatedError:
-                if not cursor.lost:
-                    raise
-            if not cursor.lost:
-                break
-            if chain.info:
-                yield gap(chain.rows, chain.info, cursor.lost.cause)
-            cursor.resume()
+        with Skips(inlet.name) as skips:
+            while True:
+                try:
+                    yield from self._decode_next(cursor, options, chain)
+                except InputError as error:
+                    # A feed goes on with its next file. In a file or a pipe, damage ends the run.
+                    if not cursor.lost and (
+                        isinstance(inlet, LocalInlet) or isinstance(error, TruncatedError)
+                    ):
+                        raise
+                    skips.report(f"byte {cursor.position:,}", f"{error}; skipped")
+                    yield from _gap(chain, "damaged input")
+                    cursor.skip_to(self.starts)
+                if cursor.peek(1):
+                    continue
+                if cursor.lost is None:
+                    break
+                yield from _gap(chain, cursor.lost.cause)
+                cursor.lost = None
         if not chain.info:
             raise TruncatedError(f"{inlet.name} is empty")
 
-    def _decode_all(self, cursor: Cursor, options: "Read", chain: Chain) -> Iterator[StreamInfo | Block]:
-        while cursor.peek(len(self.starts[0])) in self.starts:
+    def _decode_next(self, cursor: Cursor, options: "Read", chain: Chain) -> Iterator[StreamInfo | Block]:
+        start = cursor.peek(len(self.starts[0]))
+        if start in self.starts:
             name = f"{cursor.name} at byte {cursor.position:,}" if cursor.position else cursor.name
             yield from chain.add(name, self.decode_one(cursor, options))
             cursor.skip_spaces()
-        if cursor.held and not chain.info and not cursor.lost:
+        elif start and not chain.info:
             raise InputError(f"{cursor.name} is not {self.title}: it begins with {cursor.peek(8)!r}")
-        if cursor.held:
+        elif start:
             message = "%s: what follows byte %d is not %s, and is left out"
             logging.getLogger("streamfilt").warning(message, cursor.name, cursor.position, self.title)
-            for _ in cursor.pieces(None):
-                pass
+            cursor.skip_to(self.starts if cursor.live else ())
+
+
+def _gap(chain: Chain, cause: str) -> Iterator[Block]:
+    if chain.info:
+        yield gap(chain.rows, chain.info, cause)

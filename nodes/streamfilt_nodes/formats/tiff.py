@@ -30,7 +30,7 @@ _PLACING_TAGS = (_ORIENTATION, *_GEO_TAGS)
 _KEPT_TAGS = (*_PLACING_TAGS, _DESCRIPTION, 271, 272, 306, 315, 33432, 42112)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _COLOUR_BANDS = {PHOTOMETRIC.MINISBLACK: 1, PHOTOMETRIC.MINISWHITE: 1, PHOTOMETRIC.RGB: 3}
-_COLOUR_BANDS |= {PHOTOMETRIC.SEPARATED: 4, PHOTOMETRIC.CIELAB: 3}
+_COLOUR_BANDS |= {PHOTOMETRIC.SEPARATED: 4, PHOTOMETRIC.CIELAB: 3, PHOTOMETRIC.YCBCR: 3}
 _CLASSIC_BYTES = 2**32 - 2**26  # beyond this, with room for tags, offsets need BigTIFF
 
 # It logs a damaged file's faults and goes on. Those that matter are found here, and told in one line.
@@ -148,6 +148,8 @@ def _palette(page: TiffPage) -> Array | None:
 
 
 def _frames(tiff: TiffFile, file: IO[bytes], name: str) -> Iterator[Iterator[Array]]:
+    if any(page.aspage().is_mask for page in tiff.pages):
+        logging.getLogger("streamfilt").warning("%s has a transparency mask, which is left out", name)
     for page in _pages(tiff):
         yield _coloured(tiff_pixels.strips(page, file, name), _palette(page))
     first = tiff.pages.first
@@ -161,6 +163,7 @@ def _coloured(strips: Iterator[Array], palette: Array | None) -> Iterator[Array]
 
 def _origin(page: TiffPage, tags: list[list[Any]], heights: list[int]) -> dict[str, Any]:
     extra = [int(sample) for sample in page.extrasamples]
+    decodes_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and "JPEG" in getattr(page.compression, "name", "")
     origin: dict[str, Any] = {
         "format": "tiff",
         "alpha": bool(extra) and extra[-1] in _ALPHAS and page.samplesperpixel > 1,
@@ -170,23 +173,23 @@ def _origin(page: TiffPage, tags: list[list[Any]], heights: list[int]) -> dict[s
         "tiff": {
             "tags": tags,
             "size": [page.imagewidth, len(heights), sum(heights), np.dtype(page.dtype).name],
-            "photometric": int(page.photometric),
+            "photometric": int(PHOTOMETRIC.RGB if decodes_to_rgb else page.photometric),
             "extra_samples": extra,
             "compressed": page.compression != COMPRESSION.NONE,
             "resolution": [*page.resolution, int(page.resolutionunit)],
         },
     }
     with contextlib.suppress(TypeError, ValueError):
-        origin["nodata"] = float(page.tags.valueof(_NODATA))
-        if page.dtype == np.float32:  # The tag is text, with more digits or fewer than the pixels have.
-            limit = float(np.finfo(np.float32).max)
-            clipped = (
-                np.clip(origin["nodata"], -limit, limit)
-                if np.isfinite(origin["nodata"])
-                else origin["nodata"]
-            )
-            origin["nodata"] = float(np.float32(clipped))
+        origin["nodata"] = _as_stored(float(page.tags.valueof(_NODATA)), page)
     return origin
+
+
+def _as_stored(nodata: float, page: TiffPage) -> float:
+    """The tag is text, with more digits or fewer than a float32 pixel has."""
+    if page.dtype != np.float32 or not np.isfinite(nodata):
+        return nodata
+    limit = float(np.finfo(np.float32).max)
+    return float(np.float32(np.clip(nodata, -limit, limit)))
 
 
 class _TiffEncoder(pictures.PictureEncoder):

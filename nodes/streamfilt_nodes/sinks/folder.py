@@ -3,24 +3,30 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from streamfilt.node import Block, StreamInfo, Text, Writer, unpack
 from streamfilt_nodes.formats.chain import shifted
 from streamfilt_nodes.sources.folder import FILE_EXTRA
 
-Opener = Callable[[str, StreamInfo], Writer]
+Opener = Callable[[PurePath, StreamInfo], Writer]
 """Opens the output for an input file's name, or a frame's number."""
 
 
-class FolderWriter(Writer):
-    """`name` is that of a lone input file. Files that are complete stay if the run fails."""
+def last_frame(folder: str, ending: str) -> int:
+    """The highest number among the files that are named by a number and this ending."""
+    numbers = (file.name.removesuffix(ending) for file in Path(folder).glob(f"*{ending}"))
+    return max((int(number) for number in numbers if number.isdecimal()), default=0)
 
-    def __init__(self, info: StreamInfo, open_file: Opener, name: str | None) -> None:
+
+class FolderWriter(Writer):
+    """`name` is that of a lone input file; numbers go on from `frames`. Complete files outlast a failure."""
+
+    def __init__(self, info: StreamInfo, open_file: Opener, name: str | None, frames: int) -> None:
         self._info, self._open_file = info, open_file
-        self._writer = open_file(name, info) if name else None
+        self._writer = open_file(PurePath(name), info) if name else None
         self._by_frame = name is None
-        self._frames = self._first_row = 0
+        self._frames, self._first_row = frames, 0
         self._rows: int | None = None
 
     def write(self, block: Block) -> None:
@@ -28,7 +34,7 @@ class FolderWriter(Writer):
         if isinstance(mark, Text) and block.rows and mark.bounds[1]:
             name, info = unpack(next(iter(mark[:1])))
             self._by_frame = False
-            self._begin(PurePath(os.fsdecode(name)).name, self._as_saved(info), block.start)
+            self._begin(os.fsdecode(name), self._as_saved(info), block.start)
         elif block.rows and self._writer is None:
             self._frames += 1
             self._begin(f"{self._frames:06}", replace(self._info, rows=None), block.start)
@@ -47,7 +53,7 @@ class FolderWriter(Writer):
 
     def _begin(self, name: str, info: StreamInfo, row: int) -> None:
         self.close()
-        self._writer, self._first_row, self._rows = self._open_file(name, info), row, info.rows
+        self._writer, self._first_row, self._rows = self._open_file(PurePath(name), info), row, info.rows
 
     def close(self) -> None:
         if self._writer:

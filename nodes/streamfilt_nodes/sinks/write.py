@@ -2,7 +2,7 @@ import logging
 import os
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from streamfilt_nodes.formats.base import Encoder
 from streamfilt_nodes.formats.catalog import FormatName, format_of, load_format, suffix_of
 from streamfilt_nodes.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.formats.text_options import TextWriteOptions
-from streamfilt_nodes.sinks.folder import FolderWriter
+from streamfilt_nodes.sinks.folder import FolderWriter, last_frame
 from streamfilt_nodes.sinks.writers import start_writer
 from streamfilt_nodes.transports.catalog import open_outlet
 from streamfilt_nodes.transports.folders import Inputs, check_writable, is_folder, is_local
@@ -59,8 +59,9 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
         self.probe()
         inputs = Inputs(info)
         if is_folder(self.path):
-            opener = partial(self._open_in_folder, inputs, set())
-            return FolderWriter(info, opener, inputs.name)
+            # An earlier feed's frames cannot be had again, so a new feed's numbers go on after them.
+            frames = last_frame(self.path, self._ending(info, "")) if inputs.live else 0
+            return FolderWriter(info, partial(self._open_in_folder, inputs, set()), inputs.name, frames)
         inputs.protect(self.path)
         if inputs.many and info.origin.get("geo"):
             message = "%s can keep the geographic tags of the first input only; write to a folder to keep all"
@@ -84,12 +85,18 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
             return name
         raise InputError(f"cannot tell the format of {self.path} from its suffix: give the format")
 
-    def _open_in_folder(self, inputs: Inputs, written: set[Path], name: str, info: StreamInfo) -> Writer:
-        format, file = self._format_name(info, None), Path(self.path, name)
-        if format != info.origin.get("format") or name.isdigit():
-            file = file.with_suffix(suffix_of(format))
-        if self.content != "data":
-            file = file.with_stem(f"{file.stem}.{self.content}")
+    def _ending(self, info: StreamInfo, suffix: str) -> str:
+        """What follows the stem in a folder. The input's `suffix` stays while the format does."""
+        format = self._format_name(info, None)
+        if not suffix or format != info.origin.get("format"):
+            suffix = suffix_of(format)
+        return suffix if self.content == "data" else f".{self.content}{suffix}"
+
+    def _open_in_folder(self, inputs: Inputs, written: set[Path], name: PurePath, info: StreamInfo) -> Writer:
+        format, file = (
+            self._format_name(info, None),
+            Path(self.path, name.stem + self._ending(info, name.suffix)),
+        )
         inputs.protect(os.fspath(file))
         if file in written and not inputs.live:
             raise InputError(f"cannot write {file}: two inputs would have that name")
