@@ -66,3 +66,7 @@ class TextReadOptions(BaseModel):
 
 class TextWriteOptions(BaseModel):
     model_config = ConfigDict(defer_build=True)
+
+    measurement: Annotated[
+        str, param("For influx: the measurement, if the input is not line protocol.", pattern=r"^[^#\s\\]")
+    ] = "streamfilt"

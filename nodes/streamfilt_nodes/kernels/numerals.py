@@ -86,31 +86,31 @@ def parse_numbers(text: Array, spans: Array, marks: tuple[int, int], values: Arr
 
 
 @kernel
-def blank_fills(values: Array, fills: Array, lows: Array) -> None:
+def blank_fills(values: Array, series: Array, fills: Array, lows: Array) -> None:
     """Turn the negative `fills` into NaN, except in a column whose values have lately come halfway to them.
 
-    `lows` holds each column's lowest value, fading by 1% a row.
+    `lows` holds the lowest value of each series and column, fading by 1% a row.
     """
     highest = -np.inf
     for fill in fills:
         highest = max(highest, fill)
     for row in range(len(values)):
         for column in range(values.shape[1]):
-            value = values[row, column]
-            if value <= highest and lows[column] > value / 2:
+            value, low = values[row, column], lows[series[row], column]
+            if value <= highest and low > value / 2:
                 for fill in fills:
                     if value == fill:
                         value = values[row, column] = np.nan
             if np.isfinite(value):
-                lows[column] = min(max(value, 10 * highest), 0.99 * lows[column], -1.0)
+                lows[series[row], column] = min(max(value, 10 * highest), 0.99 * low, -1.0)
 
 
 @kernel
-def merge_styles(values: Array, styles: Array, seen: Array) -> None:
-    """Replace each cell's style by that of its column so far, which `seen` carries on."""
+def merge_styles(values: Array, series: Array, styles: Array, seen: Array) -> None:
+    """Replace each cell's style by that of its series and column so far, which `seen` carries on."""
     for row in range(len(values)):
         for column in range(values.shape[1]):
-            style, usual = styles[row, column], seen[column]
+            style, usual = styles[row, column], seen[series[row], column]
             if np.isfinite(values[row, column]):
                 usual[FEWEST] = min(usual[FEWEST], style[FEWEST])
                 usual[MOST] = max(usual[MOST], style[MOST])

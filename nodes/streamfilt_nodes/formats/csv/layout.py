@@ -30,7 +30,6 @@ class Layout:
     preamble: bytes
     """All that comes before the first row."""
     columns: list[Column]
-    units: list[str]
     most_cells: int
     """How many cells a row may fill. It must have one for each of `columns`."""
     aligned: bool
@@ -46,23 +45,30 @@ def lay_out(head: Head, lines: Lines, options: "Read") -> Layout:
         _find_names(above, model) if options.header_line is None else _record_at(head, options.header_line)
     )
     start = _first_row(above, model, names_at)
+    if (
+        lines.live
+        and names_at is None
+        and start == 1
+        and re.fullmatch(rb"[-+.,;\d\s]*\d[,;\s]*", above[0].text)
+    ):
+        start = 0  # A feed that was joined in mid-line: the reader will report the rest of that line.
 
     texts = [[to_str(cell, lines.encoding).strip() for cell in line.cells] for line in above]
     names = [] if names_at is None else texts[names_at]
     width = min(min(len(row.cells) for row in rows), max(len(_trimmed(names)), *(row.filled for row in rows)))
     shift = [""] * _is_shifted(names, model, spelling)
-    names, units = shift + names, []
+    names, units = shift + names, [""] * width
     if names_at is not None and names_at + 1 < start and any(map(_UNIT.fullmatch, above[names_at + 1].cells)):
         units = [unit.strip("()[]") for unit in _padded(shift + texts[names_at + 1], width)]
 
     spelling = Spelling(_decimal_mark(rows, options, lines.name), options.missing, lines.encoding)
     columns = [
-        Column(name, [row.cells[k] for row in rows], spelling)
+        Column(name, [row.cells[k] for row in rows], spelling, units[k])
         for k, name in enumerate(unique_names(_padded(names, width)))
     ]
     most_cells = max(width, len(_trimmed(names)), *(len(row.cells) for row in rows))
     aligned = all(re.search(rb"(^|[^ ])  +[-\d]", row.text) for row in rows)
-    return Layout(model.separator, b"".join(head.records[:start]), columns, units, most_cells, aligned)
+    return Layout(model.separator, b"".join(head.records[:start]), columns, most_cells, aligned)
 
 
 def _row_for(records: list[bytes], lines: Lines) -> Line:

@@ -6,7 +6,6 @@ import numpy as np
 
 from streamfilt_nodes.formats.csv.cells import split
 from streamfilt_nodes.formats.csv.layout import Layout
-from streamfilt_nodes.formats.text.columns import assign_roles
 from streamfilt_nodes.formats.text.lines import Lines, excerpt
 from streamfilt_nodes.formats.text.records import COMMENT, Batch, RecordReader
 
@@ -22,14 +21,9 @@ class TableReader(RecordReader):
             "separator": layout.separator,
             "decimal": layout.columns[0].spelling.mark,
             "aligned": layout.aligned,
-            "nan": b"NaN",
-            "units": layout.units,
         }
-        super().__init__(
-            lines, options, layout.columns, assign_roles(layout.columns, options, lines.name), origin
-        )
+        super().__init__(lines, options, layout.columns, origin)
         self._layout = layout
-        lines.skip(len(layout.preamble))
 
     def split(self, text: bytes, final: bool) -> Batch:
         width = len(self._layout.columns)

@@ -4,15 +4,15 @@ Lines are looked at one by one, and the search ends at the first line that leave
 slow pipe are read alike, and a plain table flows from its second row.
 """
 
-import contextlib
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from streamfilt.node import InputError
 from streamfilt_nodes.formats.csv.cells import cells_of
-from streamfilt_nodes.formats.text.columns import MAX_COLUMNS, Cell, Column, might_count
+from streamfilt_nodes.formats.csv.labelled import LABELLED
+from streamfilt_nodes.formats.text.columns import MAX_COLUMNS, Cell, Column, is_in_doubt
 from streamfilt_nodes.formats.text.lines import Lines, count_lines, to_str
 from streamfilt_nodes.formats.text.numbers import Spelling, decimal_marks
 from streamfilt_nodes.formats.text.records import COMMENT
@@ -24,11 +24,6 @@ if TYPE_CHECKING:
 
 MAX_HEAD_LINES = 2000
 MAX_HEAD_BYTES = 1 << 23
-LABELLED = re.compile(
-    rb"(?<![\w.])([A-Za-z_][\w.()/%\[\]]*) ?[:=] *"
-    rb"([-+]?[\d.]+(?:[eE][-+]?\d+)?(?![\d:])|(?i:nan|-?inf|ovf)\b)"
-)
-"""A `label:value`, as sketches for Arduino's serial plotter print them."""
 
 _ROWS_WITH_TEXT = 4
 _ROWS_IN_DOUBT = 24
@@ -84,7 +79,7 @@ class Head:
 
 
 def sniff(lines: Lines, options: "Read") -> Head:
-    with contextlib.closing(cast(Generator[bytes], lines.each())) as each:
+    with lines.ahead(options.release_after) as each:
         return _Sniffer(lines, options).search(_records(each))
 
 
@@ -108,7 +103,9 @@ def _records(lines: Iterator[bytes]) -> Iterator[bytes]:
         if held and odd:
             yield b"".join([*held, line])
             held = []
-        elif (held and b'"' not in line and len(held) < QUOTED_LINES) or (odd and _OPEN_QUOTE.search(line)):
+        elif (held and line and b'"' not in line and len(held) < QUOTED_LINES) or (
+            odd and _OPEN_QUOTE.search(line)
+        ):
             held.append(line)
         else:
             yield from [*held, line]
@@ -127,6 +124,10 @@ class _Sniffer:
 
     def search(self, records: Iterator[bytes]) -> Head:
         for record in records:
+            if not record:  # The feed has gone quiet, and its rows are wanted.
+                if self._run or self._labels:
+                    return Head(self._records, self._first, self._run, labelled=not self._run)
+                continue
             self._admit(record)
             if self._line_count <= (self._options.header_line or 0) or COMMENT.match(record):
                 continue
@@ -161,7 +162,7 @@ class _Sniffer:
         line = self._best_cut(record)
         labels = [label for label, _ in LABELLED.findall(record)]
         if labels and (
-            line is None or (line.separator == b" " and line.kinds.count(Cell.NUMBER) <= len(labels))
+            line is None or (line.separator in b" :" and line.kinds.count(Cell.NUMBER) <= len(labels))
         ):
             self._first = self._first if self._labels else len(self._records) - 1
             self._labels, self._run = [*self._labels, labels], []
@@ -219,7 +220,7 @@ class _Sniffer:
             if settings and (first.filled <= 3 or not self._header_above()):
                 return _ROWS_IN_DOUBT
         name = to_str(above[0], self._lines.encoding) if (above := self._header_above()) else ""
-        if first.filled > 1 and might_count(Column(name, [row.cells[0] for row in run], self._spelling())):
+        if first.filled > 1 and is_in_doubt(Column(name, [row.cells[0] for row in run], self._spelling())):
             return len(run) + 1
         # Some instruments put a line or two of bare numbers above the names.
         plain = Cell.TEXT not in first.kinds and (above or self._first == 0 or Cell.TIME in first.kinds)
@@ -240,9 +241,8 @@ class _Sniffer:
             raise self._not_text()
         if len(self._labels) * 2 > len(written):
             return Head(self._records, self._first, [], labelled=True)
-        if self._run and (
-            self._header_above() or Cell.TEXT not in self._run[0].kinds or len(self._run) * 2 > len(written)
-        ):
+        run = self._run
+        if run and (self._header_above() or run[0].kinds[0] is not Cell.TEXT or len(run) * 2 > len(written)):
             return Head(self._records, self._first, self._run)
         for first, record in enumerate(self._records[:_ROWS_IN_DOUBT]):
             line = None if COMMENT.match(record) else self._best_cut(record)

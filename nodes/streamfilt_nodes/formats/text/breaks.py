@@ -1,38 +1,40 @@
 """Numbers the rows of a stream, and puts a break at each long gap in time."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from streamfilt.node import Array, Block, Event, StreamInfo, Text
+from streamfilt.node import Array, Block, Event, Text
+from streamfilt_nodes.formats.gaps import gap_event
 from streamfilt_nodes.kernels.clock import RECENT_STEPS, find_gaps
+
+
+def time_gap(row: int, step: float, **more: str) -> Event:
+    event = gap_event(row, "a long step in time")
+    return replace(event, values={**event.values, "seconds": round(float(step), 6), **more})
 
 
 class Gaps:
     """Tells gaps from the usual steps of each series, by the steps before them alone."""
 
-    def __init__(self, longest_step: float | None) -> None:
+    def __init__(self, longest_step: float | None, series: int = 1) -> None:
         self._longest_step = longest_step
-        self._recent, self._counts = np.zeros((1, RECENT_STEPS)), np.zeros(1, np.int64)
+        self._recent, self._counts = np.zeros((series, RECENT_STEPS)), np.zeros(series, np.int64)
 
     def among(self, steps: Array, series: Array | None = None) -> Array:
         if self._longest_step is not None:
             return np.asarray(np.abs(steps) > self._longest_step)
         series = np.zeros(len(steps), np.int64) if series is None else series
-        if (highest := series.max(initial=0)) >= len(self._counts):
-            self._recent = np.pad(self._recent, ((0, highest), (0, 0)))
-            self._counts = np.pad(self._counts, (0, highest))
         gaps = np.empty(len(steps), np.bool_)
         find_gaps(np.ascontiguousarray(steps), series, self._recent, self._counts, gaps)
         return gaps
 
 
 class Breaks:
-    def __init__(self, info: StreamInfo, longest_step: float | None) -> None:
+    def __init__(self, longest_step: float | None) -> None:
         self.row = 0
         """Index of the next row."""
-        self._info = info
         self._gaps = Gaps(longest_step)
 
     def blocks(self, data: Array, extras: Mapping[str, Array | Text], steps: Array | None) -> Iterator[Block]:
@@ -44,8 +46,4 @@ class Breaks:
             yield Block(self.row, data[start:stop], None, cut, events, ends=stop < len(data))
             self.row += stop - start
             if steps is not None and stop < len(data):
-                events = (Event(self.row, "gap", {"seconds": round(float(steps[stop]), 6)}),)
-
-    def event(self, name: str, values: Mapping[str, Any], ends: bool = False) -> Block:
-        """A block with no rows, and an event before the next row."""
-        return Block.empty(self.row, self._info, [Event(self.row, name, values)], ends)
+                events = (time_gap(self.row, steps[stop]),)

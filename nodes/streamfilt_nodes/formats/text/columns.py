@@ -1,12 +1,13 @@
 """Which columns are filtered, which tell the time, and which only pass through."""
 
+import logging
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,8 +19,7 @@ if TYPE_CHECKING:
     from streamfilt_nodes.sources.read import Read
 
 MAX_COLUMNS = 16_384
-COUNTING_ROWS = 8
-"""For how many rows a first column must rise evenly to be taken for a counter or a clock."""
+_COUNTING_ROWS = 8
 
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "elapsed", "uptime", "zeit", "datum", "utc"}
 _TIME_NAMES = {
@@ -90,6 +90,7 @@ class Column:
     name: str
     cells: Sequence[bytes]
     spelling: Spelling
+    unit: str = ""
 
     @cached_property
     def kind(self) -> Cell:
@@ -111,18 +112,29 @@ class Column:
     def rises(self) -> bool:
         return len(self.values) > 1 and bool((np.diff(self.values) > 0).all())
 
-    def rises_evenly(self) -> bool:
+    def might_count(self) -> bool:
+        """Whether, as a first column, it behaves like a counter or a clock, whatever its name."""
+        if not self.rises():
+            return False
         steps = np.diff(self.values)
-        return self.rises() and bool(steps.max() <= 1.25 * steps.min())
+        if self.words:
+            return self._has_short_time_name() or (self._is_whole() and bool((steps == 1).all()))
+        return bool(steps.max() <= steps.min() * (1.25 if self._is_whole() else 1.000001))
 
     def is_named_time(self, leading: bool) -> bool:
-        """`response_time` is a measurement, and `T` may be a temperature."""
-        words, falls = set(self.words), bool((np.diff(self.values) < 0).any())
+        """`response_time` is a measurement, and `t` may be a temperature."""
+        words, steps = set(self.words), np.diff(self.values)
         if words & _TIME_WORDS and words <= _TIME_WORDS | _TIME_DETAILS:
             return True
-        short = bool(words) and self.words[0] in _TIME_NAMES and words <= _TIME_NAMES | _TIME_DETAILS
-        short = short and not re.match(r"Ts?\b|.*\d", self.name)
-        return leading and not falls and (short or bool(words & _TIME_WORDS))
+        if self._has_short_time_name():
+            return self.is_epoch() or (self.rises() and (leading or self.values[0] == 0))
+        return leading and bool(words & _TIME_WORDS) and not (steps < 0).any()
+
+    def _has_short_time_name(self) -> bool:
+        short = (
+            bool(_TIME_NAMES.intersection(self.words[:1])) and set(self.words) <= _TIME_NAMES | _TIME_DETAILS
+        )
+        return short and not re.match(r"Ts?\b|.*\d", self.name)
 
     def is_epoch(self) -> bool:
         return self.rises() and epoch_ticks(self.values[0]) is not None
@@ -151,11 +163,26 @@ class Roles:
     time: list[int]
     clock: Clock | None
 
+    def describe(self, columns: Sequence[Column]) -> dict[str, Any]:
+        """What `origin` says of a table's columns."""
+        return {
+            "columns": [column.name for column in columns],
+            "filtered": self.filtered,
+            "unjudged": self.unjudged,
+            "numbers": [k for k, column in enumerate(columns) if column.kind is Cell.NUMBER],
+            "time": self.time,
+            "dated": bool(self.clock and self.clock.dated),
+            "doubt": self.clock.doubt if self.clock else "",
+        }
 
-def might_count(column: Column) -> bool:
-    """Whether more rows are needed to tell if this first column is a counter, a clock or a measurement."""
-    known = column.is_named_time(leading=False) or column.is_counter()
-    return not known and len(column.cells) < COUNTING_ROWS and (column.rises_evenly() or column.is_epoch())
+
+def is_in_doubt(first: Column) -> bool:
+    """Whether more rows are needed to tell if a first column is a counter, a clock or a measurement."""
+    if first.is_named_time(leading=False) or first.is_counter() or not first.rises():
+        return False
+    needed = 3 if first.values[0] in (0, 1) else _COUNTING_ROWS
+    leads_with_time = bool(_TIME_WORDS.intersection(first.words))
+    return len(first.cells) < needed and (first.might_count() or first.is_epoch() or leads_with_time)
 
 
 def find_column(wanted: str, names: Sequence[str], place: str) -> int:
@@ -174,7 +201,7 @@ def unique_names(names: Sequence[str]) -> list[str]:
     """A column with no name takes its number, and one with a name that is taken adds it."""
     taken: dict[str, None] = {}
     for number, name in enumerate(names, 1):
-        name = name or str(number)
+        name = name or (str(number) if len(names) > 1 else "value")
         while name in taken:
             name = f"{name}_{number}"
         taken[name] = None
@@ -201,15 +228,33 @@ def assign_roles(columns: Sequence[Column], options: "Read", place: str) -> Role
     for k in chosen:
         if columns[k].kind is Cell.TIME or k in time:
             raise InputError(f"{place}: column '{names[k]}' holds times, which cannot be filtered")
+    _warn_of_mixed_series(columns, time, place)
     clock = _clock(columns[time[0]], options.day_first, place) if time else None
     return Roles(filtered, sorted(set(measured) - set(filtered)), time, clock)
+
+
+def _warn_of_mixed_series(columns: Sequence[Column], time: list[int], place: str) -> None:
+    if (
+        not time
+        or len({tuple(columns[k].cells[row] for k in time) for row in range(len(columns[0].cells))[:2]}) > 1
+    ):
+        return
+    for column in columns:
+        if column.kind is Cell.TEXT and len(set(column.cells[:2])) > 1:
+            logging.getLogger("streamfilt").warning(
+                "%s: rows share a time and differ in '%s', yet a column is filtered as one series; "
+                "give each series a column or a file of its own",
+                place,
+                column.name,
+            )
+            return
 
 
 def _is_key(column: Column, leading: bool) -> bool:
     """Whether a column of numbers says which row this is."""
     if column.kind is not Cell.NUMBER:
         return False
-    counts = leading and len(column.values) > 2 and column.rises_evenly()
+    counts = leading and len(column.values) > 2 and column.might_count()
     stamps = column.is_epoch() and (leading or bool(_TIME_WORDS.intersection(column.words)))
     return counts or stamps or column.is_named_time(leading) or column.is_counter()
 

@@ -5,9 +5,14 @@ UTF-16 and UTF-32 are worked on as UTF-8.
 """
 
 import codecs
+import contextlib
 import itertools
+import math
 import re
-from collections.abc import Iterable, Iterator
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
 
 from streamfilt.node import InputError
 from streamfilt_nodes.transports.base import Inlet, Lost
@@ -61,43 +66,56 @@ def count_lines(text: bytes) -> int:
 
 
 class Lines:
-    """Iterates once over runs of whole lines. Only the last line of all may lack its line end."""
+    """Iterates once over runs of whole lines. A run is empty while the inlet is quiet.
+
+    Only the last line of all may lack its line end.
+    """
 
     def __init__(self, inlet: Inlet, encoding: str | None, skips: Skips) -> None:
-        self.name, self.live, self.skips = inlet.name, inlet.live, skips
+        self.name, self.live, self.messages, self.skips = inlet.name, inlet.live, inlet.messages, skips
         self.encoding = encoding and codecs.lookup(encoding).name.removesuffix("-sig")
         self.mark = b""
         """The byte-order mark, in UTF-8, if there was one."""
         self._inlet = inlet
         self._pieces = self._cut(self._decoded())
-        if getattr(inlet, "midway", False):
-            self._pieces = self._without_fragments(self._pieces)
+        self._put_back: deque[Piece] = deque()
+        self._last_heard = math.inf
+
+    def describe(self) -> dict[str, Any]:
+        """What `origin` says of the text."""
+        return {"encoding": self.encoding, "mark": self.mark, "messages": self.messages}
 
     def __iter__(self) -> Iterator[Piece]:
         return self
 
     def __next__(self) -> Piece:
-        return next(self._pieces)
+        if self._put_back:
+            return self._put_back.popleft()
+        if piece := next(self._pieces):
+            self._last_heard = time.monotonic()
+        return piece
 
-    def put_back(self, pieces: Iterable[Piece]) -> None:
-        self._pieces = itertools.chain(pieces, self._pieces)
-
-    def each(self) -> Iterator[bytes]:
-        """Single lines, to look ahead. Closing the iterator puts back all that it has taken."""
+    @contextlib.contextmanager
+    def ahead(self, patience: float | None) -> Iterator[Iterator[bytes]]:
+        """Single lines that will come again, and `b""` whenever none has come for `patience` seconds."""
         taken: list[Piece] = []
-        try:
+
+        def each() -> Iterator[bytes]:
             for piece in self:
-                taken.append(piece)
-                if isinstance(piece, bytes):
-                    yield from piece.splitlines(keepends=True)
-        finally:
-            self.put_back(taken)
+                if piece:
+                    taken.append(piece)
+                    yield from piece.splitlines(keepends=True) if isinstance(piece, bytes) else ()
+                elif patience is not None and time.monotonic() - self._last_heard >= patience:
+                    yield b""
+
+        yield each()
+        self._put_back.extendleft(reversed(taken))
 
     def skip(self, size: int) -> None:
         """Pass over the next `size` bytes."""
         while size > 0:
             if isinstance(piece := next(self), bytes):
-                self.put_back([piece[size:]] if size < len(piece) else [])
+                self._put_back.extendleft([piece[size:]] if size < len(piece) else [])
                 size -= len(piece)
 
     def _decoded(self) -> Iterator[Piece]:
@@ -108,7 +126,7 @@ class Lines:
         start = b""
         for chunk in chunks:
             start = start + chunk if isinstance(chunk, bytes) else b""
-            if len(start) >= 4:
+            if len(start) >= 4 or start[1:].endswith(b"\n"):
                 break
         chunks = itertools.chain([self._without_mark(start)], chunks)
         if self.encoding is None or not is_wide(self.encoding):
@@ -143,26 +161,29 @@ class Lines:
         return start
 
     def _cut(self, chunks: Iterator[Piece]) -> Iterator[Piece]:
-        held, too_long = b"", False
+        held, opening, skipping = b"", True, False
         bare_returns = None  # Unless lines end in a bare CR, one at the end of a chunk waits for its LF.
         for chunk in _at_most(MAX_LINE_BYTES // 2, chunks):
             if isinstance(chunk, Lost):
                 if held.strip():
                     self.skips.report(excerpt(held), f"cut short ({chunk.cause}); skipped")
-                held, too_long = b"", False
+                held, opening = b"", True
+            if isinstance(chunk, Lost) or not chunk:
                 yield chunk
                 continue
-            held += chunk
-            end = LINE_END.search(held)
-            if not too_long and (end.start() if end else len(held)) > MAX_LINE_BYTES:
-                too_long = True
+            if opening:
+                opening, skipping = False, self._inlet.midstream
+            end = LINE_END.search(held := held + chunk, max(0, len(held) - len(chunk) - 1))
+            if not skipping and (end.start() if end else len(held)) > MAX_LINE_BYTES:
+                skipping = True
                 self._refuse(held)
-            if too_long:
-                held, too_long = held[end.end() :] if end else b"", not end
-            elif bare_returns is None and end and end.start() + 1 < len(held):
+            if bare_returns is None and end and end.start() + 1 < len(held):
                 bare_returns = end[0] == b"\r"
-            cut = 1 + max(held.rfind(b"\n"), held.rfind(b"\r", 0, None if bare_returns else -1))
-            if cut:
+            if skipping and end and (bare_returns or held[end.start() :] != b"\r"):
+                held, skipping = held[end.end() :], False
+            elif skipping:
+                held = held[-1:]
+            if cut := 1 + max(held.rfind(b"\n"), held.rfind(b"\r", 0, None if bare_returns else -1)):
                 yield held[:cut]
                 held = held[cut:]
         if held:
@@ -174,30 +195,6 @@ class Lines:
             raise InputError(f"{self.name} is not lines of text: {excerpt(line)} is {cause}")
         self.skips.report(excerpt(line), f"{cause}; skipped")
 
-    def _without_fragments(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
-        """For an inlet that opens in mid-line. The first line waits to be compared with the next."""
-        held: bytes | None = b""
-        for piece in pieces:
-            if isinstance(piece, Lost):
-                held = b""
-            elif held is not None:
-                held += piece
-                first, *others = held.splitlines(keepends=True)
-                if not others:
-                    continue
-                piece, held = held if _looks_whole(first, others[0]) else held[len(first) :], None
-            yield piece
-        if held:
-            yield held
-
-
-def _looks_whole(line: bytes, following: bytes) -> bool:
-    """Whether a line has as many parts as the next, and is a header or begins as the next one does."""
-    first, second = (re.split(rb"[,;\s]+", re.sub(rb"\d", b"0", text.strip())) for text in (line, following))
-    is_header = not any(re.search(rb"(^|[:=])-?0", part) for part in first)
-    labels = [re.split(rb"[:=]", parts[0])[0] for parts in (first, second)]
-    return is_header or (len(first) == len(second) and labels[0] == labels[1])
-
 
 def _as_lines(message: bytes) -> bytes:
     message = message.removeprefix(codecs.BOM_UTF8)
@@ -208,7 +205,7 @@ def _as_lines(message: bytes) -> bytes:
 
 def _at_most(size: int, chunks: Iterator[Piece]) -> Iterator[Piece]:
     for chunk in chunks:
-        if isinstance(chunk, Lost):
+        if isinstance(chunk, Lost) or len(chunk) <= size:
             yield chunk
         else:
             yield from (chunk[start : start + size] for start in range(0, len(chunk), size))

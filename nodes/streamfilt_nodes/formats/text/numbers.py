@@ -97,30 +97,28 @@ class Spelling:
         return values.reshape(spans.shape[:-1]), styles.reshape(*spans.shape[:-1], 4)
 
 
-class Fills:
-    """Turns the numbers that stand for a missing value into NaN."""
+class Habits:
+    """What the values of each series and column have been like: how low they go, and how they are typed."""
 
-    def __init__(self, spelling: Spelling, width: int) -> None:
-        self._named = spelling.fills
-        self._lows = np.zeros(width)
+    def __init__(self, spelling: Spelling, width: int, series: int = 1) -> None:
+        self._spelling = spelling
+        self._lows = np.zeros((series, width))
+        unseen = np.array([MOST_DECIMALS, 0, ord(spelling.mark or "."), 0], np.int8)
+        self._styles = np.tile(unseen, (series, width, 1))
 
-    def blank(self, values: Array) -> None:
-        values[np.isin(values, self._named)] = np.nan
-        numerals.blank_fills(values, FILL_VALUES, self._lows)
+    def preview(self, rows: Sequence[Sequence[bytes]]) -> None:
+        """Learn from the first rows, so that the very first cells have something to go by."""
+        cells = Text.of(cell for row in rows for cell in row)
+        spans = spans_of(cells).reshape(len(rows), -1, 2)
+        self.apply(*self._spelling.parse(cells.buffer.tobytes(), spans))
 
-
-class ColumnStyles:
-    """How each column has been typed so far. `first_rows` give the very first cells something to go by."""
-
-    def __init__(self, spelling: Spelling, first_rows: Sequence[Sequence[bytes]], width: int) -> None:
-        self._seen = np.tile(np.array([MOST_DECIMALS, 0, ord(spelling.mark or "."), 0], np.int8), (width, 1))
-        cells = Text.of(cell for row in first_rows for cell in row)
-        values, styles = spelling.parse(cells.buffer.tobytes(), spans_of(cells).reshape(-1, width, 2))
-        Fills(spelling, width).blank(values)
-        self.merge(values, styles)
-
-    def merge(self, values: Array, styles: Array) -> None:
-        numerals.merge_styles(values, styles, self._seen)
+    def apply(self, values: Array, styles: Array | None, series: Array | None = None) -> None:
+        """Turn the numbers that stand for a missing value into NaN, and give cells their column's style."""
+        series = np.zeros(len(values), np.int64) if series is None else series
+        values[np.isin(values, self._spelling.fills)] = np.nan
+        numerals.blank_fills(values, series, FILL_VALUES, self._lows)
+        if styles is not None:
+            numerals.merge_styles(values, series, styles, self._styles)
 
 
 def is_unreadable(styles: Array) -> Array:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from streamfilt.node import REPAIRED, Array, Block, StreamInfo, Text
 from streamfilt_nodes.formats.base import Encoder
 from streamfilt_nodes.formats.text.lines import to_saved
 from streamfilt_nodes.formats.text.numbers import as_array, is_unreadable, spans_of, type_number
-from streamfilt_nodes.formats.text.records import text_of
+from streamfilt_nodes.formats.text.records import Typed, text_of
 from streamfilt_nodes.kernels.cells import splice
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ FORMULA = r"[=@]|[-+][A-Za-z\d.+*/ -]*[(|!]"
 _CODES = Text.of(b"%d" % code for code in range(256))
 
 
-def came_as(format_name: str, info: StreamInfo) -> bool:
+def came_as(format_name: str | None, info: StreamInfo) -> bool:
     """Whether the stream was read in this format, and still has the columns that were read."""
     origin = info.origin
     return origin.get("format") == format_name and len(origin.get("filtered", ())) == info.width
@@ -47,6 +48,8 @@ def replace_spans(records: Text, rows: Array, spans: Array, words: Array, picks:
 class Retyper(Encoder):
     """With flags as its content, it writes a code in place of each number, line for line."""
 
+    not_a_number: ClassVar[bytes] = b"NaN"
+
     def __init__(self, info: StreamInfo, options: "Write") -> None:
         super().__init__()
         self._origin, self._content = info.origin, options.content
@@ -69,10 +72,23 @@ class Retyper(Encoder):
             text = self._formula.sub(rb"\1'", text)
         return to_saved(text, self._origin["encoding"])
 
+    def records(self, block: Block) -> Text:
+        """The text to write for each row."""
+        if not block.rows:
+            return Text.of([])
+        typed = Typed.of(block)
+        return self._values(block.data, typed) if self._content == "data" else self._codes(block.data, typed)
+
+    def lines(self, block: Block) -> list[bytes]:
+        """The same, without the lines that are not rows."""
+        if not block.rows:
+            return []
+        typed = Typed.of(block)
+        bare = typed._replace(record=Text.of(typed.lines()), lead=np.zeros_like(typed.lead))
+        return list(self.records(replace(block, extras={**block.extras, **bare.extras()})))
+
     def _pieces(self, block: Block, whole: bool) -> list[bytes]:
-        records = Text.of([])
-        if block.rows:
-            records = self._values(block) if self._content == "data" else self._codes(block)
+        records = self.records(block)
         pieces: list[bytes] = []
         done = 0
         texts = [event for event in block.events if event.type == "text" and self._content == "data"]
@@ -87,50 +103,44 @@ class Retyper(Encoder):
             self.state["in_line"] = not pieces[-1].endswith((b"\n", b"\r"))
         return pieces
 
-    def _values(self, block: Block) -> Text:
-        records, extras = _parts(block)
-        values, styles = block.data.astype(np.float64, copy=False), extras["styles"]
-        rows, columns = np.nonzero(has_changed(values, extras["typed"]) & ~is_unreadable(styles))
+    def _values(self, data: Array, typed: Typed) -> Text:
+        rows, columns = np.nonzero(has_changed(data, typed.values) & ~is_unreadable(typed.styles))
         if not len(rows):
-            return records
-        spans = extras["spans"][rows, columns] + (records.bounds[rows] + extras["lead"][rows])[:, None]
-        text, words = records.buffer.tobytes(), []
-        changes = zip(
-            values[rows, columns].tolist(), styles[rows, columns].tolist(), spans.tolist(), strict=True
-        )
-        for k, (value, style, (start, stop)) in enumerate(changes):
-            word = (
-                type_number(value, style, text[start:stop]) if math.isfinite(value) else self._origin["nan"]
-            )
-            if self._separator == b"," and b"," in word and text[start - 1 : start] != b'"':
+            return typed.record
+        spans = typed.spans[rows, columns] + (typed.record.bounds[rows] + typed.lead[rows])[:, None]
+        text, words = typed.record.buffer.tobytes(), []
+        values, styles = data[rows, columns].astype(np.float64).tolist(), typed.styles[rows, columns].tolist()
+        aligned = self._origin.get("aligned")
+        for k, (value, style, (start, stop)) in enumerate(zip(values, styles, spans.tolist(), strict=True)):
+            word = type_number(value, style, text[start:stop]) if math.isfinite(value) else self.not_a_number
+            if self._separator in (b",", b"") and b"," in word and text[start - 1 : start] != b'"':
                 word = b'"%b"' % word
-            if self._origin.get("aligned"):
+            if aligned:
                 spans[k, 0], word = _align(text, start, stop, word)
             words.append(word)
         new = Text.of(words)
-        return replace_spans(records, rows, spans, new.buffer, spans_of(new))
+        return replace_spans(typed.record, rows, spans, new.buffer, spans_of(new))
 
-    def _codes(self, block: Block) -> Text:
-        records, extras = _parts(block)
-        spans = extras["spans"] + (records.bounds[:-1] + extras["lead"])[:, None, None]
+    def _codes(self, data: Array, typed: Typed) -> Text:
+        typed = _without_faults(typed) if typed.lead.any() else typed
+        spans = typed.spans + (typed.record.bounds[:-1] + typed.lead)[:, None, None]
         codes = np.full(spans.shape[:2], NOT_JUDGED[self._content], np.uint8)
-        codes[:, : block.data.shape[1]] = block.data
+        judged = codes[:, : data.shape[1]]
+        judged[:] = data
         if self._content == "flags":
-            codes[:, : block.data.shape[1]][is_unreadable(extras["styles"])] &= ~np.uint8(REPAIRED)
-        has_place = np.diff(spans)[..., 0] > (-1 if self._separator else 0)
-        rows, columns = np.nonzero(has_place)
-        coded = replace_spans(
-            records, rows, spans[rows, columns], _CODES.buffer, spans_of(_CODES)[codes[rows, columns]]
-        )
-        if not extras["lead"].any():
-            return coded
-        # The numbers of a malformed line would pass for flags.
-        leads = zip(coded, extras["lead"].tolist(), strict=True)
-        return Text.of(re.sub(rb"[^\r\n]", b"", record[:lead]) + record[lead:] for record, lead in leads)
+            judged[is_unreadable(typed.styles)] &= ~np.uint8(REPAIRED)
+        # An empty cell has its place between separators, but a field that is absent has none.
+        rows, columns = np.nonzero(np.diff(spans)[..., 0] >= (0 if self._separator else 1))
+        picks = spans_of(_CODES)[codes[rows, columns]]
+        return replace_spans(typed.record, rows, spans[rows, columns], _CODES.buffer, picks)
 
 
-def _parts(block: Block) -> tuple[Text, dict[str, Array]]:
-    return cast(Text, block.extras["record"]), cast(dict[str, Any], block.extras)
+def _without_faults(typed: Typed) -> Typed:
+    """Lines that are not rows become empty, since their numbers would pass for flags."""
+    pairs = zip(typed.record, typed.lead.tolist(), strict=True)
+    leads = [re.sub(rb"[^\r\n]", b"", record[:lead]) for record, lead in pairs]
+    records = Text.of(lead + line for lead, line in zip(leads, typed.lines(), strict=True))
+    return typed._replace(record=records, lead=np.array(list(map(len, leads))))
 
 
 def _align(text: bytes, start: int, stop: int, word: bytes) -> tuple[int, bytes]:

@@ -123,6 +123,8 @@ class Clock:
     def __init__(self, place: str, first: bytes, ticks: Ticks | None, day_first: bool | None) -> None:
         self._ticks = ticks
         self._wraps = is_time_of_day(first)
+        self.dated = ticks is None and not self._wraps
+        """Whether the times are spelt out with their dates."""
         self._orders = [bool(day_first)]
         self._last = np.full(2, np.nan)
         self.doubt = ""

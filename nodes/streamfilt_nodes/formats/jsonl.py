@@ -1,0 +1,121 @@
+"""JSON lines: one record a line. A value inside another is named by its path, such as `imu.acc.0`."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from streamfilt.node import Block, State, StreamInfo
+from streamfilt_nodes.formats.base import Encoder
+from streamfilt_nodes.formats.catalog import FormatName
+from streamfilt_nodes.formats.text.export import as_values
+from streamfilt_nodes.formats.text.format import TextFormat
+from streamfilt_nodes.formats.text.lines import Lines
+from streamfilt_nodes.formats.text.maps import Maps, came_as_maps, load_record
+from streamfilt_nodes.formats.text.named import Fields, NamedReader, cells_in
+from streamfilt_nodes.formats.text.retype import Retyper
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.sinks.write import Write
+    from streamfilt_nodes.sources.read import Read
+
+MAX_DEPTH = 64
+_STRING = rb'"(?:[^"\\]++|\\.)*+"'
+_TOKEN = re.compile(rb'(?:(%b)\s*:\s*)?(%b|[{}\[\]]|[^\s{}\[\],:"]+)' % (_STRING, _STRING), re.DOTALL)
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
+_key = lru_cache(maxsize=4096)(load_record)
+
+
+def json_fields(line: bytes, encoding: str | None) -> Fields | None:
+    """Where each value lies in a line. A string's span leaves out its quotes."""
+    if line.strip() in (b"[", b"]"):
+        return None
+    try:
+        record = load_record(line, encoding)
+    except (ValueError, RecursionError) as error:
+        cause = (
+            "a record must be on one line (jq -c)"
+            if line.strip() == b"{"
+            else getattr(error, "msg", "too large")
+        )
+        raise ValueError(f"is not JSON: {cause}") from None
+    if isinstance(record, list) and any(isinstance(item, dict) for item in record):
+        raise ValueError("is a list of records: put each on a line of its own (jq -c '.[]')")
+    fields: Fields = {}
+    paths: list[str] = []
+    counts: list[int] = []
+    for token in _TOKEN.finditer(line):
+        key, value = token.groups()
+        if value in b"}]":
+            del paths[-1:], counts[-1:]
+            continue
+        if paths:
+            name = paths[-1] + (str(counts[-1]) if key is None else _key(key, encoding))
+            counts[-1] += 1
+        else:
+            name = "values" if value == b"[" else "value"
+        if value in b"{[":
+            paths.append(f"{name}." if paths or value == b"[" else "")
+            counts.append(0)
+            if len(paths) > MAX_DEPTH:
+                raise ValueError(f"is nested deeper than the limit of {MAX_DEPTH}")
+        else:
+            quoted = value[:1] == b'"'
+            fields[name] = token.start(2) + quoted, token.end(2) - quoted
+    return fields
+
+
+class JsonLines(TextFormat):
+    name: ClassVar[FormatName] = "jsonl"
+
+    def read(self, lines: Lines, options: "Read") -> Iterator[StreamInfo | Block]:
+        def parse(line: bytes) -> Fields | None:
+            return json_fields(line, lines.encoding)
+
+        return NamedReader(lines, options, parse, {"format": self.name, "preamble": b""}).stream()
+
+    def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
+        names = [info.origin["columns"][k] for k in wanted]
+        rows = cells_in(block, names, partial(json_fields, encoding=info.origin["encoding"]))
+        return [list(map(_unescaped, column)) for column in as_values(info, wanted, rows)]
+
+    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+        return _AsTyped(info, options) if came_as_maps(info) else _Composed(info, options)
+
+
+def _unescaped(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    text = json.loads(f'"{value}"', strict=False).encode(errors="replace").decode()
+    return None if text == "null" else text
+
+
+def _lines(maps: list[Any]) -> list[bytes]:
+    return [_ENCODER.encode(row).encode() + b"\n" for row in maps]
+
+
+class _Composed(Encoder):
+    def __init__(self, info: StreamInfo, options: "Write") -> None:
+        super().__init__()
+        self._maps = Maps(info, options, stamp_all=True)
+
+    def encode(self, block: Block) -> bytes:
+        return b"".join(self.messages(block))
+
+    def messages(self, block: Block) -> list[bytes]:
+        return _lines(self._maps.of(block, self.state))
+
+
+class _AsTyped(Retyper):
+    not_a_number = b"null"
+
+    def __init__(self, info: StreamInfo, options: "Write") -> None:
+        super().__init__(info, options)
+        self._maps = Maps(info, options, stamp_all=True)
+
+    def messages(self, block: Block) -> list[bytes]:
+        return _lines(self._maps.of(block, self.state))
+
+
+FORMAT = JsonLines()
