@@ -1,14 +1,17 @@
 # Written by `make generate` from the node classes; change those instead.
 from .denoise.node import Denoise
 from .detectors.dropout_detector import DropoutDetector
+from .detectors.fill_value_detector import FillValueDetector
 from .detectors.hampel import Hampel
 from .detectors.impulse_detector import ImpulseDetector
 from .detectors.impulses import LineDetector, SdRom
 from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
+from .detectors.spike_detector import SpikeDetector
 from .filters.convert import Convert
 from .filters.inpaint import Inpaint
 from .filters.interpolate import Interpolate
+from .filters.local_polynomial import LocalPolynomial
 from .filters.median import Median
 from .filters.side_by_side import SideBySide
 from .metrics.error_score import ErrorScore
@@ -29,6 +32,7 @@ __all__ = [
     "DropoutDetector",
     "ErrorScore",
     "EventLog",
+    "FillValueDetector",
     "FlagScore",
     "GaussianNoise",
     "Hampel",
@@ -38,6 +42,7 @@ __all__ = [
     "Interpolate",
     "LineDetector",
     "LineNoise",
+    "LocalPolynomial",
     "Median",
     "RandomValuedNoise",
     "Read",
@@ -49,6 +54,7 @@ __all__ = [
     "SdRom",
     "SideBySide",
     "Signal",
+    "SpikeDetector",
     "Subgraph",
     "Tally",
     "Write",

@@ -1,15 +1,33 @@
 """The graph that `denoise` stands for on samples."""
 
+import math
+
 from streamfilt import Graph
 from streamfilt_nodes.denoise.node import Denoise
-from streamfilt_nodes.detectors.hampel import Hampel
+from streamfilt_nodes.detectors.fill_value_detector import FillValueDetector
+from streamfilt_nodes.detectors.spike_detector import SpikeDetector
 from streamfilt_nodes.filters.interpolate import Interpolate
+from streamfilt_nodes.filters.local_polynomial import LocalPolynomial
+
+_DELAY, _SMOOTHING_DELAY = 32, 128  # rows
 
 
 def samples_graph(settings: Denoise) -> Graph:
-    delay = min(settings.max_delay or 32, 32)
-    radius = min(delay, 10)
-    graph = Graph(inputs=["input"], output="repair")
-    graph.add("spikes", Hampel(window=2 * radius + 1, threshold=7 / settings.sensitivity), "input")
-    graph.add("repair", Interpolate(look_ahead=delay - radius), "spikes")
+    detect, repair, smooth = _share_delay(settings)
+    threshold = SpikeDetector().threshold / math.sqrt(settings.sensitivity)
+    graph = Graph(inputs=["input"], output="smooth" if settings.smooth else "repair")
+    graph.add("fill_values", FillValueDetector(), "input")
+    graph.add("spikes", SpikeDetector(threshold=threshold, look_ahead=detect), "fill_values")
+    graph.add("repair", Interpolate(max_gap=Interpolate().max_gap, look_ahead=repair), "spikes")
+    if settings.smooth:
+        graph.add("smooth", LocalPolynomial(look_ahead=smooth), "repair")
     return graph
+
+
+def _share_delay(settings: Denoise) -> tuple[int, int, int]:
+    """Rows of look-ahead to detect, repair and smooth. Only detection cannot do without."""
+    rows = settings.max_delay or (_SMOOTHING_DELAY if settings.smooth else _DELAY)
+    cleaning = max(min(rows, 3), min(rows // 2, _DELAY)) if settings.smooth else rows
+    detect = min(SpikeDetector().look_ahead, math.ceil(cleaning * 2 / 3))
+    repair = min(Interpolate().max_gap, cleaning - detect)
+    return detect, repair, min(LocalPolynomial().look_ahead, rows - detect - repair)

@@ -3,6 +3,7 @@ from typing import Annotated
 import numpy as np
 
 from streamfilt.node import SPIKE, Array, Detector, Flags, OddWindow, State, StreamInfo, Window, param
+from streamfilt_nodes.good_view import good_view
 from streamfilt_nodes.kernels.hampel import beyond_spread, spare_flicker
 from streamfilt_nodes.kernels.median import column_median, square_median
 from streamfilt_nodes.kernels.resolution import new_steps, precision
@@ -31,9 +32,7 @@ class Hampel(Detector):
     def detect(self, rows: Window, flags: Flags) -> None:
         if self.window == 1:
             return
-        values = rows.data.astype(np.float64, copy=False)
-        if rows.bad is not None:
-            values = np.where(rows.bad, np.nan, values)
+        values = good_view(rows)
         medians = np.zeros(flags.shape, rows.data.dtype)
         median = column_median if rows.info.kind == "samples" else square_median
         median(rows.data, rows.bad, self.window, medians)

@@ -2,7 +2,19 @@ from typing import Annotated
 
 import numpy as np
 
-from streamfilt.node import REPAIRED, Array, Flags, Kind, Reach, Repairer, Window, is_bad, param, to_type
+from streamfilt.node import (
+    MISSING,
+    REPAIRED,
+    Array,
+    Flags,
+    Kind,
+    Reach,
+    Repairer,
+    Window,
+    is_bad,
+    param,
+    to_type,
+)
 from streamfilt_nodes.kernels.interpolate import bridge
 
 
@@ -13,6 +25,9 @@ class Interpolate(Repairer):
     one end of a run is in sight, as at the top of a stream, that end's value is repeated. Lines turn to the
     good pixels left and right where the column has fewer ends to offer. It is exact on ramps, but it cuts
     the corner of a peak and blurs a slanting edge.
+
+    In samples, each run of `MISSING` values gives a `missing` event, with its `channel` and whether it was
+    `filled`.
     """
 
     max_gap: Annotated[int, param("Longest run of bad values to fill.", unit="rows", ge=0, le=100_000)] = 16
@@ -26,9 +41,8 @@ class Interpolate(Repairer):
     ] = None
 
     def reach(self, kind: Kind) -> Reach:
-        return Reach(
-            self.max_gap, self.max_gap if self.look_ahead is None else min(self.look_ahead, self.max_gap)
-        )
+        after = self.max_gap if self.look_ahead is None else min(self.look_ahead, self.max_gap)
+        return Reach(max(self.max_gap, 1), after)
 
     def repair(self, rows: Window, out: Array, flags: Flags) -> None:
         places = np.flatnonzero(is_bad(flags))
@@ -47,3 +61,12 @@ class Interpolate(Repairer):
         filled = sides > 0
         out.put(places[filled], to_type(estimates[filled], out.dtype))
         flags.reshape(-1)[places[filled]] |= REPAIRED
+        if rows.info.kind == "samples":
+            _report_missing(rows, row, column, filled)
+
+
+def _report_missing(rows: Window, row: Array, column: Array, filled: Array) -> None:
+    flags, at = rows.flags, row + rows.before
+    goes_on = (flags[at - 1, column] & MISSING > 0) & (at > rows.real.start)
+    for k in np.flatnonzero((flags[at, column] & MISSING > 0) & ~goes_on):
+        rows.emit(rows.start + row[k], "missing", channel=rows.info.channel(column[k]), filled=filled[k])

@@ -1,0 +1,63 @@
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from streamfilt.node import Detector, Flags, Kind, Reach, State, StreamInfo, Window, param
+from streamfilt_nodes.good_view import good_view
+from streamfilt_nodes.kernels.habits import HABITS
+from streamfilt_nodes.kernels.resolution import new_steps, precision
+from streamfilt_nodes.kernels.spikes import VERDICT, find_spikes
+
+# The mean size of a second difference of white Gaussian noise with σ = 1.
+_BEND_PER_SIGMA = math.sqrt(12 / math.pi)
+
+
+class SpikeDetector(Detector):
+    """Flag short runs of samples that jump off a channel's course and jump back to it.
+
+    A run stands out if both its ends lie more than `threshold` times the usual sample-to-sample change
+    outside the values on either side. That is a spike of up to 5 samples, an erratic burst of up to 12, or
+    a drop to zero of up to 16, which is flagged `MISSING`. Steps never come back and real peaks rise in
+    stages, so both pass, as do flicker, counters, status words and amounts that rest at zero. A real event
+    that is over within a sample or two looks like a spike, and a spike on the flank of a step is missed.
+
+    Each spike or burst gives a `spike` event, with its `channel`, its length in `rows` and its first
+    `value`. The metric `noise_level` is each channel's σ, from its second differences.
+    """
+
+    kinds = ("samples",)
+
+    threshold: Annotated[
+        float, param("Height that makes a spike.", unit="RMS changes between samples", gt=0, le=1000)
+    ] = 6.0
+    look_ahead: Annotated[
+        int, param("Rows to wait for; no longer run can be found.", unit="rows", ge=1, le=32)
+    ] = 16
+
+    def reach(self, kind: Kind) -> Reach:
+        return Reach(0, self.look_ahead)
+
+    def start(self, info: StreamInfo) -> State:
+        # Records are kept as bytes, which can be saved.
+        return {
+            "habits": np.zeros(info.width * HABITS.itemsize, np.uint8),
+            "verdicts": np.zeros(info.width * VERDICT.itemsize, np.uint8),
+            "steps": new_steps(info.width),
+        }
+
+    def detect(self, rows: Window, flags: Flags) -> None:
+        habits, verdicts = rows.state["habits"].view(HABITS), rows.state["verdicts"].view(VERDICT)
+        if not rows.offset:
+            habits["last"] = np.nan
+        values, starts = good_view(rows)[: rows.real.stop], np.empty((flags.size, 3), np.int64)
+        settings = self.look_ahead, self.threshold, precision(rows.data.dtype)
+        count = find_spikes(values, *settings, habits, verdicts, rows.state["steps"], flags, starts)
+        for row, column, length in starts[:count].tolist():
+            value = rows.data.item(row, column)
+            rows.emit(rows.start + row, "spike", channel=rows.info.channel(column), rows=length, value=value)
+
+    def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
+        habits = state["habits"].view(HABITS)
+        levels = habits["bend_sum"] / np.maximum(habits["changes"], 1) / _BEND_PER_SIGMA
+        return {"noise_level": np.where(habits["moves"], levels, 0).tolist()}

@@ -1,0 +1,103 @@
+"""What a channel has been doing: running means over the values that were taken as good."""
+
+from typing import Any
+
+import numpy as np
+
+from streamfilt_nodes.kernels.jit import inlined
+
+Habits = Any
+"""One record of `HABITS`. A change is a first difference, a bend a second, and a power a mean square."""
+
+HABITS = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "last",  # NaN at the start of a stretch
+            "last_change",
+            "changes",  # how many were seen
+            "change_power",
+            "bend_power",
+            "moves",  # how many changes were not zero
+            "move_power",
+            "moving_share",
+            "analog_moves",  # how many moves no switch would make
+            "zero_share",
+            "damaged_share",
+            "surprise_share",  # of changes far above those before them
+            "lowest",
+            "bend_sum",
+        )
+    ]
+)
+
+SETTLED = 16
+"""The moves that it takes to know how far a channel moves."""
+
+_RECENT, _LONG = 1 / 10, 1 / 256  # weights of the newest value
+_SPIKY = 0.02  # share of damaged values
+_LEAST_GROWTH, _MOST_GROWTH = 3.0, 60.0  # a step counts as at most so many times the power so far
+_LARGEST, _SMALLEST = 1e300, 1e-300  # powers stay finite, and out of the slow denormal range
+
+
+@inlined
+def is_whole(a: float, b: float) -> bool:
+    return bool(a == np.rint(a) and b == np.rint(b) and max(abs(a), abs(b)) < 2.0**53)
+
+
+@inlined
+def is_switching(a: float, b: float) -> bool:
+    """Whether a switch or a status word could go from `a` to `b`: on or off, or by up to two bits."""
+    if a == 0 or b == 0:
+        return a + b >= 0
+    if not is_whole(a, b):
+        return False
+    bits = int(a) ^ int(b)
+    bits &= bits - 1
+    return bits & (bits - 1) == 0
+
+
+@inlined
+def is_status(habits: Habits) -> bool:
+    return bool(16 * habits.analog_moves <= habits.moves)
+
+
+@inlined
+def trust(habits: Habits) -> float:
+    """From 1 down to 0: how far a jump is taken for signal. Where spikes abound, it is likely one more."""
+    return float(1 / (1 + (habits.damaged_share / _SPIKY) ** 4))
+
+
+@inlined
+def learn_damage(habits: Habits) -> None:
+    habits.damaged_share += (1 - habits.damaged_share) * _LONG
+
+
+@inlined
+def learn(habits: Habits, value: float) -> None:
+    change = 0.0 if np.isnan(habits.last) else value - habits.last
+    bend = change - habits.last_change if habits.changes else 0.0
+    habits.changes += not np.isnan(habits.last)
+    even = 1 / max(habits.changes, 1.0)  # young means weigh all their values alike
+    power, most = min(change * change + _SMALLEST, _LARGEST), _LARGEST
+    if habits.moves >= 4:
+        most = (_LEAST_GROWTH + _MOST_GROWTH * trust(habits)) * max(habits.change_power, habits.move_power)
+    surprise = power > 10 * habits.change_power and habits.changes > SETTLED
+    habits.surprise_share += (surprise + _SMALLEST - habits.surprise_share) * max(even, _LONG)
+    bend_power = min(bend * bend + _SMALLEST, most)
+    habits.change_power += (min(power, most) - habits.change_power) * max(even, _RECENT)
+    habits.bend_power += (bend_power - habits.bend_power) * max(even, _RECENT)
+    habits.bend_sum += np.sqrt(bend_power)
+    habits.moving_share += ((change != 0) + _SMALLEST - habits.moving_share) * max(even, 1 / SETTLED)
+    habits.zero_share += ((value == 0) + _SMALLEST - habits.zero_share) * max(even, _LONG)
+    habits.damaged_share += (_SMALLEST - habits.damaged_share) * _LONG
+    habits.lowest = min(habits.lowest, value)
+    if change:
+        if habits.moves < 4 * SETTLED or is_status(habits):
+            habits.analog_moves += not is_switching(habits.last, value)
+        else:
+            habits.analog_moves += 1
+        habits.moves += 1
+        power = power if habits.moves < SETTLED else min(power, most)
+        habits.move_power += (power - habits.move_power) * max(1 / habits.moves, _RECENT)
+    habits.last, habits.last_change = value, change

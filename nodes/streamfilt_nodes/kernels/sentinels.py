@@ -1,0 +1,90 @@
+"""Numbers that loggers write where they have no reading. Bad values are NaN."""
+
+import numpy as np
+
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.networks import gather, sort
+
+HISTORY = 16
+
+_NINES = [999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
+_NEGATIVE = [99.9, 99.99, 999, 999.25, 6999, 7999, 8888, 32767, 32768, 2**31 - 1, 2**31, *_NINES]
+_POSITIVE = [32767, 65535, 2**31 - 1, 2**32 - 1, *_NINES]
+_HUGE = [
+    1e20,
+    1e30,
+    1e35,
+    1e36,
+    9.969209968386869e36,
+    9.96921e36,
+    9.9e37,
+    9.91e37,
+    1e38,
+    3.4028234663852886e38,
+]
+_TABLE_BITS = 16
+
+
+def sentinels(dtype: np.dtype[np.generic]) -> Array:
+    """The usual fill values in rising order, as a stream of this type holds them."""
+    known = np.array([*_POSITIVE, *_HUGE, *(-value for value in _NEGATIVE + _HUGE)], np.float64)
+    return np.unique(known.astype(np.float32 if dtype == np.float32 else np.float64)).astype(np.float64)
+
+
+@inlined
+def _slot(bits: int) -> int:
+    """Fibonacci hashing of a float's bits."""
+    return (bits * -0x61C8864680B583EB >> 64 - _TABLE_BITS) & (1 << _TABLE_BITS) - 1
+
+
+@kernel
+def hash_table(bits: Array) -> Array:
+    """A table that rules out nearly every other value with one look."""
+    table = np.zeros(1 << _TABLE_BITS, np.bool_)
+    for value in bits:
+        table[_slot(value)] = True
+    return table
+
+
+@inlined
+def _is_out_of_place(value: float, past: Array, count: int) -> bool:
+    """Whether `value` is far from the `count` other values that came before it, the latest first."""
+    # A counter or a status word can go to its type's limit, or to all nines, and from zero in one move.
+    doubtful = 0 < value < 1e19 or value == -32768
+    if not count:
+        return not doubtful
+    for k in range(count, HISTORY):
+        past[k] = past[k - count]
+    ordered = sort(gather(past, 0, 1, HISTORY))
+    low, high = ordered[2], ordered[HISTORY - 3]  # a spike or two do not widen the range
+    if doubtful and (low == high or past[0] == 0):
+        return False
+    distance = min(max(low - value, value - high), abs(value - past[0]) if count > 1 else np.inf)
+    return bool(distance > max(8 * (high - low), abs(value) / 10))
+
+
+@kernel
+def find_sentinels(values: Array, known: Array, table: Array, latest: Array, found: Array) -> None:
+    """Mark the `known` values that are out of place. `values` begins `HISTORY` rows before `found`.
+
+    `latest` has each column's last such value, with the verdict on it, which stands while it repeats.
+    """
+    width, past = values.shape[1], np.empty(HISTORY)
+    bits = values[HISTORY:].reshape(-1).view(np.int64)
+    for place in range(len(bits)):
+        if not table[_slot(bits[place])]:
+            continue
+        row, column = divmod(place, width)
+        value, count, listed = values[row + HISTORY, column], 0, False
+        for sentinel in known:
+            listed |= value == sentinel
+        if not listed:
+            continue
+        if value != values[row + HISTORY - 1, column] or value != latest[column, 0]:
+            for earlier in range(row + HISTORY - 1, row - 1, -1):
+                past[count] = values[earlier, column]
+                count += not (np.isnan(past[count]) or past[count] == value)
+            if count or value != latest[column, 0]:
+                latest[column, 0], latest[column, 1] = value, _is_out_of_place(value, past, count)
+        if latest[column, 1]:
+            found[row, column] = True

@@ -1,0 +1,102 @@
+"""Follows each channel value by value, and stops to judge only where it jumps. Bad values are NaN."""
+
+import numpy as np
+
+from streamfilt_nodes.kernels.excursions import is_signal, is_wild_edge, judge_run
+from streamfilt_nodes.kernels.habits import SETTLED, Habits, learn, learn_damage
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.resolution import note_step, resolution
+
+SPIKE, DROPOUT = 1, 4  # the flags that they get
+VERDICT = np.dtype([("left", np.int64), ("damaged", np.int64), ("kind", np.int64)])
+"""On the run that a channel is in: how many values are left, a bit for each that is damage, and its kind."""
+
+_SCREEN = 0.5  # share of the threshold below which a change needs no closer look
+
+
+@inlined
+def _jumps(habits: Habits, value: float, screen: float) -> bool:
+    change = value - habits.last
+    bend = change - habits.last_change
+    plain = (change * change <= screen * habits.change_power) & (
+        bend * bend <= 2 * screen * habits.bend_power
+    )
+    return bool(change != 0 and not (plain and habits.changes >= SETTLED))
+
+
+@inlined
+def _follow(values: Array, row: int, stop: int, column: int, path: Array) -> Array:
+    """`path`, filled from its second place on with the column's good values."""
+    count = 1
+    for ahead in range(row, stop):
+        path[count] = values[ahead, column]
+        count += not np.isnan(path[count])
+    return path[:count]
+
+
+@kernel
+def _judge(
+    habits: Habits, steps: Array, path: Array, heights: Array, ends: bool, threshold: float, error: float
+) -> tuple[int, int, bool]:
+    starts = np.isnan(habits.last)
+    if starts and len(path) < 3:
+        return 0, 0, False
+    path[0] = path[2] if starts else habits.last
+    if is_signal(habits, path[0], path[1]):
+        return 0, 0, False
+    least = np.sqrt(habits.move_power)
+    if not habits.moves:
+        note_step(steps, 0, path[0], path[1], error)
+        least = 1.5 * resolution(steps, 0, path[0], path[1], error)
+    if starts or (ends and len(path) == 2):
+        return (
+            1,
+            int(is_wild_edge(habits, path[1], path[2:] if starts else path[:1], threshold, least)),
+            False,
+        )
+    return judge_run(habits, path, heights, threshold, least)
+
+
+@kernel
+def find_spikes(
+    values: Array,
+    look_ahead: int,
+    threshold: float,
+    error: float,
+    channels: Array,
+    verdicts: Array,
+    steps: Array,
+    found: Array,
+    starts: Array,
+) -> int:
+    """Mark `found` with `SPIKE` or `DROPOUT`. `values` goes on `look_ahead` rows further, unless it ends.
+
+    Returns the number of spikes, whose row, column and length are put in `starts`.
+    """
+    path, heights = np.empty(look_ahead + 2), np.empty(look_ahead + 2)
+    screen, count = (_SCREEN * threshold) ** 2, 0
+    for row in range(len(found)):
+        for column in range(found.shape[1]):
+            habits, verdict, value = channels[column], verdicts[column], values[row, column]
+            if np.isnan(value):
+                continue
+            if not verdict.left and _jumps(habits, value, screen):
+                ends, stop = row + look_ahead >= len(values), min(row + look_ahead + 1, len(values))
+                ahead = _follow(values, row, stop, column, path)
+                verdict.left, verdict.damaged, dropout = _judge(
+                    habits, steps[column:], ahead, heights, ends, threshold, error
+                )
+                verdict.kind = DROPOUT if dropout else SPIKE
+                if verdict.damaged and not dropout:
+                    starts[count, 0], starts[count, 1], starts[count, 2] = row, column, verdict.left
+                    count += 1
+            if verdict.left:
+                damaged = verdict.damaged & 1
+                verdict.left -= 1
+                verdict.damaged >>= 1
+                if damaged:
+                    found[row, column] |= verdict.kind
+                    learn_damage(habits)
+                    continue
+            learn(habits, value)
+    return count
