@@ -16,7 +16,7 @@ _SUFFIXES: dict[FormatName, tuple[str, ...]] = {
     "csv": (".csv", ".tsv", ".txt", ".dat"),
     "influx": (".influx", ".lp"),
     "jpeg": (".jpg", ".jpeg"),
-    "jsonl": (".jsonl", ".ndjson"),
+    "jsonl": (".jsonl", ".ndjson", ".json"),
     "msgpack": (".msgpack",),
     "npy": (".npy",),
     "parquet": (".parquet", ".pq"),

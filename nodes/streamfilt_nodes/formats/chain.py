@@ -13,7 +13,7 @@ class Chain:
         self.info: StreamInfo | None = None
         self.rows = 0
         self._first_name = ""
-        self._extras: set[str] | None = None
+        self._extras: set[tuple[str, object]] | None = None
 
     def add(self, name: str, part: Iterable[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
         """The part's blocks, and the info if it is the first part."""
@@ -35,11 +35,15 @@ class Chain:
             yield Block.empty(self.rows, self.info, ends=True)
 
     def _check_extras(self, name: str, block: Block) -> None:
-        if block.rows and self._extras is None:
-            self._extras = set(block.extras)
-        elif block.rows and (odd := block.extras.keys() ^ (self._extras or ())):
+        if not block.rows:
+            return
+        extras = {(key, getattr(extra, "shape", ())[1:]) for key, extra in block.extras.items()}
+        if self._extras is None:
+            self._extras = {*extras}
+        if odd := extras ^ self._extras:
             raise InputError(
-                f"{name} cannot follow {self._first_name}: only one has '{min(odd)}' in its rows"
+                f"{name} cannot follow {self._first_name} in one stream, since their rows differ in "
+                f"'{min(key for key, _ in odd)}': run them one at a time"
             )
 
 
@@ -56,7 +60,8 @@ def _layout(info: StreamInfo) -> str:
         info.origin.get("alpha") and "with alpha",
         info.origin.get("rate") and f"at {info.rate:g} Hz",
         info.value_range and f"up to {info.value_range[1]:.10g}",
-        *info.origin.get("columns", info.channels),
+        *info.channels,
+        *(f"{name} unfiltered" for name in info.origin.get("columns", ()) if name not in info.channels),
         (separator := info.origin.get("separator")) and f"parted by {separator.decode()!r}",
     ]
     return ", ".join(filter(None, traits))

@@ -27,6 +27,8 @@ _SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY | _ALPHA: 2, _RGB | _ALPHA: 4}
 _DEPTHS = {_GREY: (1, 2, 4, 8, 16), _PALETTE: (1, 2, 4, 8)}
 _KEPT_CHUNKS = (b"cHRM", b"eXIf", b"gAMA", b"iCCP", b"iTXt", b"pHYs", b"sRGB", b"tEXt", b"zTXt")
 _MAX_METADATA_BYTES = 1 << 24
+_BRIGHTEN = (b"gAMA", (200_000).to_bytes(4))
+"""Flags are all but black. With this gamma a viewer shows them, and programs still read the plain values."""
 
 
 class Png(InOrderFormat):
@@ -139,7 +141,7 @@ class _PngEncoder(pictures.PictureEncoder):
             self._depth = next((bits for bits in (1, 2, 4) if info.value_range == (0, 2**bits - 1)), 8)
         narrowing = Narrowing(info, options.path, dtype, (0, 2**self._depth - 1))
         super().__init__(info, options.path, narrowing, alpha)
-        self._metadata = list(info.origin.get("png_chunks", ())) if options.content == "data" else []
+        self._metadata = list(info.origin.get("png_chunks", ())) if options.content == "data" else [_BRIGHTEN]
         if "nodata" in info.origin:
             self._metadata += self._transparent(np.broadcast_to(info.origin["nodata"], info.bands))
 

@@ -36,6 +36,11 @@ def format_in(head: bytes) -> FormatName | None:
     return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL)), None)
 
 
+def holds_json(head: bytes) -> bool:
+    """Only a hint, for input with no known suffix: a table may have such a line above its header."""
+    return bool(re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', head))
+
+
 def require_text(head: bytes, name: str) -> None:
     """Refuse what is about to be read as a table, but is none."""
     for pattern, advice in _FOREIGN.items():

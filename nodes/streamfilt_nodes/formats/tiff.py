@@ -248,7 +248,11 @@ class _TiffEncoder(pictures.PictureEncoder):
 
     def _resolution(self) -> dict[str, Any]:
         across, down, unit = self._saved.get("resolution", (0, 0, 0))
-        return {"resolution": (across, down), "resolutionunit": unit} if across and down and unit < 4 else {}
+        return (
+            {"resolution": (across, down), "resolutionunit": unit}
+            if across and down and unit in (1, 2, 3)
+            else {}
+        )
 
     def _tags(self, page: int, same_size: bool) -> list[Any]:
         pages = self._saved.get("tags", [])

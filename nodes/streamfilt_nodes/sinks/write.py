@@ -107,9 +107,8 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
     def _warn_of_losses(self, info: StreamInfo, keeps: tuple[str, ...]) -> None:
         held = (key for key in _METADATA if info.origin.get(key, False) is not False)
         if lost := [_METADATA[key] for key in held if key not in keeps]:
-            logging.getLogger("streamfilt").warning(
-                "%s cannot keep the input's %s", self.path, " and ".join(lost)
-            )
+            name = "standard output" if self.path == "-" else self.path
+            logging.getLogger("streamfilt").warning("%s cannot keep the input's %s", name, " and ".join(lost))
 
     def _select(self, block: Block) -> Block:
         if self.content == "data":

@@ -12,7 +12,7 @@ from streamfilt_nodes.formats.base import Format
 from streamfilt_nodes.formats.catalog import FormatName, format_of, load_format
 from streamfilt_nodes.formats.chain import Chain
 from streamfilt_nodes.formats.cursor import TruncatedError
-from streamfilt_nodes.formats.signatures import format_in, require_text
+from streamfilt_nodes.formats.signatures import format_in, holds_json, require_text
 from streamfilt_nodes.formats.text_options import TextReadOptions
 from streamfilt_nodes.sources.folder import arriving_files, choose_files, marked, present_files
 from streamfilt_nodes.transports.base import Inlet
@@ -93,7 +93,7 @@ class Read(Source, TextReadOptions, FeedReadOptions):
             return by_name
         planned = format_in(inlet.head(wait=False)) or by_name
         head = inlet.head(wait)
-        name = format_in(head) or by_name
+        name = format_in(head) or ("jsonl" if holds_json(head) and not format_of(place) else by_name)
         if name == "csv":
             require_text(head, inlet.name)
         # The graph was planned before a pipe showed its first bytes.

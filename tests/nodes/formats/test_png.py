@@ -90,7 +90,7 @@ def test_a_transparent_value_is_no_data_and_flags_are_plain_grey(tmp_path):
     Image.fromarray(pixels).save(tmp_path / "in.png", transparency=0)
     assert Image.open(copy(tmp_path / "in.png", tmp_path / "out.png")).info["transparency"] == 0
     flags = Image.open(copy(tmp_path / "in.png", tmp_path / "flags.png", content="flags"))
-    assert (flags.mode, flags.info) == ("L", {})
+    assert (flags.mode, flags.info) == ("L", {"gamma": 2})
     assert np.array_equal(np.asarray(flags), MISSING * (pixels == 0))
     codes = Image.open(copy(tmp_path / "in.png", tmp_path / "codes.png", content="qartod"))
     assert np.array_equal(np.asarray(codes), np.where(pixels == 0, 9, 1))

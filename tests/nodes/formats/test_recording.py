@@ -101,6 +101,12 @@ def test_a_changed_byte_is_an_error_wherever_it_is(tmp_path):
             replay(tmp_path / "bad.sfr")
 
 
+def test_recordings_end_to_end_replay_as_one(tmp_path):
+    (tmp_path / "both.sfr").write_bytes(2 * VERSION_1.read_bytes())
+    once = spelled(STREAM)[0]
+    assert spelled(replay(tmp_path / "both.sfr")[1:])[0] == once | {24 + row: once[row] for row in once}
+
+
 def test_a_later_version_is_refused_by_name(tmp_path):
     (tmp_path / "new.sfr").write_bytes(VERSION_1.read_bytes().replace(b"\n\x01\0\0\0", b"\n\x02\0\0\0", 1))
     with pytest.raises(InputError, match="version 2"):

@@ -45,6 +45,19 @@ def test_a_folder_takes_another_format_and_a_lone_file(frames, tmp_path):
     assert names(copy(tmp_path / "c.jpg", tmp_path / "clean")) == ["a.tif", "b.v2.tif", "c.png"]
 
 
+def test_names_and_alpha_cross_between_workers(tmp_path):
+    (tmp_path / "clean").mkdir()
+    pictures = {name: noise((9, 7, 4), "u1", seed) for seed, name in enumerate(["é.png", "z.png"])}
+    for name, pixels in pictures.items():
+        Image.fromarray(pixels).save(tmp_path / name)
+    (tmp_path / "graph.yaml").write_text(
+        "version: 1\nnodes:\n  a: {type: read, path: '*.png'}\n  b: {type: write, input: a, path: clean/}\n"
+    )
+    streamfilt("run", tmp_path / "graph.yaml", "--isolate")
+    for name, pixels in pictures.items():
+        assert np.array_equal(np.asarray(Image.open(tmp_path / "clean" / name)), pixels)
+
+
 def test_each_table_of_a_folder_keeps_its_own_text(tmp_path):
     tables = {"1.csv": "# first\nlevel\n1.5\n1.5\n1.5\n# end\n", "2.csv": "level\r\n2.5\r\n2.5\r\n2.5"}
     for name, text in tables.items():

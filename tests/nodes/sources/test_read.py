@@ -89,6 +89,13 @@ def test_tables_are_joined_under_one_header(tmp_path):
         read(tmp_path / "day*.csv")
 
 
+def test_a_table_with_times_cannot_follow_one_without(tmp_path):
+    (tmp_path / "1.csv").write_text("when,level\nnow,1.5\nlater,1.7\n")
+    (tmp_path / "2.csv").write_text("when,level\n2024-05-01 10:00:00,2.5\n2024-05-01 10:00:01,2.1\n")
+    with pytest.raises(InputError, match=r"2.csv .*cannot follow"):
+        read(tmp_path)
+
+
 @pytest.mark.parametrize(
     ("name", "saved", "cause"),
     [
@@ -111,6 +118,11 @@ def test_a_wrong_input_is_explained_before_the_run(tmp_path, name, saved, cause)
 def test_text_with_an_unknown_suffix_is_a_table(tmp_path, encoding):
     (tmp_path / "run.042").write_bytes("P5\n1.5\n2.5\n1.25\n".encode(encoding))
     assert read(tmp_path / "run.042", encoding=encoding)[1].data.ravel().tolist() == [1.5, 2.5, 1.25]
+
+
+def test_json_with_an_unknown_suffix_is_json_lines(tmp_path):
+    (tmp_path / "run.log").write_text('{"level": 1.5}\n{"level": 2.5}\n{"level": 1.25}\n')
+    assert read(tmp_path / "run.log")[0].origin["format"] == "jsonl"
 
 
 def test_a_followed_file_is_read_as_it_grows_and_after_it_is_replaced(tmp_path):
