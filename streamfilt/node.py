@@ -10,6 +10,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -135,6 +136,8 @@ class Reading:
 
     stop: threading.Event = field(default_factory=threading.Event)
     """Set when the source should pass on what it has and return. Look at it a few times a second."""
+    first_row: int = 0
+    """A resumed run already has the rows before this one. A source may skip them if that is quicker."""
 
 
 class Source(Node):
@@ -152,6 +155,15 @@ class Source(Node):
     @abstractmethod
     def probe(self) -> StreamInfo | Kind:
         """Say what will be read, taking nothing from a live feed: all of it, or at least its kind."""
+
+    def declared_kind(self) -> Kind:
+        """The kind, for a machine that plans the graph but cannot reach the input."""
+        found = self.probe()
+        return found.kind if isinstance(found, StreamInfo) else found
+
+    def is_live(self) -> bool:
+        """Whether reading again would give other rows. A run with checkpoints then logs what arrives."""
+        return False
 
     @abstractmethod
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
@@ -171,6 +183,10 @@ class Writer(ABC):
     def abort(self) -> None:  # noqa: B027
         """The run failed: let go of the output without passing it off as complete."""
 
+    def mark(self) -> State | None:
+        """Make the output so far durable, and say how to go on from here; `None` if it cannot be done."""
+        return None
+
 
 class Sink(Node):
     """Takes rows out of a graph."""
@@ -180,6 +196,15 @@ class Sink(Node):
 
     @abstractmethod
     def open(self, info: StreamInfo) -> Writer: ...
+
+    def resume(self, info: StreamInfo, folder: Path, mark: State | None) -> Writer:
+        """`open`, in a run with checkpoints. Given a `mark`, undo what was written after it, and go on.
+
+        That may be all the rest, and even `close`. The sink can keep files in `folder` until the whole run
+        is over, and its writer's `abort` must leave what a later run needs. A sink that cannot resume gets
+        again the rows that followed the last checkpoint.
+        """
+        return self.open(info)
 
 
 class Processor(Node):
