@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from streamfilt.node import Array, InputError, StreamInfo, native_type, to_native, to_type
+from streamfilt_nodes.formats.stored_type import stored_type
 from streamfilt_nodes.transports.base import MAX_MESSAGE_BYTES
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Values:
         if options.content != "data" or "raw.values" not in info.origin:
             return None
         stored, width = info.origin["raw.values"]
-        same = (native_type(np.dtype(stored)), width) == (info.dtype, info.width)
+        same = (np.dtype(stored).name, width) == (stored_type(info).name, info.width)
         return cls(np.dtype(stored), width) if same else None
 
     @classmethod
@@ -67,7 +68,7 @@ class Values:
             channels=("i", "q") if paired and kind == "samples" and self.width == 2 else (),
             value_range=(-128, 127) if options.dtype == "int8" else None,
             rows=rows,
-            origin={**origin, "raw.values": [self.stored.str, self.width]},
+            origin={**origin, "stored_type": self.stored.name, "raw.values": [self.stored.str, self.width]},
         )
 
     def unpack(self, rows: Array) -> Array:
