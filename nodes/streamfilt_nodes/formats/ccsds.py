@@ -9,7 +9,7 @@ import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo, Text, native_type, suggest
 from streamfilt_nodes.formats.base import Format
-from streamfilt_nodes.formats.ccsds_fields import HEADER_BITS, Field, Numbers, read_fields
+from streamfilt_nodes.formats.ccsds_fields import Field, Numbers, read_fields
 from streamfilt_nodes.formats.ccsds_packets import SEQUENCE_BITS, Packets, sequence_counts
 from streamfilt_nodes.formats.ccsds_time import Clock
 from streamfilt_nodes.formats.gaps import Counter, Jump, gap
@@ -36,6 +36,8 @@ class Ccsds(Format):
             start, cadence = 0, _Cadence(inlet.name)
             for piece in _follow(inlet, packets, skips):
                 if isinstance(piece, np.ndarray):
+                    if not start and options.apid is None:
+                        logging.getLogger("streamfilt").info("%s: reading APID %s", inlet.name, packets.apid)
                     yield table.block(start, piece)
                     start += len(piece)
                 elif isinstance(piece, Jump) and not cadence.explains(piece, start):
@@ -138,11 +140,8 @@ class _Table:
         for name in options.columns or ():
             if name not in usable:
                 raise InputError(f"{options.fields} has no field '{name}' to work on{suggest(name, usable)}")
-        names = options.columns or [
-            name
-            for name, field in usable.items()
-            if field.offset >= HEADER_BITS and name not in self._clock.units
-        ]
+        untimed = [name for name in usable if name not in self._clock.units]
+        names = options.columns or [name for name in untimed if usable[name].is_measurement] or untimed
         if not names:
             raise InputError(f"{options.fields} lists no numeric field to work on")
         return [usable[name] for name in dict.fromkeys(names)]

@@ -17,6 +17,12 @@ _MAX_PACKET_BITS = HEADER_BITS + 8 * 65_536
 _LIST_COLUMNS = ("name", "data_type", "bit_length")
 _DICTIONARY_COLUMNS = ("mnemonic", "type", "start byte", "start bit", "data size")
 _DICTIONARY_TYPES = {"U": "uint", "I": "int", "F": "float", "D": "float", "S": "str"}
+# The last word in the name of an integer that tells a time, an identity or a state.
+_NOT_MEASURED = re.compile(
+    r"(^|[^a-z])(year|doy|day|week|hour|[mun]?secs?|seconds|[mun]s|time|coarse|fine|(sc|ap)?id|seq|counter"
+    r"|crc|c(hec|h)?ksum|flags?|stat|status|state|mode|valid|version|spare|pad|padding)\d*$|(^|_)hdr_",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,13 @@ class Field:
     @property
     def is_number(self) -> bool:
         return self.type in ("uint", "int", "float")
+
+    @property
+    def is_measurement(self) -> bool:
+        """A guess, from its place, size and name."""
+        if self.type == "float":
+            return True
+        return self.offset >= HEADER_BITS and self.bits >= 8 and not _NOT_MEASURED.search(self.name)
 
 
 def read_fields(path: str) -> list[Field]:

@@ -1,5 +1,6 @@
 """Plain ZeroMQ over TCP: PUB to SUB, or PUSH to PULL. A message's last frame is its data."""
 
+import math
 import time
 from collections.abc import Iterator
 
@@ -9,7 +10,7 @@ from zmq.utils.monitor import recv_monitor_message
 from streamfilt.node import InputError
 from streamfilt_nodes.transports.address import Address
 from streamfilt_nodes.transports.base import MAX_MESSAGE_BYTES, POLL_SECONDS, Lost
-from streamfilt_nodes.transports.retry import FeedInlet, FeedOutlet, log
+from streamfilt_nodes.transports.retry import CONNECT_SECONDS, FeedInlet, FeedOutlet, log
 from streamfilt_nodes.transports.skips import Skips
 from streamfilt_nodes.transports.sockets import KEEPALIVE, announce, cannot_listen
 
@@ -90,12 +91,16 @@ class ZmqInlet(FeedInlet):
     def _messages(self, port: _Socket) -> Iterator[bytes | Lost]:
         cause = "the sender has gone, has the wrong socket type, or passed the limit on message size"
         flowing = lost = False
+        overdue = math.inf if self._address.listens else time.monotonic() + CONNECT_SECONDS
         while True:
             if port.socket.poll(0 if lost else _POLL_MS):
                 flowing = True
                 yield self._data(port.socket.recv_multipart())
             elif not lost:
                 lost = port.lost_a_peer()  # Its last messages may have come just now, so look once more.
+                if not (port.peers or lost) and time.monotonic() > overdue:
+                    log.warning("%s: no sender answers; trying again", self.name)
+                    overdue = math.inf
                 yield b""
             elif not (port.peers or self._address.listens):
                 raise ConnectionError(cause)  # After a breach of protocol ZeroMQ does not connect again.

@@ -51,7 +51,8 @@ def test_integers_of_any_size_and_place_are_decoded(fields, layout, body):
     for kind, bits in layout:
         expected.append(int(digits[:bits], 2) - (kind == "int" and digits[0] == "1") * 2**bits)
         digits = digits[bits:]
-    assert Decoded("ccsds", [packet(0, body)], fields=path, apid=5).data.tolist() == [expected]
+    names = [f"F{k}" for k in range(len(layout))]
+    assert Decoded("ccsds", [packet(0, body)], fields=path, apid=5, columns=names).data.tolist() == [expected]
 
 
 def test_arrays_text_fill_and_byte_orders_are_decoded(tmp_path):
@@ -62,6 +63,13 @@ def test_arrays_text_fill_and_byte_orders_are_decoded(tmp_path):
     stream = Decoded("ccsds", [packet(0, body)], fields=tmp_path / "f.csv")
     assert (stream.info.channels, stream.data.tolist()) == (("V[0]", "V[1]", "X"), [[-2, 300, 0.1]])
     assert (stream.extra("column.MODE"), stream.extra("column.ID")) == ([b"ON"], [2**63 + 1])
+
+
+def test_clocks_codes_and_checksums_are_not_worked_on_unless_named(tmp_path):
+    names = ["T1US", "BUS", "VIB_RMS", "pump_mode", "GRID", "CRC16"]
+    (tmp_path / "f.csv").write_text(COLUMNS + "".join(f"{name},uint,16\n" for name in names) + "ON,uint,1\n")
+    assert Decoded("ccsds", [], fields=tmp_path / "f.csv").info.channels == ("BUS", "VIB_RMS", "GRID")
+    assert Decoded("ccsds", [], fields=tmp_path / "f.csv", columns=["T1US"]).info.channels == ("T1US",)
 
 
 def test_sequence_counts_give_gaps_but_not_when_they_wrap_or_are_corrupt(fields):
@@ -187,12 +195,13 @@ def test_the_jpss_file_is_decoded_as_struct_decodes_it(data):
         (data / "formats/jpss1_geolocation.bin").read_bytes(),
         data / "formats/jpss1_geolocation_fields.csv",
     )
-    stream = Decoded("ccsds", [whole], fields=fields)
+    stream = Decoded("ccsds", [whole], fields=fields, columns=[field.name for field in read_fields(fields)])
     assert np.array_equal(stream.data, list(struct.iter_unpack(">6xHIHBHIH6fHIH4f", whole)))
     assert not stream.gaps
     timed = Decoded(
         "ccsds", [whole], fields=fields, time_fields=("1958-01-01", "DOY:d", "MSEC:ms", "USEC:us")
     )
+    assert timed.info.dtype == np.float32
     assert timed.extra("time")[0] == pytest.approx(datetime(2021, 4, 9, tzinfo=UTC).timestamp(), abs=1)
 
 
