@@ -9,8 +9,8 @@ import socket
 import threading
 
 import numpy as np
-from commands import PATIENCE, read_line, started
 
+from commands import PATIENCE, read_line, started
 from streamfilt_nodes import Read, Write
 from streamfilt_nodes.formats.catalog import load_format
 from streamfilt_nodes.transports.base import Inlet
@@ -86,14 +86,6 @@ def await_message(process, pattern):
 
 def listening_port(process):
     return int(await_message(process, rf"listening on {LOOPBACK}, port (\d+)")[1])
-
-
-def read_bytes(pipe, count):
-    data = b""
-    while len(data) < count:
-        assert (more := pipe.read(count - len(data))), f"the pipe closed after {data!r}"
-        data += more
-    return data
 
 
 def finish(process, signal=None):

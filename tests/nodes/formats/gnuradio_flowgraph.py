@@ -11,6 +11,7 @@ import pmt
 from gnuradio import blocks, gr, zeromq
 
 COUNT = 20_000
+UNIFORM = ("u8", "s8", "u16", "s16", "u32", "s32", "u64", "s64", "f32", "f64", "c32", "c64")
 VALUES = [
     pmt.PMT_T,
     pmt.PMT_NIL,
@@ -24,10 +25,7 @@ VALUES = [
     pmt.make_vector(2, pmt.from_long(3)),
     pmt.make_tuple(pmt.from_uint64(1), pmt.from_double(0.25)),
     pmt.to_pmt({"a": 1, "b": "c"}),
-    *(
-        getattr(pmt, f"init_{kind}vector")(3, [1, 2, 3])
-        for kind in "u8 s8 u16 s16 u32 s32 u64 s64 f32 f64 c32 c64".split()
-    ),  # noqa: SIM905
+    *(getattr(pmt, f"init_{kind}vector")(3, [1, 2, 3]) for kind in UNIFORM),
 ]
 
 

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from commands import read_line, streamfilt
-from feeds import LOOPBACK, Decoded, cut, finish, listening_port, logged_gaps, relay, relay_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
+from commands import read_line, streamfilt
+from feeds import LOOPBACK, Decoded, cut, finish, listening_port, logged_gaps, relay, relay_graph
 from streamfilt.node import InputError
 from streamfilt_nodes.formats.ccsds_fields import read_fields
 from streamfilt_nodes.transports.base import Lost

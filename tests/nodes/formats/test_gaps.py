@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from feeds import cut
 from hypothesis import given
 from hypothesis import strategies as st
 
+from feeds import cut
 from streamfilt_nodes.formats.gaps import Counter, Jump
 from streamfilt_nodes.transports.skips import Skips
 

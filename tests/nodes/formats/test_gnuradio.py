@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import PATIENCE, read_line
-from feeds import LOOPBACK, Decoded, finish, listening_port, relay
 from hypothesis import given
 from hypothesis import strategies as st
 
+from commands import PATIENCE, read_line
+from feeds import LOOPBACK, Decoded, finish, listening_port, relay
 from streamfilt.stream import concatenate
 from streamfilt_nodes.transports.base import Lost
 

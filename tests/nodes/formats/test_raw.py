@@ -4,12 +4,12 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from commands import streamfilt
-from feeds import LOOPBACK, Decoded, cut, finish, listening_port, logged_gaps, relay, relay_graph
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
+from commands import streamfilt
+from feeds import LOOPBACK, Decoded, cut, finish, listening_port, logged_gaps, relay, relay_graph
 from streamfilt.node import MISSING, InputError, pack, unpack
 from streamfilt_nodes import Read
 from streamfilt_nodes.formats.raw import MAX_LOST_ROWS

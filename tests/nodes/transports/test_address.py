@@ -1,10 +1,10 @@
 import json
 
 import pytest
-from commands import streamfilt
 from hypothesis import given
 from hypothesis import strategies as st
 
+from commands import streamfilt
 from streamfilt.node import InputError
 from streamfilt_nodes import Read, Write
 from streamfilt_nodes.transports.address import parse_address

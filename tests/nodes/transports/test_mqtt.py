@@ -9,9 +9,9 @@ import subprocess
 import threading
 
 import pytest
+
 from commands import wait_until
 from feeds import LOOPBACK, await_message, finish, free_port, receiving, relay
-
 from streamfilt.node import InputError, RunError
 from streamfilt_nodes.transports.base import Lost
 from streamfilt_nodes.transports.catalog import open_inlet, open_outlet

@@ -2,8 +2,8 @@ import threading
 
 import numpy as np
 import pytest
-from commands import PATIENCE, read_line, started
 
+from commands import PATIENCE, read_line, started
 from streamfilt.node import Block, InputError
 from streamfilt_nodes.transports.quiet import release_when_quiet
 

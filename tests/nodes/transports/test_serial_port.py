@@ -4,9 +4,9 @@ import sys
 import threading
 
 import pytest
+
 from commands import read_line
 from feeds import await_message, finish, relay
-
 from streamfilt.node import InputError
 from streamfilt_nodes.transports.base import Lost
 from streamfilt_nodes.transports.catalog import open_inlet

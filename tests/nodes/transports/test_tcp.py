@@ -4,9 +4,9 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+
 from commands import PATIENCE, read_line, started, wait_until
 from feeds import LOOPBACK, await_message, finish, free_port, listening_port, logged_gaps, receiving, relay
-
 from streamfilt.node import InputError, RunError
 from streamfilt_nodes.transports.base import Lost
 from streamfilt_nodes.transports.catalog import open_inlet, open_outlet

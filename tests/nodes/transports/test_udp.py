@@ -5,9 +5,9 @@ import sys
 import threading
 
 import pytest
+
 from commands import PATIENCE
 from feeds import LOOPBACK, finish, free_port, listening_port, relay
-
 from streamfilt.node import InputError
 from streamfilt_nodes.transports.base import Lost
 from streamfilt_nodes.transports.catalog import open_inlet, open_outlet

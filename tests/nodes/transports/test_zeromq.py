@@ -3,9 +3,9 @@ import signal
 import msgpack
 import pytest
 import zmq
+
 from commands import PATIENCE, wait_until
 from feeds import LOOPBACK, finish, free_port, listening_port, receiving, relay
-
 from streamfilt.node import RunError
 from streamfilt_nodes.transports.base import MAX_MESSAGE_BYTES, Lost
 from streamfilt_nodes.transports.catalog import open_outlet
