@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from streamfilt_nodes.sources.read import Read
 
 _EXACT_BITS = 53  # of an integer in a float64
-_LISTED_APIDS = 8
 
 
 class Ccsds(Format):
@@ -45,7 +44,7 @@ class Ccsds(Format):
                 elif isinstance(piece, Lost) and start:
                     yield gap(start, table.info, piece.cause)
             if not start and packets.position:
-                raise InputError(_none_found(inlet.name, packets, table.size))
+                raise InputError(f"{inlet.name} has {packets.describe_search()}")
 
 
 def _follow(inlet: Inlet, packets: Packets, skips: Skips) -> Iterator[Array | Jump | Lost]:
@@ -77,15 +76,6 @@ def _follow(inlet: Inlet, packets: Packets, skips: Skips) -> Iterator[Array | Ju
 def _file_size(inlet: Inlet) -> int:
     with inlet.whole() as file:
         return file.seek(0, io.SEEK_END)
-
-
-def _none_found(name: str, packets: Packets, size: int) -> str:
-    wanted = (
-        f"of {size} bytes" if packets.apid is None else f"with APID {packets.apid} and {size} bytes or more"
-    )
-    seen = [f"{apid} ({size} bytes)" for apid, size in packets.others.items()]
-    listed = ", ".join(seen[:_LISTED_APIDS]) + " and more" * (len(seen) > _LISTED_APIDS)
-    return f"{name} has no packet {wanted}, as the fields need" + f"; give apid: it has {listed}" * bool(seen)
 
 
 class _Cadence:

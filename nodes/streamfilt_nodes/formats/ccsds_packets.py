@@ -1,5 +1,6 @@
 """Finds the space packets of one APID in a run of bytes, and finds them again after damage."""
 
+import math
 import re
 import struct
 
@@ -12,6 +13,8 @@ SEQUENCE_BITS = 14
 
 _HEADER = struct.Struct(">HHH")  # version, type and APID; sequence; length less 7
 _APID_MASK = _IDLE = 0x7FF
+_LISTED_APIDS = 8
+_PATIENCE = 100  # packets passed over before a warning that none is wanted
 
 
 def sequence_counts(packets: Array) -> Array:
@@ -27,12 +30,12 @@ class Packets:
 
     def __init__(self, apid: int | None, size: int, margins: tuple[int, int], skips: Skips) -> None:
         self.apid = apid
-        self.others: dict[int, int] = {}
-        """The size of the first packet of each APID that was passed over."""
         self.position = 0
         """How many bytes have been dealt with."""
         self._size, (self._prefix, self._suffix), self._skips = size, margins, skips
         self._buffer = b""
+        self._others: dict[int, int] = {}  # the size of the first packet of each APID that was passed over
+        self._patience: float = _PATIENCE
         self._astray = False
         self._expected: re.Pattern[bytes] | None = None
         self._usual_size = 0
@@ -56,7 +59,7 @@ class Packets:
             else:
                 if usual or self._is_wanted(apid, size, at):
                     found.append(data[start : start + self._size])
-                    self._astray = False
+                    self._astray, self._patience = False, math.inf
                 at = stop
         self._buffer, self.position = data[at:], self.position + at
         return np.frombuffer(b"".join(found), np.uint8).reshape(-1, self._size)
@@ -66,6 +69,15 @@ class Packets:
         rest, self._buffer = len(self._buffer), b""
         self.position += rest
         return rest
+
+    def describe_search(self) -> str:
+        """What was looked for in vain, and what came instead."""
+        wanted = f"of {self._size} bytes"
+        if self.apid is not None:
+            wanted = f"with APID {self.apid} and {self._size} bytes or more"
+        seen = [f"{apid} ({size} bytes)" for apid, size in self._others.items()]
+        listed = ", ".join(seen[:_LISTED_APIDS]) + " and more" * (len(seen) > _LISTED_APIDS)
+        return f"no packet {wanted}, as the fields need" + f"; give apid: it has {listed}" * bool(seen)
 
     def _expect(self, apid: int, size: int) -> None:
         firsts = bytes(flags << 3 | apid >> 8 for flags in range(4))
@@ -85,7 +97,10 @@ class Packets:
             return True
         if apid == self.apid:
             self._report(at, f"a packet has {size} bytes, but the fields need {self._size}; skipped")
-        self.others.setdefault(apid, size)
+        self._others.setdefault(apid, size)
+        self._patience -= 1
+        if not self._patience:
+            self._report(at, f"so far {self.describe_search()}")
         return False
 
     def _stray(self, at: int, resume: int) -> int:

@@ -104,6 +104,11 @@ def test_a_torn_packet_is_dropped_at_a_reconnection_or_the_end_of_a_message(fiel
     assert ticks(Decoded("ccsds", [packets(1, 2)[:-3], packets(3, 4)], True, fields=fields)) == [1, 3, 4]
 
 
+def test_a_feed_of_other_packets_only_is_warned_of_while_it_runs(fields, caplog):
+    Decoded("ccsds", [packets(*range(150)), packet(0, apid=6)], fields=fields, apid=6)
+    assert "so far no packet with APID 6" in caplog.text
+
+
 def test_bytes_around_each_packet_are_passed_over(fields):
     whole = b"".join(b"\x1a\xcf\xfc\x1d" + packet(count) + b"\xff\xff" for count in (1, 2))
     assert ticks(Decoded("ccsds", [whole], fields=fields, prefix_bytes=4, suffix_bytes=2)) == [1, 2]
