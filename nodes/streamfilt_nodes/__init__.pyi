@@ -8,12 +8,20 @@ from .detectors.impulses import LineDetector, SdRom
 from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
 from .detectors.spike_detector import SpikeDetector
+from .estimators.noise import DftNoiseEstimator, ReductionNoiseEstimator, RobustNoiseEstimator
 from .filters.convert import Convert
+from .filters.fractal_restore import FractalRestore
+from .filters.gaussian_means import GaussianGeometricMean, GaussianMean
 from .filters.inpaint import Inpaint
 from .filters.interpolate import Interpolate
+from .filters.local_means import IntervalMean, MovingAverage
 from .filters.local_polynomial import LocalPolynomial
+from .filters.masked_mean import MaskedMean
 from .filters.median import Median
+from .filters.power_means import GeometricMean, HyperbolicMean, PowerMean
 from .filters.side_by_side import SideBySide
+from .filters.sigma import DoubleWindowMean, ModifiedSigma
+from .filters.weighted_medians import AdaptiveMedian, CenterWeightedMedian
 from .metrics.error_score import ErrorScore
 from .metrics.flag_score import FlagScore
 from .metrics.tally import Tally
@@ -27,26 +35,42 @@ from .sources.synthetic import Scene, Signal
 from .subgraph import Subgraph
 
 __all__ = [
+    "AdaptiveMedian",
+    "CenterWeightedMedian",
     "Convert",
     "Denoise",
+    "DftNoiseEstimator",
+    "DoubleWindowMean",
     "DropoutDetector",
     "ErrorScore",
     "EventLog",
     "FillValueDetector",
     "FlagScore",
+    "FractalRestore",
+    "GaussianGeometricMean",
+    "GaussianMean",
     "GaussianNoise",
+    "GeometricMean",
     "Hampel",
+    "HyperbolicMean",
     "ImpulseDetector",
     "ImpulseNoise",
     "Inpaint",
     "Interpolate",
+    "IntervalMean",
     "LineDetector",
     "LineNoise",
     "LocalPolynomial",
+    "MaskedMean",
     "Median",
+    "ModifiedSigma",
+    "MovingAverage",
+    "PowerMean",
     "RandomValuedNoise",
     "Read",
     "Record",
+    "ReductionNoiseEstimator",
+    "RobustNoiseEstimator",
     "RunDetector",
     "SaltPepperDetector",
     "SaltPepperNoise",

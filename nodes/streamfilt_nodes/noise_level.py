@@ -1,8 +1,8 @@
 """The `noise` parameter, and the running estimate that `auto` stands for.
 
 A stream is measured in cells: one line, or 32 rows of one channel. A cell's level is the robust size of
-its second differences, which cancel slopes. A row's level is the typical one of the latest cells, so
-spikes, steps and damaged lines do not count, and a level that drifts is followed.
+its second differences, which cancel slopes; a line uses its calmest part. A row's level is the typical
+one of the latest cells, so spikes, steps and damaged lines do not count, and a drift is followed.
 """
 
 from dataclasses import dataclass
@@ -10,10 +10,20 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import AfterValidator
 
 from streamfilt.node import Array, Kind, Reach, State, StreamInfo, Window, WindowNode, param
-from streamfilt_nodes.taps import good_values
+from streamfilt_nodes.kernels.texture import residuals_and_texture
+from streamfilt_nodes.taps import good_values, real_values
 
+
+def _require_rising(limits: tuple[float, ...]) -> tuple[float, ...]:
+    if min(limits, default=-1) < 0 or list(limits) != sorted(limits):
+        raise ValueError("must be numbers ≥ 0, in rising order")
+    return limits
+
+
+Rising = AfterValidator(_require_rising)
 Amount = Annotated[float, param("", ge=0)] | Literal["auto"]
 
 CELL_ROWS = 32
@@ -21,6 +31,7 @@ LOOK_AHEAD = {"samples": CELL_ROWS, "lines": 4}
 _CELLS_KEPT = {"samples": 16, "lines": 32}
 _MEDIAN_OF_NOISE = 0.6745  # of |x|, for unit Gaussian noise
 _CLIP, _RMS_AFTER_CLIP = 2.5, 0.945  # in standard deviations
+_CALM_SHARE = 0.35
 _SHORTEST_PICTURE = 16  # pixels between constant margins
 
 
@@ -53,8 +64,13 @@ class NoiseAware(WindowNode):
         return self.noise == "auto"
 
     def reach(self, kind: Kind) -> Reach:
-        radius = self.size() // 2
-        return Reach(max(radius, 1), max(radius, LOOK_AHEAD[kind] * self.estimates()))
+        return self.reach_for(kind, self.size() // 2)
+
+    def reach_for(self, kind: Kind, radius: int, step: int = 1) -> Reach:
+        """What a window of this radius needs, together with the estimate."""
+        if not self.estimates():
+            return Reach(radius, radius, step)
+        return Reach(max(radius, 1), max(radius, LOOK_AHEAD[kind]), step)
 
     def noise_level(self, rows: Window) -> Array:
         """The noise in the rows to work on, shaped like `Levels.noise`. Ask once in each call."""
@@ -63,6 +79,7 @@ class NoiseAware(WindowNode):
         return np.full((len(rows.data[rows.centre]), _series(rows.info)), self.noise)
 
 
+@np.errstate(all="ignore")
 def track_levels(rows: Window) -> Levels:
     """Measure the cells that these rows bring into reach: one row before, and `LOOK_AHEAD` after."""
     kept = _CELLS_KEPT[rows.info.kind]
@@ -90,8 +107,7 @@ def _sample_cells(rows: Window) -> tuple[Array, Array]:
     newest = (np.arange(count) - first) // CELL_ROWS + 1
     if first >= count:
         return np.empty(0), newest
-    values = good_values(rows)
-    values[: rows.real.start] = values[rows.real.stop :] = np.nan
+    values = real_values(rows)
     cells = sliding_window_view(values[rows.before + first - 1 :], CELL_ROWS + 2, axis=0)[::CELL_ROWS]
     cells = np.ascontiguousarray(cells[: newest[-1]])
     # A spike spoils three second differences but only two first ones, so those set a limit.
@@ -109,11 +125,12 @@ def _line_cells(rows: Window) -> tuple[Array, Array]:
         values[0] = np.nan
     if stop == rows.real.stop:
         values[-1] = np.nan
-    along = np.diff(values, 2)
-    # Differences in both directions cancel more of the picture, but a damaged line spoils three rows of
-    # them. Those along the row alone set a limit, with a margin for their scatter.
-    both = _robust_size(np.diff(along, 2, axis=0)) / 6
-    alone = _robust_size(along[1:-1]) / np.sqrt(6)
+    # The calmest windows hold the least of the picture, but a damaged line spoils three rows of windows.
+    # Differences along the row alone set a limit, with a margin for their scatter.
+    residuals, textures = residuals_and_texture(values)
+    calm = textures <= quantile(np.sort(textures), _CALM_SHARE)[:, None]
+    both = _robust_size(np.where(calm, residuals, np.nan))
+    alone = _robust_size(np.diff(values[1:-1], 2)) / np.sqrt(6)
     noise = np.where(np.isnan(both), alone, np.minimum(both, 1.2 * alone))
     return _describe(values[1:-1], noise)[:, None], newest
 
@@ -133,32 +150,32 @@ def _describe(cells: Array, noise: Array) -> Array:
     steps = np.abs(np.diff(cells))
     resolution = np.where(steps > 0, steps, 1).min(axis=-1, initial=1)
     ordered = np.sort(cells)
-    return np.stack([noise, _quantile(ordered, 0.02), _quantile(ordered, 0.98), resolution], axis=-1)
+    return np.stack([noise, quantile(ordered, 0.02), quantile(ordered, 0.98), resolution], axis=-1)
 
 
 def _pool(recent: Array) -> Array:
     """One set of `Levels` from the cells along the last axis."""
     noise, low, high = (np.sort(np.ascontiguousarray(recent[:, :, field])) for field in range(3))
-    middle = _quantile(noise, 0.5)[..., None]
+    middle = quantile(noise, 0.5)[..., None]
     typical = (noise <= 1.7 * middle) & (1.7 * noise >= middle)
-    pooled = [_mean(noise, typical), _quantile(low, 0.25), _quantile(high, 0.75), recent[:, :, 3, -1]]
+    pooled = [_mean(noise, typical), quantile(low, 0.25), quantile(high, 0.75), recent[:, :, 3, -1]]
     return np.asarray(np.nan_to_num(np.stack(pooled, axis=-1)))
 
 
 def _robust_size(residuals: Array) -> Array:
     """Standard deviation along the last axis, without the outliers that the median shows up."""
-    if not residuals.shape[-1]:
-        return np.full(residuals.shape[:-1], np.nan)
     sizes = np.sort(np.abs(residuals))
-    median = _quantile(sizes, 0.5)[..., None]
+    median = quantile(sizes, 0.5)[..., None]
     shares = sizes / np.where(median > 0, median, np.inf)  # so that no square overflows
     kept = shares <= _CLIP / _MEDIAN_OF_NOISE
     size: Array = median[..., 0] * np.sqrt(_mean(np.where(kept, shares, 0) ** 2, kept)) / _RMS_AFTER_CLIP
     return size
 
 
-def _quantile(ordered: Array, share: float) -> Array:
+def quantile(ordered: Array, share: float) -> Array:
     """Of values sorted along the last axis, with any NaN at the end."""
+    if not ordered.shape[-1]:
+        return np.full(ordered.shape[:-1], np.nan)
     last = np.maximum((ordered == ordered).sum(axis=-1, keepdims=True) - 1, 0)
     return np.take_along_axis(ordered, (share * last + 0.499).astype(np.intp), axis=-1)[..., 0]
 

@@ -3,12 +3,11 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator
 
 from streamfilt.node import LINE, SPIKE, Array, Detector, Flags, Kind, Reach, Window, param
 from streamfilt_nodes.kernels.impulses import chains, lacks_support, rank_order_test
-from streamfilt_nodes.noise_level import LOOK_AHEAD, Amount, NoiseAware, track_levels
-from streamfilt_nodes.taps import Taps, good_values
+from streamfilt_nodes.noise_level import LOOK_AHEAD, Amount, NoiseAware, Rising, track_levels
+from streamfilt_nodes.taps import Taps, good_values, real_values, within
 
 _FLOOR_SHARE = 5 / 255  # of a picture's range
 _LEAST_SPREAD = 1.5  # noise levels; without it the test flags 2.3% of pure Gaussian noise
@@ -42,12 +41,6 @@ class _ImpulseDetector(NoiseAware, Detector):
         )
 
 
-def _require_rising(limits: tuple[float, ...]) -> tuple[float, ...]:
-    if limits[0] < 0 or list(limits) != sorted(limits):
-        raise ValueError("must be four numbers ≥ 0, in rising order")
-    return limits
-
-
 class SdRom(_ImpulseDetector):
     """Flag as `SPIKE` the values that stand out from their eight neighbours (scaled SD-ROM).
 
@@ -63,9 +56,12 @@ class SdRom(_ImpulseDetector):
     """
 
     k: Annotated[float, param("Factor on the thresholds; larger flags less.", gt=0, le=100)] = 1.0
-    thresholds: Annotated[
-        tuple[float, float, float, float], AfterValidator(_require_rising), param("T₁ to T₄.")
-    ] = (2.15, 2.58, 3.0, 3.65)
+    thresholds: Annotated[tuple[float, float, float, float], Rising, param("T₁ to T₄.")] = (
+        2.15,
+        2.58,
+        3.0,
+        3.65,
+    )
     scaled: Annotated[
         bool, param("False takes D as 1, so that the thresholds are in data units, as Abreu's are.")
     ] = True
@@ -74,20 +70,17 @@ class SdRom(_ImpulseDetector):
         return self.scaled and super().estimates()
 
     def reach(self, kind: Kind) -> Reach:
-        radius = 4 if kind == "samples" else 1
-        return Reach(radius, max(radius, super().reach(kind).after))
+        return self.reach_for(kind, 4 if kind == "samples" else 1)
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        values = good_values(rows)
-        if rows.info.kind == "samples":  # A spike at the border would hide behind its own reflection.
-            values[: rows.real.start] = values[rows.real.stop :] = np.nan
-        values = values[: rows.centre.stop + rows.before]
-        taps = Taps(rows, 2 * rows.before + 1, values)
+        # A spike at the border of samples would hide behind its own reflection.
+        values = real_values(rows) if rows.info.kind == "samples" else good_values(rows)
+        taps = Taps(values[within(rows, rows.before)], 2 * rows.before + 1, rows.info.kind)
         least = taps.spread(_LEAST_SPREAD * self.noise_level(rows) if self.scaled else 1.0)
         limits = self.k * np.array(self.thresholds)
-        found = rank_order_test(taps.values, taps.offsets, least, limits, self.scaled)
+        found = rank_order_test(taps.values, taps.offsets(), least, limits, self.scaled)
         if rows.info.kind == "samples" and len(at := np.flatnonzero(found)):
-            found[at] = ~_has_shoulders(taps.values[at[:, None] + taps.offsets])
+            found[at] = ~_has_shoulders(taps.values[at[:, None] + taps.offsets()])
         flags[taps.fold(found)] |= SPIKE
 
 
@@ -130,9 +123,8 @@ class LineDetector(_ImpulseDetector):
         return Reach(LOOK_AHEAD[kind], LOOK_AHEAD[kind])
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        values = good_values(rows)
-        if self.test != "paper":  # A line at the border would find support in its own reflection.
-            values[: rows.real.start] = values[rows.real.stop :] = np.nan
+        # A line at the border would find support in its own reflection.
+        values = good_values(rows) if self.test == "paper" else real_values(rows)
         width, spikes = flags.shape[1], flags == SPIKE
         suspects = self._suspects(rows, values)
         damaged = np.zeros(flags.shape, bool)
@@ -148,12 +140,12 @@ class LineDetector(_ImpulseDetector):
             rows.emit(rows.start + row, "line", columns=edges.reshape(-1, 2))
 
     def _suspects(self, rows: Window, values: Array) -> Array:
-        taps = Taps(rows, 5, values[rows.centre.start - 2 : rows.centre.stop + 2])
+        taps = Taps(values[within(rows, 2)], 5, "lines")
         offsets, needed = (
-            (taps.offsets, 4) if self.test == "paper" else (np.delete(taps.offsets, np.s_[10:15]), 2)
+            (taps.offsets(), 4) if self.test == "paper" else (np.delete(taps.offsets(), np.s_[10:15]), 2)
         )
         reach = taps.spread(2 * self.noise_level(rows))
-        return taps.fold(lacks_support(taps.values, offsets, taps.offsets[12], reach, needed)).copy()
+        return taps.fold(lacks_support(taps.values, offsets, taps.centres, reach, needed)).copy()
 
     def _candidates(self, suspects: Array) -> list[list[int]]:
         """Row, start and stop of each run that may be damaged."""
@@ -166,6 +158,7 @@ class LineDetector(_ImpulseDetector):
         return runs
 
 
+@np.errstate(all="ignore")
 def _is_foreign(around: Array) -> bool:
     """Whether the middle row is damage, and not texture, a slope or an edge that is almost level."""
     middle = len(around) // 2
@@ -186,5 +179,4 @@ def _is_foreign(around: Array) -> bool:
 
 def _mean_size(values: Array) -> Array:
     """Mean magnitude along the last axis, without NaN."""
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.nansum(np.abs(values), axis=-1) / (values == values).sum(axis=-1))
+    return np.asarray(np.nansum(np.abs(values), axis=-1) / (values == values).sum(axis=-1))

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from streamfilt_nodes.kernels.jit import Array, kernel
+from streamfilt_nodes.kernels.means import CHUNK
 from streamfilt_nodes.kernels.networks import gather, sort
-
-_CHUNK = 1024  # results at a time, so that the sums stay in the first cache
 
 
 @kernel
@@ -45,12 +44,12 @@ def rank_order_test(values: Array, offsets: Array, least: Array, limits: Array, 
 
 
 @kernel
-def lacks_support(values: Array, offsets: Array, centre: int, reach: Array, needed: int) -> Array:
+def lacks_support(values: Array, offsets: Array, centres: Array, reach: Array, needed: int) -> Array:
     """Whether fewer than `needed` taps are within `reach` of the centre; in proportion, if some are NaN."""
     lonely = np.empty(len(reach), np.bool_)
-    near, good = np.empty(_CHUNK, np.int64), np.empty(_CHUNK, np.int64)
-    for start in range(0, len(reach), _CHUNK):
-        limit, own, out = reach[start : start + _CHUNK], values[start + centre :], lonely[start:]
+    near, good = np.empty(CHUNK, np.int64), np.empty(CHUNK, np.int64)
+    for start in range(0, len(reach), CHUNK):
+        limit, own, out = reach[start : start + CHUNK], centres[start:], lonely[start:]
         for i in range(len(limit)):
             near[i] = good[i] = 0
         for offset in offsets:

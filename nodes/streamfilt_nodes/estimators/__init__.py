@@ -1,0 +1,1 @@
+"""Nodes that estimate the noise in a stream and pass it on unchanged."""

@@ -1,0 +1,137 @@
+"""Sums and means over windows that are given as `offsets` into flat `values`. NaN is left out of means.
+
+Every window is added up afresh, in one order. Running sums would remember an outlier after it has left.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from streamfilt_nodes.kernels.jit import Array, kernel, reflect, rounded
+from streamfilt_nodes.kernels.networks import copy_values
+
+CHUNK = 512  # results at a time, so that their sums stay in the first cache
+LARGEST_TABLE_WINDOW = 5
+
+
+def box_sums(values: Array, down: Array, across: Array, size: int) -> Array:
+    """The sum of each window: first of its columns, then of those sums."""
+    sums = _sums(values, down, size + int(across[-1]))
+    return _sums(sums, across, size) if across[-1] else sums
+
+
+@kernel
+def _sums(values: Array, offsets: Array, size: int) -> Array:
+    sums = np.zeros(size)
+    for start in range(0, size, CHUNK):
+        total = sums[start : start + CHUNK]
+        for offset in offsets:
+            tap = values[start + offset :]
+            for i in range(len(total)):
+                total[i] += tap[i]
+    return sums
+
+
+@kernel
+def mean_between(
+    values: Array, offsets: Array, anchors: Array, below: Array, above: Array
+) -> tuple[Array, Array]:
+    """The mean and the count of the taps from `anchors - below` to `anchors + above`; of none, the anchor."""
+    means, counts = np.zeros(len(anchors)), np.zeros(len(anchors))
+    for start in range(0, len(anchors), CHUNK):
+        total, count = means[start : start + CHUNK], counts[start:]
+        anchor, low, high = anchors[start:], below[start:], above[start:]
+        for offset in offsets:
+            tap = values[start + offset :]
+            for i in range(len(total)):
+                distance = tap[i] - anchor[i]
+                inside = (distance >= -low[i]) & (distance <= high[i])
+                total[i] += distance if inside else 0.0
+                count[i] += 1.0 if inside else 0.0
+        for i in range(len(total)):
+            total[i] = anchor[i] + total[i] / max(count[i], 1.0)
+    return means, counts
+
+
+@kernel
+def variances(values: Array, offsets: Array, size: int) -> Array:
+    """The variance of each window, dividing by its count."""
+    out, means, counts = np.zeros(size), np.empty(CHUNK), np.empty(CHUNK)
+    for start in range(0, size, CHUNK):
+        total = out[start : start + CHUNK]
+        for i in range(len(total)):
+            means[i] = counts[i] = 0.0
+        for offset in offsets:
+            tap = values[start + offset :]
+            for i in range(len(total)):
+                means[i] += tap[i] if tap[i] == tap[i] else 0.0
+                counts[i] += 1.0 if tap[i] == tap[i] else 0.0
+        for i in range(len(total)):
+            means[i] /= counts[i]
+        for offset in offsets:
+            tap = values[start + offset :]
+            for i in range(len(total)):
+                total[i] += (tap[i] - means[i]) ** 2 if tap[i] == tap[i] else 0.0
+        for i in range(len(total)):
+            total[i] /= counts[i]
+    return out
+
+
+@kernel
+def survey(values: Array, offsets: Array, centres: Array, reach: Array) -> tuple[Array, Array, Array]:
+    """Of the taps within `reach` of the centre: an extreme, whether it is the lowest, and their count.
+
+    The lowest is taken if at least as many of them lie above the centre as below it.
+    """
+    size = len(centres)
+    extremes, upward, counts = np.empty(size), np.empty(size, np.bool_), np.empty(size, np.int64)
+    for at in range(size):
+        centre = low = high = centres[at]
+        count = balance = 0
+        for offset in offsets:
+            value = values[at + offset]
+            near = abs(value - centre) <= reach[at]
+            value = value if near else centre
+            low, high = min(low, value), max(high, value)
+            count += near
+            balance += int(value > centre) - int(value < centre)
+        extremes[at], upward[at], counts[at] = low if balance >= 0 else high, balance >= 0, count
+    return extremes, upward, counts
+
+
+@cache
+def table_mean(window: int) -> Callable[[Array, Array, Array], None]:
+    """For lines of unsigned integers: Σterm / Σweight, added in the order of `box_sums`.
+
+    `table[x]` holds the weight and the term side by side, so that one load fetches both.
+    """
+
+    @kernel
+    def table_mean(data: Array, table: Array, out: Array) -> None:
+        width, radius = data.shape[1], window // 2
+        ring = np.empty((window, 2 * width))
+        columns = np.empty(2 * (width + 2 * radius))
+        pairs, sums = columns.view(np.complex128), columns[2 * radius :]
+        for row in range(len(data)):
+            line = data[row]
+            for i in range(width):
+                copy_values(ring, 2 * (row % window * width + i), table, 2 * line[i], 2)
+            if row < window - 1:
+                continue
+            for i in range(2 * width):
+                total = ring[(row + 1) % window, i]
+                for k in range(1, window):
+                    total += ring[(row + 1 + k) % window, i]
+                sums[i] = total
+            for k in range(radius):
+                pairs[radius - 1 - k] = pairs[radius + reflect(-1 - k, width)]
+                pairs[radius + width + k] = pairs[radius + reflect(width + k, width)]
+            results = out[row - window + 1]
+            for i in range(width):
+                pair = pairs[i]
+                for k in range(1, window):
+                    pair += pairs[i + k]
+                results[i] = rounded(pair.imag / pair.real, out)
+
+    return table_mean
