@@ -13,7 +13,7 @@ _NOT_QUOTED, _UNFINISHED = -1, -2
 @inlined
 def byte_at(text: Array, at: int, stop: int) -> int:
     """The byte at `at`, or a line feed from `stop` on."""
-    return text[at] if at < stop else LF
+    return text[np.uint64(at)] if at < stop else LF  # Unsigned, it needs no check for a negative index.
 
 
 @inlined
@@ -29,7 +29,7 @@ def _is_padding(byte: int, separator: int) -> bool:
 
 @inlined
 def _ends_cell(byte: int, separator: int) -> bool:
-    return byte in (separator, LF, CR) or (byte == TAB and separator == SPACE)
+    return byte == separator or (byte <= CR and (byte in (LF, CR) or (byte == TAB and separator == SPACE)))
 
 
 @inlined
@@ -93,16 +93,19 @@ def split_records(text: Array, separator: int, final: bool, records: Array, cell
     return count
 
 
+@inlined
+def _copy(source: Array, target: Array) -> int:
+    for at in range(len(source)):
+        target[at] = source[at]
+    return len(source)
+
+
 @kernel
 def splice(text: Array, spans: Array, words: Array, picks: Array, out: Array) -> None:
     """Copy `text` to `out`, with each of the ascending `spans` replaced by the span `picks` of `words`."""
     read = written = 0
-    for k in range(len(spans) + 1):
-        for at in range(read, spans[k, 0] if k < len(spans) else len(text)):
-            out[written] = text[at]
-            written += 1
-        if k < len(spans):
-            for at in range(picks[k, 0], picks[k, 1]):
-                out[written] = words[at]
-                written += 1
-            read = spans[k, 1]
+    for k in range(len(spans)):
+        written += _copy(text[read : spans[k, 0]], out[written:])
+        written += _copy(words[picks[k, 0] : picks[k, 1]], out[written:])
+        read = spans[k, 1]
+    _copy(text[read:], out[written:])

@@ -18,8 +18,8 @@ RECENT_STEPS = 32
 def _digits(text: Array, at: int, stop: int) -> tuple[int, int]:
     """The number that starts at `at`, or -1, and where it ends. Digits after the ninth are passed over."""
     start, number = at, 0
-    while at < stop and is_digit(text[at]):
-        number = 10 * number + (text[at] - ZERO) if at - start < 9 else number
+    while is_digit(byte_at(text, at, stop)):
+        number = 10 * number + (byte_at(text, at, stop) - ZERO) if at - start < 9 else number
         at += 1
     return number if at > start else -1, at
 

@@ -55,7 +55,7 @@ def parse_numbers(text: Array, spans: Array, marks: tuple[int, int], values: Arr
         at += sign in (MINUS, PLUS)
         head = tail = digits = significant = decimals = mark = 0
         while at < stop:
-            byte = text[at]
+            byte = byte_at(text, at, stop)
             if is_digit(byte):
                 significant += head > 0 or byte != ZERO
                 if significant <= _EXACT_DIGITS:

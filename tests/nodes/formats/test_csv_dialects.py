@@ -47,6 +47,9 @@ FORMS = {
     "comments": "# made by a logger\n" + CLEAN.replace("\n2024-01-13 10:03", "\n# 1,2,3,4\n2024-01-13 10:03"),
     "commented header": "# " + CLEAN,
     "units": HEADER + "UTC,,°C,counts\n" + BODY,
+    "units after an empty row": HEADER + "\nUTC,,°C,counts\n" + BODY,
+    "units in cells": CLEAN.replace(".25", ".25 °C"),
+    "padded settings": "# From:,,,\n2024-01-01,,,\n# To:,,,\n2024-02-01,,,\n# Rows:,,,\n6,,,\n" + CLEAN,
     "group names": ",Place,Air,Air\n" + CLEAN,
     "underlined": HEADER + "----,----,----,----\n" + BODY,
     "toa5": '"TOA5","1","CR300","2","Std","CPU:a","3","t"\n' + HEADER + "TS,,C,\n,,Avg,Tot\n" + BODY,
@@ -121,6 +124,11 @@ def test_rows_flow_after_a_few_lines_and_then_one_by_one(text, lines_needed):
         ("ramp,b\n" + "".join(f"{k / 4},1\n" for k in range(12)), ("ramp", "b")),
         ('"Air\ntemp",b\n5,2\n3,4\n', ("Air\ntemp", "b")),
         ("Time (s)  Air temp\n0.0  5.5\n0.5  5.6\n", ("Air temp",)),
+        ("#YY MM DD hh mm WSPD\n#yr mo dy hr mn m/s\n2024 1 1 0 0 5.5\n2024 1 1 0 10 5.6\n", ("WSPD",)),
+        ("time v\n2024-01-13 10:00 5\n2024-01-13 10:01 4\n", ("v",)),
+        ('"TOA5","1"\n"TIMESTAMP","RECORD","v"\n"TS","RN","m"\n"","","Smp"\n', ("v",)),
+        ("".join(f"{round(100 * np.sin(k / 10))},5\n" for k in range(20)), ("1", "2")),
+        ("".join(f"{5000 + 100 * k + k % 2},5\n" for k in range(20)), ("2",)),
         ("a~b\n5~2\n3~4\n", ("a", "b")),
         ("a,b,remark\n5,2\n3,4,checked\n5,2\n3,4\n", ("a", "b")),
         ("a,b\n5,2\n", ("a", "b")),
@@ -181,6 +189,14 @@ def test_a_comma_that_could_mark_thousands_names_the_option_that_settles_it(capl
     assert read(text).data[0, 0] == 1.234
     assert "--decimal point" in caplog.text
     assert read(text, decimal="point").data[0, 0] == 1234
+
+
+@pytest.mark.parametrize(
+    ("above", "width", "option"), [("water level", 1, "--separator comma"), ("Ready.", 2, "--decimal comma")]
+)
+def test_a_comma_that_could_part_two_numbers_names_the_option_that_settles_it(above, width, option, caplog):
+    assert read(f"{above}\n5,25\n4,5\n4,5\n4,5\n").info.width == width
+    assert option in caplog.text
 
 
 def test_options_settle_the_layout():

@@ -83,10 +83,11 @@ def test_a_file_with_no_last_line_end_does_not_run_into_the_next():
 
 def test_another_stream_is_a_plain_table_whose_text_stays_text():
     info = StreamInfo("samples", np.float32, 2, channels=("=cmd()", "a,b"))
-    extras = {"column.mode": Text.of([b"@x", b"-"]), "time": np.array([0.5, 1.5]), "raw.x": np.zeros(2)}
+    extras = {"column.mode": Text.of([b"@SUM(A1)", b"-"]), "time": np.array([0.5, 1.5]), "raw.x": np.zeros(2)}
     block = Block(0, np.array([[0.1, -2], [np.nan, 3]], np.float32), extras=extras)
     assert (
-        Table(info, [block]).written("csv") == b"time,mode,'=cmd(),\"a,b\"\n0.5,'@x,0.1,-2.0\n1.5,-,NaN,3.0\n"
+        Table(info, [block]).written("csv")
+        == b"time,mode,'=cmd(),\"a,b\"\n0.5,'@SUM(A1),0.1,-2.0\n1.5,-,NaN,3.0\n"
     )
 
 

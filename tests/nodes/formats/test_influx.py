@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from commands import read_line, started
 from streamfilt.node import pack, unpack
+from streamfilt.stream import concatenate
 from streamfilt_nodes.formats.influx.reader import MAX_SERIES
 from tabular import CUTS, Chunks, calm, cut, read
 
@@ -70,6 +71,12 @@ def test_a_line_waits_for_all_its_fields_even_across_a_restart():
     assert encoder.encode(replace(second, start=0)) == b""
     resumed.state = unpack(pack(encoder.state))
     assert resumed.encode(replace(first, start=1)) == b"m a=1,b=2 5\n"
+
+
+def test_a_last_line_with_no_line_end_may_leave_before_another():
+    table = read(b"a v=1 5\nb v=2 5", "influx")
+    first, second = concatenate(table.blocks).split(1)
+    assert table.encoder().encode(concatenate([second, first])) == b"b v=2 5\na v=1 5\n"
 
 
 def test_a_table_becomes_a_line_for_each_row():

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from streamfilt.node import InputError
-from streamfilt_nodes.formats.csv.sniff import Head, Line, marks_in
+from streamfilt_nodes.formats.csv.cells import cells_of
+from streamfilt_nodes.formats.csv.sniff import UNIT, WITH_UNIT, Head, Line, marks_in
 from streamfilt_nodes.formats.text.columns import Cell, Column, unique_names
 from streamfilt_nodes.formats.text.lines import Lines, count_lines, to_str
 from streamfilt_nodes.formats.text.numbers import Spelling
 from streamfilt_nodes.formats.text.records import COMMENT
+from streamfilt_nodes.formats.text.times import epoch_ticks
 
 if TYPE_CHECKING:
     from streamfilt_nodes.sources.read import Read
@@ -19,9 +21,10 @@ if TYPE_CHECKING:
 _ODD_LINES = 3
 """How many lines that are neither rows nor names may lie between the names and the first good rows."""
 _UNIT = re.compile(
-    rb"[(\[].*[)\]]|.*(/|%|\^|\xb0).{0,4}|[kmunhcd]?(m|s|g|V|A|W|Pa|Hz|bar|T|N)|deg ?\w?|[CFK]|"
-    rb"pp[mb]|rpm|NTU|(?i:units?|utc|text|counts?|[-ymdhs:/ ]{8,})"
+    rb"[(\[].*[)\]]|.*[/%%^\xb0].{0,4}|%b|(?i:units?|utc|yr|mo|dy|mn|text|counts?|[-ymdhs:/ ]{8,})" % UNIT
 )
+_GREETING = re.compile(rb"(?i)[.!:]$|ready|start|begin|boot|init|hello|\bok\b|setup|connect")
+_FRAGMENT = re.compile(rb"[-+.,;\d\s]*\d[,;\s]*")
 
 
 @dataclass(frozen=True)
@@ -33,60 +36,60 @@ class Layout:
     most_cells: int
     """How many cells a row may fill. It must have one for each of `columns`."""
     aligned: bool
+    suffixes: dict[int, bytes]
+    """The unit that follows each number, in the columns that have one."""
 
 
 def lay_out(head: Head, lines: Lines, options: "Read") -> Layout:
-    rows = head.rows or [_row_for(head.records, lines)]
     spelling = Spelling(None, options.missing, lines.encoding)
-    rows = _as_one_column(head, rows, spelling) if options.separator is None else rows
+    rows = head.rows or _rows_for(head.records, lines)
+    if options.separator is None and options.decimal is None:
+        rows = _as_one_column(head, rows, spelling, lines.name)
     model = max(rows, key=lambda row: len(row.kinds) - row.kinds.count(Cell.MISSING))
     above = [_cut_heading(record, model, spelling) for record in head.records[: head.first]]
-    names_at = (
-        _find_names(above, model) if options.header_line is None else _record_at(head, options.header_line)
-    )
+    given = options.header_line
+    names_at = _find_names(above, model) if given is None else _record_at(head, given)
     start = _first_row(above, model, names_at)
-    if (
-        lines.live
-        and names_at is None
-        and start == 1
-        and re.fullmatch(rb"[-+.,;\d\s]*\d[,;\s]*", above[0].text)
-    ):
-        start = 0  # A feed that was joined in mid-line: the reader will report the rest of that line.
+    if lines.live and names_at is None and start == 1 and _FRAGMENT.fullmatch(above[0].text):
+        start = 0  # The feed was joined in mid-line. The reader will report the rest of that line.
 
-    texts = [[to_str(cell, lines.encoding).strip() for cell in line.cells] for line in above]
-    names = [] if names_at is None else texts[names_at]
-    width = min(min(len(row.cells) for row in rows), max(len(_trimmed(names)), *(row.filled for row in rows)))
-    shift = [""] * _is_shifted(names, model, spelling)
-    names, units = shift + names, [""] * width
-    if names_at is not None and names_at + 1 < start and any(map(_UNIT.fullmatch, above[names_at + 1].cells)):
-        units = [unit.strip("()[]") for unit in _padded(shift + texts[names_at + 1], width)]
-
+    headings = [] if names_at is None else above[names_at:start]
+    names, units = _names_and_units(headings, model, lines.encoding)
+    width = min(min(len(row.cells) for row in rows), max(len(names), *(row.filled for row in rows)))
     spelling = Spelling(_decimal_mark(rows, options, lines.name), options.missing, lines.encoding)
-    columns = [
-        Column(name, [row.cells[k] for row in rows], spelling, units[k])
-        for k, name in enumerate(unique_names(_padded(names, width)))
-    ]
-    most_cells = max(width, len(_trimmed(names)), *(len(row.cells) for row in rows))
+    columns, suffixes, units = [], {}, _padded(units, width)
+    for k, name in enumerate(unique_names(_padded(names, width))):
+        if suffix := next((found[1] for row in rows if (found := WITH_UNIT.fullmatch(row.cells[k]))), b""):
+            suffixes[k], units[k] = suffix, to_str(suffix, lines.encoding).strip()
+        columns.append(Column(name, [row.cells[k].removesuffix(suffix) for row in rows], spelling, units[k]))
+    most_cells = max(len(names), *(len(row.cells) for row in rows))
     aligned = all(re.search(rb"(^|[^ ])  +[-\d]", row.text) for row in rows)
-    return Layout(model.separator, b"".join(head.records[:start]), columns, most_cells, aligned)
+    return Layout(model.separator, b"".join(head.records[:start]), columns, most_cells, aligned, suffixes)
 
 
-def _row_for(records: list[bytes], lines: Lines) -> Line:
-    """Stands in for the rows of a table that has only its names."""
+def _rows_for(records: list[bytes], lines: Lines) -> list[Line]:
+    """Stand in for the rows of a table that has only its header."""
     logging.getLogger("streamfilt").warning("%s has a header and no rows", lines.name)
-    header = b"".join(records)
-    separator = max((b",", b";", b"\t"), key=header.count)
-    width = header.count(separator) + 1
-    return Line(b"", separator, [b"0"] * width, [Cell.NUMBER] * width)
+    separator = max((b",", b";", b"\t"), key=b"".join(records).count)
+    width = len(cells_of(next(record for record in reversed(records) if record.strip()), separator))
+    return [Line(b"", separator, [cell] * width, [Cell.NUMBER] * width) for cell in (b"0", b"1")]
 
 
-def _as_one_column(head: Head, rows: list[Line], spelling: Spelling) -> list[Line]:
-    """Under a single name, "1,5" is one number."""
-    above = head.records[head.first - 1] if head.first else b""
-    named = re.fullmatch(rb"[^\d,#][^,]*\s*", above) and len(re.sub(rb"\s*[(\[].*", b"", above).split()) == 1
-    if named and head.rows and all(re.fullmatch(rb"-?\d+(,\d+)?\s*", row.text) for row in rows):
-        return [Line.cut(row.text, b";", spelling) for row in rows]
-    return rows
+def _as_one_column(head: Head, rows: list[Line], spelling: Spelling, place: str) -> list[Line]:
+    """Under a single name, "1,5" is one number. Under a title or a device's greeting, it is two."""
+    above = head.records[0].strip() if head.first == 1 else b""
+    pairs = head.rows and all(re.fullmatch(rb"-?\d+(,\d+)?\s*", row.text) for row in rows)
+    if not pairs or not above or b"," in above or COMMENT.match(above):
+        return rows
+    one = not _GREETING.search(above) and len(re.split(rb"[(\[]", above)[0].split()) <= 2
+    if any(len(row.cells) > 1 for row in rows):
+        reading = (
+            "one number; if it is two, give --separator comma"
+            if one
+            else "two numbers; if it is one, give --decimal comma"
+        )
+        logging.getLogger("streamfilt").warning("%s: a line like 12,5 is read as %s", place, reading)
+    return [Line.cut(row.text, b";", spelling) for row in rows] if one else rows
 
 
 def _cut_heading(record: bytes, model: Line, spelling: Spelling) -> Line:
@@ -122,7 +125,7 @@ def _find_names(above: list[Line], model: Line) -> int | None:
     for k, line in reversed(list(enumerate(above))):
         if _is_heading(line, model) and line.cells[0] != b"TOA5":
             headings.append(k)
-        elif headings:
+        elif headings and line.filled:
             break
         elif line.filled and not line.agrees(model) and (odd := odd + 1) > _ODD_LINES:
             return None
@@ -133,8 +136,6 @@ def _find_names(above: list[Line], model: Line) -> int | None:
         timed = any(re.search(rb"(?i)time|date", cell) for cell in line.cells)
         return Cell.NUMBER not in line.kinds, not COMMENT.match(line.text), len(names) + timed
 
-    if above and above[0].cells[:1] == [b"TOA5"] and 1 in headings:
-        return 1
     return max(headings, key=merit, default=None)
 
 
@@ -163,12 +164,29 @@ def _first_row(above: list[Line], model: Line, names_at: int | None) -> int:
     return len(above)
 
 
-def _is_shifted(names: list[str], model: Line, spelling: Spelling) -> bool:
+def _names_and_units(headings: list[Line], model: Line, encoding: str | None) -> tuple[list[str], list[str]]:
+    """From the line of names and those below it."""
+    if not headings:
+        return [], []
+    names, *below = (line for k, line in enumerate(headings) if line.filled or not k)
+    units = below[0].cells if below and any(map(_UNIT.fullmatch, below[0].cells)) else []
+    shift = [""] * _is_shifted(names, model)
+    return (
+        shift + [to_str(name, encoding).strip() for name in names.cells[: names.filled]],
+        shift + [to_str(unit, encoding).strip("()[] ") for unit in units],
+    )
+
+
+def _is_shifted(names: Line, model: Line) -> bool:
     """Whether the first column has no name, so that the first name belongs to the second."""
-    if not names or len(_trimmed(names)) != model.filled - 1 or model.filled != len(model.cells):
+    if names.filled != model.filled - 1:
         return False
-    split_time = model.kinds[:2] == [Cell.TIME, Cell.TIME]
-    return split_time or not Column(names[0], model.cells[:1], spelling).is_named_time(leading=True)
+    if model.kinds[:2] == [Cell.TIME, Cell.TIME]:
+        return True
+    first = Column(to_str(names.cells[0], None), model.cells[:1], Spelling(None, None, None))
+    stamped = first.kind is Cell.TIME or any(map(epoch_ticks, first.values))
+    short = len(names.cells) < len(model.cells) and model.kinds[-1] is Cell.NUMBER
+    return (stamped or short) and not first.is_named_time(leading=True)
 
 
 def _decimal_mark(rows: list[Line], options: "Read", place: str) -> str | None:
@@ -185,10 +203,6 @@ def _decimal_mark(rows: list[Line], options: "Read", place: str) -> str | None:
             place,
         )
     return None
-
-
-def _trimmed(names: list[str]) -> list[str]:
-    return names[: max((number for number, name in enumerate(names, 1) if name), default=0)]
 
 
 def _padded(texts: list[str], width: int) -> list[str]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from streamfilt_nodes.sinks.write import Write
 
 _FORMULA = re.compile(rf"\s*(?:{FORMULA})")
-_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_NEEDS_QUOTES = re.compile(r'[",\t\r\n]')
 
 
 class PlainTable(Encoder):
@@ -23,6 +23,7 @@ class PlainTable(Encoder):
     def __init__(self, info: StreamInfo, options: "Write") -> None:
         super().__init__()
         self._info = info
+        self._separator = "\t" if options.path.lower().endswith(".tsv") else ","
         self._export = Export(info, options, own_time=False)
 
     def encode(self, block: Block) -> bytes:
@@ -40,7 +41,7 @@ class PlainTable(Encoder):
         if not self.state.get("begun") and (self._info.channels or len(columns) > self._info.width):
             rows.insert(0, _cells(list(columns)))
         self.state["begun"] = True
-        return [(",".join(row) + "\n").encode(errors="replace") for row in rows]
+        return [(self._separator.join(row) + "\n").encode(errors="replace") for row in rows]
 
 
 def _cells(values: Values) -> list[str]:

@@ -48,4 +48,8 @@ class TableReader(RecordReader):
             spans = cells[: len(records) * width].reshape(-1, width, 2)
         else:
             lines, spans = lines[is_row], cells[firsts[is_row, None] + np.arange(width)]
+        for column, suffix in self._layout.suffixes.items():
+            spans[:, column, 1] -= np.array(
+                [len(suffix) * text.endswith(suffix, *span) for span in spans[:, column].tolist()], np.int32
+            )
         return Batch(text[: stops[-1] if len(stops) else 0], lines, spans, faults)

@@ -7,6 +7,7 @@ slow pipe are read alike, and a plain table flows from its second row.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from streamfilt.node import InputError
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 MAX_HEAD_LINES = 2000
 MAX_HEAD_BYTES = 1 << 23
+
+UNIT = rb"[kmunhcd]?(?:m|s|g|V|A|W|Pa|Hz|bar|T|N)|deg ?\w?|[CFK]|pp[mb]|rpm|NTU|dBm?"
+WITH_UNIT = re.compile(rb"[-+]?\d[\d.,]*( ?%%| ?\xc2?\xb0[CF]?| (?:%b)(?:/\w+)?)" % UNIT)
 
 _ROWS_WITH_TEXT = 4
 _ROWS_IN_DOUBT = 24
@@ -49,7 +53,8 @@ class Line:
     @classmethod
     def cut(cls, text: bytes, separator: bytes, spelling: Spelling) -> "Line":
         cells = cells_of(text, separator)[: MAX_COLUMNS + 1]
-        return cls(text, separator, cells, [Cell.of(cell, spelling) for cell in cells])
+        kinds = [Cell.NUMBER if WITH_UNIT.fullmatch(cell) else Cell.of(cell, spelling) for cell in cells]
+        return cls(text, separator, cells, kinds)
 
     @property
     def filled(self) -> int:
@@ -129,9 +134,12 @@ class _Sniffer:
                     return Head(self._records, self._first, self._run, labelled=not self._run)
                 continue
             self._admit(record)
-            if self._line_count <= (self._options.header_line or 0) or COMMENT.match(record):
-                continue
-            if record.strip(b' \t\r\n,;|"') and (head := self._consider(record)):
+            if COMMENT.match(record):
+                # Between comments, settings may have been padded to the width of the table.
+                padded = any(row.filled == 1 < len(row.cells) for row in self._run)
+                if padded or (self._first and self._run and not self._header_above()):
+                    self._run = []
+            elif self._line_count > (self._options.header_line or 0) and (head := self._consider(record)):
                 return head
         return self._at_end()
 
@@ -159,6 +167,8 @@ class _Sniffer:
         )
 
     def _consider(self, record: bytes) -> Head | None:
+        if not record.strip(b' \t\r\n,;|"'):
+            return None
         line = self._best_cut(record)
         labels = [label for label, _ in LABELLED.findall(record)]
         if labels and (
@@ -183,15 +193,15 @@ class _Sniffer:
         done = len(self._run) >= self._rows_needed() or len(self._records) > MAX_HEAD_LINES
         return Head(self._records, self._first, self._run) if done or self._size > MAX_HEAD_BYTES else None
 
+    @cached_property
     def _spelling(self) -> Spelling:
         return Spelling(None, self._options.missing, self._lines.encoding)
 
     def _best_cut(self, record: bytes) -> Line | None:
         """The likeliest reading of a line as a row, if it has one."""
-        spelling = self._spelling()
 
         def cut(separator: bytes) -> Line | None:
-            line = Line.cut(record, separator, spelling)
+            line = Line.cut(record, separator, self._spelling)
             return line if line.is_row() else None
 
         if given := self._options.separator:
@@ -220,7 +230,7 @@ class _Sniffer:
             if settings and (first.filled <= 3 or not self._header_above()):
                 return _ROWS_IN_DOUBT
         name = to_str(above[0], self._lines.encoding) if (above := self._header_above()) else ""
-        if first.filled > 1 and is_in_doubt(Column(name, [row.cells[0] for row in run], self._spelling())):
+        if first.filled > 1 and is_in_doubt(Column(name, [row.cells[0] for row in run], self._spelling)):
             return len(run) + 1
         # Some instruments put a line or two of bare numbers above the names.
         plain = Cell.TEXT not in first.kinds and (above or self._first == 0 or Cell.TIME in first.kinds)
@@ -228,11 +238,13 @@ class _Sniffer:
 
     def _header_above(self) -> list[bytes]:
         """The cells of the line before the run, if they could be its names."""
-        if not self._first:
-            return []
-        row = self._run[0]
-        line = Line.cut(self._records[self._first - 1], row.separator, self._spelling())
-        return line.cells if row.filled <= len(line.cells) and line.filled and not line.is_row() else []
+        row, above = (
+            self._run[0],
+            (record for record in reversed(self._records[: self._first]) if record.strip()),
+        )
+        line = Line.cut(next(above, b""), row.separator, self._spelling)
+        fits = row.filled <= min(len(line.cells), 2 * line.filled) and not line.is_row()
+        return line.cells if fits else []
 
     def _at_end(self) -> Head:
         """For an input that ends before the doubt does."""
@@ -248,6 +260,7 @@ class _Sniffer:
             line = None if COMMENT.match(record) else self._best_cut(record)
             if line and len(written) <= _ROWS_WITH_TEXT and Cell.TEXT not in line.kinds:
                 return Head(self._records, first, [line])
-        if len(written) == 1 and re.fullmatch(rb"\w+\s*|.*[,;\t].*\s*", written[0]):
+        bare_toa5 = 0 < len(written) <= 4 and b"TOA5" in written[0][:5]
+        if bare_toa5 or (len(written) == 1 and re.fullmatch(rb"\w+\s*|.*[,;\t].*\s*", written[0])):
             return Head(self._records, len(self._records), [])
         raise InputError(f"{name} has no rows of numbers" if written else f"{name} is empty")

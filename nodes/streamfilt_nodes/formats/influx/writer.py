@@ -20,6 +20,7 @@ _NEGATIVE_UNSIGNED = re.compile(rb"=-\d+u(?=\s*$| \d+\s*$)")
 class Reassembler(Retyper):
     """Writes each line that was read, as soon as the last of its numbers has come through."""
 
+    keeps_order = False
     not_a_number = b"-0000000000000"
     """Stands in until the line is whole, and its field can be taken out."""
 

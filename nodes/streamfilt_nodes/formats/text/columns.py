@@ -19,54 +19,21 @@ if TYPE_CHECKING:
     from streamfilt_nodes.sources.read import Read
 
 MAX_COLUMNS = 16_384
-_COUNTING_ROWS = 8
+_COUNTING_ROWS = 12
 
-_TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "elapsed", "uptime", "zeit", "datum", "utc"}
-_TIME_NAMES = {
-    "t",
-    "ts",
-    "millis",
-    "micros",
-    "ms",
-    "sec",
-    "secs",
-    "seconds",
-    "mjd",
-    "jd",
-    "stamp",
-    "tiempo",
-    "temps",
-}
-_TIME_DETAILS = {
-    "unix",
-    "posix",
-    "gps",
-    "local",
-    "start",
-    "end",
-    "stamp",
-    "s",
-    "ms",
-    "us",
-    "ns",
-    "sec",
-    "seconds",
-}
-_COUNTER_NAMES = {
-    "index",
-    "idx",
-    "record",
-    "row",
-    "seq",
-    "sequence",
-    "counter",
-    "sample",
-    "frame",
-    "unnamed",
-    "no",
-}
-_CALENDAR_NAMES = {"year", "month", "day", "doy", "hour", "minute", "second"}
-_CODE_WORDS = {"flag", "flags", "qual", "qc", "status", "diag", "label", "anomaly", "changepoint"}
+
+def _words(text: str) -> set[str]:
+    return set(text.split())
+
+
+_TIME_WORDS = _words("time timestamp datetime date epoch elapsed uptime zeit datum utc")
+_TIME_NAMES = _words("t ts millis micros ms sec secs seconds mjd jd stamp tiempo temps")
+_TIME_DETAILS = _words("unix posix gps local start end stamp s ms us ns sec seconds")
+_COUNTER_NAMES = _words("index idx record row seq sequence counter sample frame unnamed no")
+_CALENDAR = re.compile(
+    r"year|yr|y{2,4}|month|mo|mm|day|dd|dy|doy|hour|hr|hh|minute|min|mn|second|sec|ss", re.I
+)
+_CODE_WORDS = _words("flag flags qual qc status diag label anomaly changepoint")
 
 
 class Cell(Enum):
@@ -119,7 +86,8 @@ class Column:
         steps = np.diff(self.values)
         if self.words:
             return self._has_short_time_name() or (self._is_whole() and bool((steps == 1).all()))
-        return bool(steps.max() <= steps.min() * (1.25 if self._is_whole() else 1.000001))
+        # A count of milliseconds jitters.
+        return bool(steps.max() <= steps.min() * (1.1 if self._is_whole() else 1.000001))
 
     def is_named_time(self, leading: bool) -> bool:
         """`response_time` is a measurement, and `t` may be a temperature."""
@@ -141,7 +109,7 @@ class Column:
 
     def is_counter(self) -> bool:
         named = len(self.words) == 1 and self.words[0] in _COUNTER_NAMES and self.rises()
-        return self._is_whole() and (named or self.name.lower() in _CALENDAR_NAMES)
+        return named and self._is_whole()
 
     def is_code(self) -> bool:
         bits = bool(self.cells) and all(re.fullmatch(rb"0[01]{7,}", cell) for cell in self.cells)
@@ -180,7 +148,7 @@ def is_in_doubt(first: Column) -> bool:
     """Whether more rows are needed to tell if a first column is a counter, a clock or a measurement."""
     if first.is_named_time(leading=False) or first.is_counter() or not first.rises():
         return False
-    needed = 3 if first.values[0] in (0, 1) else _COUNTING_ROWS
+    needed = 3 if first.values[:2] in ([0, 1], [1, 2]) else _COUNTING_ROWS
     leads_with_time = bool(_TIME_WORDS.intersection(first.words))
     return len(first.cells) < needed and (first.might_count() or first.is_epoch() or leads_with_time)
 
@@ -217,10 +185,12 @@ def assign_roles(columns: Sequence[Column], options: "Read", place: str) -> Role
     if options.kind == "lines" and options.time_column is None:
         return Roles(chosen or numbers, [], [], None)
 
-    keys = [k for k in numbers if k not in chosen and _is_key(columns[k], leading=k == 0)]
+    calendar = [k for k in numbers if _CALENDAR.fullmatch(names[k])]
+    calendar = calendar if len(calendar) > 1 else []
+    keys = [k for k in numbers if k not in chosen and (k in calendar or _is_key(columns[k], leading=k == 0))]
     if not chosen and len(keys) == len(numbers):
         keys = keys[:-1]
-    time = _time_columns(columns, keys, options.time_column, place)
+    time = _time_columns(columns, [k for k in keys if k not in calendar], options.time_column, place)
     measured = [k for k in numbers if k not in keys and k not in time]
     filtered = chosen or [k for k in measured if not columns[k].is_code()] or measured
     if not filtered:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from streamfilt_nodes.sinks.write import Write
 
 NOT_JUDGED = {"flags": 0, "qartod": 2}
-FORMULA = r"[=@]|[-+][A-Za-z\d.+*/ -]*[(|!]"
+FORMULA = r"=|[-+@][\d.+*/-]{0,20}[A-Za-z]\w{0,30}(?:[(!]|\| ?')"
 """The start of a cell that a spreadsheet would run."""
 _CODES = Text.of(b"%d" % code for code in range(256))
 
@@ -49,6 +49,7 @@ class Retyper(Encoder):
     """With flags as its content, it writes a code in place of each number, line for line."""
 
     not_a_number: ClassVar[bytes] = b"NaN"
+    keeps_order: ClassVar[bool] = True
 
     def __init__(self, info: StreamInfo, options: "Write") -> None:
         super().__init__()
@@ -62,13 +63,13 @@ class Retyper(Encoder):
         return self._saved(self._origin["mark"]) + self._saved(self._origin["preamble"])
 
     def encode(self, block: Block) -> bytes:
-        return self._saved(b"".join(self._pieces(block, whole=True)))
+        return self._saved(b"".join(self._pieces(block, whole=self.keeps_order)))
 
     def messages(self, block: Block) -> list[bytes]:
         return [self._saved(piece) for piece in self._pieces(block, whole=False)]
 
     def _saved(self, text: bytes) -> bytes:
-        if self._content != "data" and self._separator and re.search(rb"[=@(|!]", text):
+        if self._content != "data" and self._separator and re.search(rb"[=(!']", text):
             text = self._formula.sub(rb"\1'", text)
         return to_saved(text, self._origin["encoding"])
 
@@ -97,11 +98,12 @@ class Retyper(Encoder):
             pieces += [records[done:stop].buffer.tobytes()] if whole else records[done:stop]
             pieces += [text_of(event)] if event else []
             done = stop
-        if pieces := list(filter(None, pieces)):
-            # Of several files, one may end without a line end.
-            pieces[0] = b"\n" * self.state.get("in_line", False) + pieces[0]
-            self.state["in_line"] = not pieces[-1].endswith((b"\n", b"\r"))
-        return pieces
+        return [self._on_a_new_line(piece) for piece in pieces if piece]
+
+    def _on_a_new_line(self, piece: bytes) -> bytes:
+        """The last line of a file may lack its line end, and yet not be the last to be written."""
+        was_open, self.state["open"] = self.state.get("open", False), not piece.endswith((b"\n", b"\r"))
+        return b"\n" + piece if was_open else piece
 
     def _values(self, data: Array, typed: Typed) -> Text:
         rows, columns = np.nonzero(has_changed(data, typed.values) & ~is_unreadable(typed.styles))

@@ -108,7 +108,7 @@ class Ticks:
         for per_second, names in _UNITS.items():
             if names.intersection(words):
                 return cls(per_second)
-        if 20_000 < first < 80_000 and any("dat" in word for word in words):
+        if 20_000 < first < 80_000 and any("dat" in word or "stamp" in word for word in words):
             return cls(1 / DAY, _SPREADSHEET_EPOCH)
         return cls(epoch_ticks(first) or 1.0)
 
