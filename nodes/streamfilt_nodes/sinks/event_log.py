@@ -2,13 +2,15 @@ import json
 import math
 from typing import Annotated, Any
 
-from streamfilt.node import Block, OutputPath, Sink, StreamInfo, Writer, param
-from streamfilt_nodes.transports.base import Outlet
-from streamfilt_nodes.transports.catalog import open_outlet
+from streamfilt.node import Block, OutputPath, StreamInfo, Writer, param
+from streamfilt_nodes.formats.base import Encoder
+from streamfilt_nodes.sinks.output import Output
+from streamfilt_nodes.sinks.writers import open_writer
 from streamfilt_nodes.transports.folders import Inputs, check_file
+from streamfilt_nodes.transports.resumable import Resumption
 
 
-class EventLog(Sink):
+class EventLog(Output):
     """Write the stream's events as JSON lines, each as soon as its row arrives.
 
     Every line has `row`, `node` and `type`. A number that is not finite is written as null.
@@ -20,28 +22,23 @@ class EventLog(Sink):
     def probe(self) -> None:
         check_file(self.path)
 
-    def open(self, info: StreamInfo) -> Writer:
-        self.probe()
+    def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
         inputs = Inputs(info)
         inputs.protect(self.path)
-        return _Log(open_outlet(self.path, inputs.live), self.types)
+        return open_writer(_Lines(self.types), self.path, lambda block: block, inputs.live, resumption)
 
 
-class _Log(Writer):
-    def __init__(self, outlet: Outlet, types: tuple[str, ...] | None) -> None:
-        self._outlet, self._types = outlet, types
+class _Lines(Encoder):
+    def __init__(self, types: tuple[str, ...] | None) -> None:
+        super().__init__()
+        self._types = types
 
-    def write(self, block: Block) -> None:
-        wanted = [event for event in block.events if self._types is None or event.type in self._types]
-        lines = [(json.dumps(_finite(event.as_dict())) + "\n").encode() for event in wanted]
-        for piece in lines if self._outlet.messages or not lines else [b"".join(lines)]:
-            self._outlet.send(piece)
+    def messages(self, block: Block) -> list[bytes]:
+        wanted = (event for event in block.events if self._types is None or event.type in self._types)
+        return [(json.dumps(_finite(event.as_dict())) + "\n").encode() for event in wanted]
 
-    def close(self) -> None:
-        self._outlet.close()
-
-    def abort(self) -> None:
-        self._outlet.abort()
+    def encode(self, block: Block) -> bytes:
+        return b"".join(self.messages(block))
 
 
 def _finite(value: Any) -> Any:

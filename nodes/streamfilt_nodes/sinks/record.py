@@ -1,11 +1,13 @@
 from typing import Annotated
 
-from streamfilt.node import OutputPath, Sink, StreamInfo, Writer, param
+from streamfilt.node import OutputPath, StreamInfo, Writer, param
+from streamfilt_nodes.sinks.output import Output
 from streamfilt_nodes.sinks.write import Write
 from streamfilt_nodes.transports.folders import Inputs, check_file
+from streamfilt_nodes.transports.resumable import Resumption
 
 
-class Record(Sink):
+class Record(Output):
     """Keep a stream exactly, for `read` to replay: values, flags, extras, events, breaks and gaps.
 
     Each row is checksummed and written as it arrives, so a run that fails or is killed loses no row that had
@@ -17,7 +19,6 @@ class Record(Sink):
     def probe(self) -> None:
         check_file(self.path)
 
-    def open(self, info: StreamInfo) -> Writer:
-        self.probe()
+    def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
         Inputs(info).protect(self.path)
-        return Write(path=self.path, format="recording").open_one(info, live=True)
+        return Write(path=self.path, format="recording").open_one(info, live=True, resumption=resumption)

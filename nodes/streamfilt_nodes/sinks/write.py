@@ -1,22 +1,20 @@
 import logging
-import os
 from dataclasses import replace
-from functools import partial
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 
-from streamfilt.node import MISSING, Block, Flags, InputError, OutputPath, Sink, StreamInfo, Writer, param
-from streamfilt_nodes.formats.base import Encoder
+from streamfilt.node import MISSING, Block, Flags, InputError, OutputPath, StreamInfo, Writer, param
 from streamfilt_nodes.formats.catalog import FormatName, format_of, load_format, suffix_of
 from streamfilt_nodes.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.formats.text_options import TextWriteOptions
-from streamfilt_nodes.sinks.folder import FolderWriter, last_frame
-from streamfilt_nodes.sinks.writers import start_writer
-from streamfilt_nodes.transports.catalog import open_outlet
+from streamfilt_nodes.sinks.folder import FolderWriter
+from streamfilt_nodes.sinks.output import Output
+from streamfilt_nodes.sinks.writers import open_writer
 from streamfilt_nodes.transports.folders import Inputs, check_writable, is_folder, is_local
 from streamfilt_nodes.transports.options import FeedWriteOptions
+from streamfilt_nodes.transports.resumable import Resumption
 
 _METADATA = {
     "alpha": "alpha channel",
@@ -30,7 +28,7 @@ _OF_VALUES = ("alpha", "inverted", "nodata", "stored_type")
 """What `origin` says of the values does not hold for their flags."""
 
 
-class Write(Sink, TextWriteOptions, FeedWriteOptions):
+class Write(Output, TextWriteOptions, FeedWriteOptions):
     """Write a file, a folder of files, standard output, or a live feed.
 
     A file is written as `NAME.partial` and takes its name when it is complete. A live feed grows under the
@@ -55,54 +53,31 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
                 f"cannot write {self.path}: streamfilt has no such format; choose another suffix"
             )
 
-    def open(self, info: StreamInfo) -> Writer:
-        self.probe()
-        inputs = Inputs(info)
+    def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
         if is_folder(self.path):
-            # An earlier feed's frames cannot be had again, so a new feed's numbers go on after them.
-            frames = last_frame(self.path, self._ending(info, "")) if inputs.live else 0
-            return FolderWriter(info, partial(self._open_in_folder, inputs, set()), inputs.name, frames)
+            return _Folder(self, info, resumption)
+        inputs = Inputs(info)
         inputs.protect(self.path)
         if inputs.many and info.origin.get("geo"):
             message = "%s can keep the geographic tags of the first input only; write to a folder to keep all"
             logging.getLogger("streamfilt").warning(message, self.path)
-        return self.open_one(info, inputs.live)
+        return self.open_one(info, inputs.live, resumption)
 
-    def open_one(self, info: StreamInfo, live: bool) -> Writer:
-        format = load_format(self._format_name(info, format_of(self.path)))
+    def open_one(self, info: StreamInfo, live: bool, resumption: Resumption | None) -> Writer:
+        format = load_format(self.format_for(info, format_of(self.path)))
         if self.content != "data":
             origin = {key: value for key, value in info.origin.items() if key not in _OF_VALUES}
             info = replace(info, dtype=np.dtype(np.uint8), value_range=None, origin=origin)
         encoder = format.encoder(info, self)
         if self.content == "data":
             self._warn_of_losses(info, format.keeps)
-        grows = isinstance(encoder, Encoder) or encoder.by_frame
-        return start_writer(encoder, open_outlet(self.path, live and grows), self._select, live)
+        return open_writer(encoder, self.path, self._select, live, resumption)
 
-    def _format_name(self, info: StreamInfo, by_suffix: FormatName | None) -> FormatName:
+    def format_for(self, info: StreamInfo, by_suffix: FormatName | None = None) -> FormatName:
         name: FormatName | None = self.format or by_suffix
         if name := name or info.origin.get("write_as") or info.origin.get("format"):
             return name
         raise InputError(f"cannot tell the format of {self.path} from its suffix: give the format")
-
-    def _ending(self, info: StreamInfo, suffix: str) -> str:
-        """What follows the stem in a folder. The input's `suffix` stays while the format does."""
-        format = self._format_name(info, None)
-        if not suffix or format != info.origin.get("format"):
-            suffix = suffix_of(format)
-        return suffix if self.content == "data" else f".{self.content}{suffix}"
-
-    def _open_in_folder(self, inputs: Inputs, written: set[Path], name: PurePath, info: StreamInfo) -> Writer:
-        format, file = (
-            self._format_name(info, None),
-            Path(self.path, name.stem + self._ending(info, name.suffix)),
-        )
-        inputs.protect(os.fspath(file))
-        if file in written and not inputs.live:
-            raise InputError(f"cannot write {file}: two inputs would have that name")
-        if not inputs.live:
-            written.add(file)
-        return self.model_copy(update={"path": os.fspath(file), "format": format}).open_one(info, inputs.live)
 
     def _warn_of_losses(self, info: StreamInfo, keeps: tuple[str, ...]) -> None:
         held = (key for key in _METADATA if info.origin.get(key, False) is not False)
@@ -115,6 +90,22 @@ class Write(Sink, TextWriteOptions, FeedWriteOptions):
             return block
         flags = block.all_flags()
         return replace(block, data=_qartod(flags) if self.content == "qartod" else flags, flags=None)
+
+
+class _Folder(FolderWriter):
+    def __init__(self, node: Write, info: StreamInfo, resumption: Resumption | None) -> None:
+        self._node = node
+        super().__init__(Path(node.path), info, resumption)
+
+    def ending(self, info: StreamInfo, suffix: str) -> str:
+        format, content = self._node.format_for(info), self._node.content
+        if not suffix or format != info.origin.get("format"):
+            suffix = suffix_of(format)
+        return suffix if content == "data" else f".{content}{suffix}"
+
+    def open_file(self, path: Path, info: StreamInfo, resumption: Resumption | None) -> Writer:
+        node = self._node.model_copy(update={"path": str(path), "format": self._node.format_for(info)})
+        return node.open_one(info, self.inputs.live, resumption)
 
 
 def _qartod(flags: Flags) -> Flags:

@@ -1,15 +1,20 @@
 """The ways in which an encoder's bytes reach an outlet."""
 
 import contextlib
+import copy
 import shutil
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO
 
-from streamfilt.node import Block, InputError, RunError, Writer
+from streamfilt.node import Block, InputError, RunError, State, Writer
 from streamfilt_nodes.formats.base import Encoder, WholeEncoder
 from streamfilt_nodes.formats.spool import Spool
 from streamfilt_nodes.transports.base import Outlet
-from streamfilt_nodes.transports.files import FileOutlet, scratch_file, writing
+from streamfilt_nodes.transports.catalog import open_outlet
+from streamfilt_nodes.transports.files import FileOutlet, is_special, scratch_file, writing
+from streamfilt_nodes.transports.folders import is_local
+from streamfilt_nodes.transports.resumable import MarkedFile, ResumableOutlet, Resumption
 
 Select = Callable[[Block], Block]
 
@@ -17,9 +22,19 @@ Select = Callable[[Block], Block]
 class InOrder(Writer):
     """Passes each block on at once. In a file, the header always counts the rows that follow it."""
 
-    def __init__(self, encoder: Encoder, outlet: Outlet, select: Select) -> None:
+    def __init__(self, encoder: Encoder, outlet: Outlet, select: Select, mark: State | None = None) -> None:
         self._encoder, self._outlet, self._select = encoder, outlet, select
-        outlet.begin(encoder.header())
+        if mark:
+            encoder.state = copy.deepcopy(mark["encoder"])
+            self._send([])
+        else:
+            outlet.begin(encoder.header())
+
+    def mark(self) -> State | None:
+        if not isinstance(self._outlet, ResumableOutlet):
+            return None
+        output = self._outlet.mark(len(self._encoder.revised_header()))
+        return {"output": output, "encoder": copy.deepcopy(self._encoder.state)}
 
     def write(self, block: Block) -> None:
         block = self._select(block)
@@ -65,27 +80,28 @@ class Deferred(Writer):
 
 
 class Spooled(Writer):
-    """Parks blocks beside the output until the stream, or a frame, has ended."""
+    """Parks blocks in `file` until the stream, or a frame, has ended."""
 
-    def __init__(self, encoder: WholeEncoder, outlet: Outlet, select: Select, live: bool) -> None:
+    def __init__(
+        self, encoder: WholeEncoder, outlet: Outlet, select: Select, file: IO[bytes], live: bool
+    ) -> None:
         self._encoder, self._outlet, self._select, self._live = encoder, outlet, select, live
-        self._writing = partial(writing, outlet.name)
-        self._spool = Spool(scratch_file(outlet.path.parent if isinstance(outlet, FileOutlet) else None))
+        self._spool = Spool(file)
         self._saved = self._saving = False
 
     def write(self, block: Block) -> None:
         block = self._select(block)
         self._encoder.check(block)
-        with self._writing():
+        with writing(self._outlet.name):
             self._spool.append(block)
         if self._encoder.by_frame and block.ends and self._spool.rows:
             self._save()
 
     def _save(self) -> None:
         self._saving = True
-        with self._writing(), self._outlet.whole() as file:
+        with writing(self._outlet.name), self._outlet.whole() as file:
             self._encoder.save(self._spool, file)
-        self._spool.clear()
+        self._spool.clear(keep_bytes=isinstance(self._outlet, ResumableOutlet))
         self._saved, self._saving = True, False
 
     def close(self) -> None:
@@ -104,13 +120,52 @@ class Spooled(Writer):
         self._outlet.abort()
 
 
-def start_writer(encoder: Encoder | WholeEncoder, outlet: Outlet, select: Select, live: bool) -> Writer:
+class ResumablySpooled(Spooled):
+    """Keeps its spool in the state folder, so that saving can be repeated."""
+
+    _outlet: ResumableOutlet
+
+    def __init__(
+        self, encoder: WholeEncoder, outlet: ResumableOutlet, select: Select, resumption: Resumption
+    ) -> None:
+        self._marked = MarkedFile(resumption.folder / "spool", resumption.part("spool").mark)
+        super().__init__(encoder, outlet, select, self._marked.file, live=False)
+        if mark := resumption.mark:
+            self._spool.start, self._spool.stretches = mark["start"], list(mark["stretches"])
+            self._saved = mark["output"]["length"] > 0
+
+    def mark(self) -> State:
+        with writing(f"the spool of {self._outlet.name}"):
+            files = {"output": self._outlet.mark(), "spool": self._marked.mark()}
+        return files | {"start": self._spool.start, "stretches": list(self._spool.stretches)}
+
+
+def open_writer(
+    encoder: Encoder | WholeEncoder, place: str, select: Select, live: bool, resumption: Resumption | None
+) -> Writer:
+    """Only a regular file can be resumed; any other place is opened anew."""
+    grows = live and (isinstance(encoder, Encoder) or encoder.by_frame)
+    if not resumption or not is_local(place) or is_special(Path(place)):
+        with _starting(outlet := open_outlet(place, grows)):
+            return _new_writer(encoder, outlet, select, live)
+    with _starting(file := ResumableOutlet(Path(place), grows, resumption.part("output"))):
+        if isinstance(encoder, Encoder):
+            return InOrder(encoder, file, select, resumption.mark)
+        return ResumablySpooled(encoder, file, select, resumption)
+
+
+def _new_writer(encoder: Encoder | WholeEncoder, outlet: Outlet, select: Select, live: bool) -> Writer:
+    beside = outlet.path.parent if isinstance(outlet, FileOutlet) else None
+    if isinstance(encoder, WholeEncoder):
+        return Spooled(encoder, outlet, select, scratch_file(beside), live)
+    return (Deferred if encoder.must_revise and not beside else InOrder)(encoder, outlet, select)
+
+
+@contextlib.contextmanager
+def _starting(outlet: Outlet) -> Iterator[None]:
     try:
         with writing(outlet.name):
-            if isinstance(encoder, WholeEncoder):
-                return Spooled(encoder, outlet, select, live)
-            deferred = encoder.must_revise and not isinstance(outlet, FileOutlet)
-            return (Deferred if deferred else InOrder)(encoder, outlet, select)
+            yield
     except Exception:
         outlet.abort()
         raise

@@ -17,6 +17,8 @@ from streamfilt_nodes.transports.folders import list_files
 
 FILE_EXTRA = "file"
 """Empty, except in the first row of each file: there it holds the file's name and info, packed."""
+FILE_END = "file_end"
+"""The type of the event after a file's last row."""
 _SETTLE_SECONDS = 1.0
 _POLL_SECONDS = 0.25
 
@@ -72,18 +74,22 @@ def _look(file: Path) -> tuple[int, int] | None:
     return (status.st_size, status.st_mtime_ns) if status.st_size else None
 
 
-def marked(file: Path, items: Iterator[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
-    """A file's stream, with an event and a mark at its first row."""
+def labelled(file: Path, items: Iterator[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
+    """A file's stream, with an event at each end and a label on its first row."""
     if not isinstance(info := next(items, None), StreamInfo):
         return
     yield replace(info, rows=None)
-    mark = pack((os.fsencode(file.name), info))
+    label = pack((os.fsencode(file.name), info))
+    shown, stop = os.fsencode(file).decode(errors="replace"), 0
     for block in items:
-        if isinstance(block, Block) and block.rows:
-            bounds = np.full(block.rows + 1, len(mark), np.int64)
+        if not isinstance(block, Block):
+            continue
+        stop = block.stop
+        if block.rows:
+            bounds = np.full(block.rows + 1, len(label), np.int64)
             bounds[0] = 0
-            extras = {**block.extras, FILE_EXTRA: Text(np.frombuffer(mark, np.uint8), bounds)}
-            shown = os.fsencode(file).decode(errors="replace")
-            events = (Event(block.start, "file", {"path": shown}),) if mark else ()
-            block, mark = replace(block, extras=extras, events=events + block.events), b""
+            extras = {**block.extras, FILE_EXTRA: Text(np.frombuffer(label, np.uint8), bounds)}
+            events = (Event(block.start, "file", {"path": shown}),) if label else ()
+            block, label = replace(block, extras=extras, events=events + block.events), b""
         yield block
+    yield Block.empty(stop, info, [Event(stop, FILE_END, {"path": shown})], ends=True)

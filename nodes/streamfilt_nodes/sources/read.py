@@ -14,7 +14,7 @@ from streamfilt_nodes.formats.chain import Chain
 from streamfilt_nodes.formats.cursor import TruncatedError
 from streamfilt_nodes.formats.signatures import format_in, holds_json, require_text
 from streamfilt_nodes.formats.text_options import TextReadOptions
-from streamfilt_nodes.sources.folder import arriving_files, choose_files, marked, present_files
+from streamfilt_nodes.sources.folder import arriving_files, choose_files, labelled, present_files
 from streamfilt_nodes.transports.base import Inlet
 from streamfilt_nodes.transports.catalog import default_format, open_inlet
 from streamfilt_nodes.transports.files import FileInlet, LocalInlet
@@ -29,7 +29,7 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     """Read a file, a folder or pattern of files, standard input, or a live feed.
 
     The format is told by a file's first bytes, then by its suffix. Several files make one stream, in order
-    of name, with a break after each and a `file` event at its first row.
+    of name, with a break after each, and `file` and `file_end` events around its rows.
     """
 
     path: Annotated[
@@ -60,6 +60,24 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         if isinstance(inlet, FileInlet):
             return self._info(self.path).kind
         raise InputError(f"{inlet.name} does not show its kind: give --kind samples or --kind lines")
+
+    def declared_kind(self) -> Kind:
+        name = self._given_format or format_of(self.path)
+        if not name and not is_local(self.path):
+            name = default_format(self.path)
+        if kind := self.kind or (name and load_format(name).kind):
+            return kind
+        raise InputError("the name of the input does not show its kind: give kind, samples or lines")
+
+    def is_live(self) -> bool:
+        """A followed file is not: it can be read again from its top."""
+        return open_inlet(self.path, threading.Event()).live
+
+    def files(self) -> list[str]:
+        """The files that a folder or pattern stands for; none for a lone file, a feed, or with `follow`."""
+        if self.follow or not is_many(self.path):
+            return []
+        return list(map(str, present_files(self.path, self._given_format)))
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         if is_many(self.path):
@@ -141,7 +159,7 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         )
         for file in files:
             try:
-                yield from chain.add(str(file), marked(file, self._decode_file(file, stop)))
+                yield from chain.add(str(file), labelled(file, self._decode_file(file, stop)))
             except InputError as error:
                 if not self.follow:
                     raise

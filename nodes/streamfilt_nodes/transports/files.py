@@ -169,27 +169,27 @@ class FileOutlet(StreamOutlet):
         self.name = str(path)
         self.keep = live
         """Whether to leave what was written if the run fails."""
-        self.path = self._growing = path.resolve()
+        self.path = path.resolve()
         try:
-            if live and not (path.exists() and path.stat().st_size):
-                self._file = self.path.open("w+b")
-            else:
-                self._open_partial()
+            self._growing, self._file = self._open(live)
+            if self.path.exists() and self._growing != self.path:
+                self._growing.chmod(stat.S_IMODE(self.path.stat().st_mode))
         except OSError as error:
             raise InputError(f"cannot write {self.name}: {error.strerror}") from None
         if live and self._growing != self.path:
             message = "%s exists, so rows go to %s until the input ends"
             logging.getLogger("streamfilt").info(message, self.name, self._growing.name)
 
-    def _open_partial(self) -> None:
-        """One that is there already may be all that is left of a feed, or be in use, so take another name."""
-        for number in itertools.count(1):
-            self._growing = Path(f"{self.path}{f'.{number}' * (number > 1)}{PARTIAL}")
-            with contextlib.suppress(FileExistsError):
-                self._file = self._growing.open("x+b")
-                break
-        if self.path.exists():
-            self._growing.chmod(stat.S_IMODE(self.path.stat().st_mode))
+    def _open(self, live: bool) -> tuple[Path, IO[bytes]]:
+        growing = self._free_name(live)
+        return growing, growing.open("w+b" if growing == self.path else "x+b")
+
+    def _free_name(self, live: bool) -> Path:
+        """A partial file that is there already may be in use, or all that is left of a feed."""
+        if live and not (self.path.exists() and self.path.stat().st_size):
+            return self.path
+        names = (Path(f"{self.path}{f'.{number}' * (number > 1)}{PARTIAL}") for number in itertools.count(1))
+        return next(name for name in names if not name.exists())
 
     def revise(self, header: bytes) -> None:
         """Write over the first bytes."""
@@ -224,6 +224,16 @@ def scratch_file(folder: Path | None = None) -> IO[bytes]:
     if folder is None and "TMPDIR" not in os.environ and os.access(_ON_DISK, os.W_OK):
         folder = _ON_DISK
     return tempfile.TemporaryFile(dir=folder)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names in a folder durable, where the system can."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 def is_special(path: Path) -> bool:

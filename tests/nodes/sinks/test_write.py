@@ -11,7 +11,7 @@ from PIL import Image
 
 from commands import started, streamfilt
 from file_streams import copy, noise, read, write
-from streamfilt.node import Block, InputError, RunError, StreamInfo
+from streamfilt.node import Block, InputError, Reading, RunError, StreamInfo
 from streamfilt_nodes import EventLog, Median, Read, Record, Write
 
 PIXELS = noise((40, 30), "u1")
@@ -65,6 +65,16 @@ def test_each_table_of_a_folder_keeps_its_own_text(tmp_path):
     (tmp_path / "clean").mkdir()
     copy(tmp_path / "*.csv", tmp_path / "clean", Median())
     assert {path.name: path.read_bytes().decode() for path in (tmp_path / "clean").iterdir()} == tables
+
+
+def test_a_file_of_several_frames_stays_one_file_and_is_complete_at_its_end(tmp_path):
+    (tmp_path / "clean").mkdir()
+    (tmp_path / "two.pgm").write_bytes(saved := 2 * b"P5\n2 1\n255\nab")
+    info, *blocks = Read(path=tmp_path / "*.pgm").read(Reading())
+    writer = Write(path=tmp_path / "clean").open(info)
+    for block in blocks:
+        writer.write(block)
+    assert [(path.name, path.read_bytes()) for path in (tmp_path / "clean").iterdir()] == [("two.pgm", saved)]
 
 
 def test_frames_with_no_names_are_numbered_and_each_is_complete_at_its_break(tmp_path):

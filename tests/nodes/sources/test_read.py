@@ -3,6 +3,7 @@ import io
 import signal
 import socket
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -47,11 +48,27 @@ def test_files_are_frames_in_order_of_number(frames, pattern):
     _, rows, breaks = read(frames / pattern)
     assert np.array_equal(rows.data, FRAMES.reshape(24, 10))
     assert breaks == [8, 16, 24]
-    assert [(event.row, event.values["path"][-6:]) for event in rows.events] == [
+    assert [(event.row, event.values["path"][-6:]) for event in rows.events[::2]] == [
         (0, "e2.png"),
         (8, "e9.png"),
         (16, "10.png"),
     ]
+
+
+def test_a_source_tells_of_itself_without_reading(frames, tmp_path):
+    assert [Path(file).stem for file in Read(path=frames).files()] == ["frame2", "frame9", "frame10"]
+    assert Read(path=frames / "frame2.png").files() == Read(path="-").files() == []
+    places = [frames, frames / "frame2.png", "-", "tcp://127.0.0.1:9"]
+    assert [Read(path=place, follow=True).is_live() for place in places] == [False, False, True, True]
+    far = [
+        Read(path="/far/*.png"),
+        Read(path="/far/a", format="wav"),
+        Read(path="/far/a", kind="lines"),
+        Read(path="-"),
+    ]
+    assert [source.declared_kind() for source in far] == ["lines", "samples", "lines", "samples"]
+    with pytest.raises(InputError, match="give kind"):
+        Read(path="/far/a.npy").declared_kind()
 
 
 def test_other_files_in_a_folder_are_left_out_with_a_warning(frames, caplog):

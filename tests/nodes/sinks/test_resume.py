@@ -1,0 +1,116 @@
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from file_streams import noise, write
+from streamfilt.node import Block, Event, InputError, Reading, StreamInfo, pack, unpack
+from streamfilt_nodes import EventLog, Read, Record, Write
+
+PIXELS = noise((24, 5), "u1")
+BLOCKS = [
+    Block(row, PIXELS[row : row + 4], events=(Event(row + 1, "spike"),), ends=row % 8 == 4)
+    for row in range(0, 24, 4)
+]
+SINKS = {
+    **{
+        suffix: lambda out, suffix=suffix: Write(path=out / f"a.{suffix}")
+        for suffix in ("csv", "jsonl", "npy", "parquet", "pgm", "png", "raw", "tif", "wav")
+    },
+    "record": lambda out: Record(path=out / "a.sfr"),
+    "events": lambda out: EventLog(path=out / "a.jsonl"),
+    "png frames": lambda out: Write(path=out, format="png"),
+    "npy frames": lambda out: Write(path=out, format="npy"),
+}
+
+
+def info_of(live):
+    return StreamInfo("lines", "u1", 5, rate=10, origin={"source": {"live": live}})
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def emptied(folder):
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    return folder
+
+
+def run(sink, info, state, mark, blocks, finish):
+    """Write blocks, and return the marks before and after each."""
+    writer = sink.resume(info, state, mark)
+    marks = [writer.mark()]
+    for block in blocks:
+        writer.write(block)
+        marks.append(writer.mark())
+    getattr(writer, finish)()
+    return unpack(pack(marks))
+
+
+def check_every_mark(tmp_path, make, info, blocks):
+    write(make(emptied(tmp_path / "whole")), info, blocks)
+    for done, finish in [(len(blocks) - 1, "abort"), (len(blocks), "close")]:
+        for back_to in [None, *range(done + 1)]:
+            sink, state = make(emptied(tmp_path / "out")), emptied(tmp_path / "state")
+            marks = run(sink, info, state, None, blocks[:done], finish)
+            assert None not in marks
+            rest = blocks[back_to:]
+            if back_to and blocks[back_to - 1].ends:
+                rest = [Block.empty(blocks[back_to - 1].stop, info, ends=True), *rest]
+            # The resumed run is itself cut off once, and goes on from its own first mark.
+            mark = run(sink, info, state, None if back_to is None else marks[back_to], rest[:2], "abort")[0]
+            run(sink, info, state, mark, rest, "close")
+            assert contents(tmp_path / "out") == contents(tmp_path / "whole"), (finish, back_to)
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("name", SINKS)
+def test_resuming_from_any_mark_gives_the_bytes_of_an_undisturbed_run(tmp_path, name, live):
+    check_every_mark(tmp_path, SINKS[name], info_of(live), BLOCKS)
+
+
+@pytest.mark.parametrize("pattern", ["*.png", "*.csv", "a.png"])
+def test_so_it_does_for_files_into_a_folder(tmp_path, pattern):
+    for name in "abc":
+        Image.fromarray(noise((4, 3, 4), "u1", ord(name))).save(tmp_path / f"{name}.png")
+        (tmp_path / f"{name}.csv").write_text(f"# {name}\nlevel\n1.5\n2.5\n1.25\n")
+    info, *blocks = Read(path=tmp_path / pattern).read(Reading())
+    blocks = [piece for block in blocks for piece in (block.split(2) if block.rows else [block])]
+    check_every_mark(tmp_path, lambda out: Write(path=out), info, blocks)
+    assert len(list((tmp_path / "state").iterdir())) == 1
+
+
+def test_a_run_that_was_drained_goes_on_past_that_end(tmp_path):
+    sink, state = Write(path=tmp_path / "a.png"), emptied(tmp_path / "state")
+    marks = run(sink, info_of(False), state, None, BLOCKS[:3], "close")
+    run(sink, info_of(False), state, marks[1], BLOCKS[1:], "close")
+    assert np.array_equal(np.asarray(Image.open(tmp_path / "a.png")), PIXELS)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_the_good_file_stays_until_the_resumed_run_is_complete(tmp_path, live):
+    (path := emptied(tmp_path / "out") / "a.raw").write_bytes(b"good")
+    marks = run(Write(path=path), info_of(live), tmp_path, None, BLOCKS[:3], "abort")
+    assert contents(path.parent) == {"a.raw": b"good", "a.raw.partial": PIXELS[:12].tobytes()}
+    run(Write(path=path), info_of(live), tmp_path, marks[2], BLOCKS[2:], "close")
+    assert contents(path.parent) == {"a.raw": PIXELS.tobytes()}
+
+
+@pytest.mark.parametrize("harm", [lambda saved: saved[:3], lambda saved: saved[::-1], None])
+@pytest.mark.parametrize(("name", "harmed"), [("a.raw", "a.raw.partial"), ("a.png", "spool")])
+def test_output_that_no_longer_matches_is_refused(tmp_path, name, harmed, harm):
+    sink, path = Write(path=tmp_path / name), tmp_path / harmed
+    marks = run(sink, info_of(False), tmp_path, None, BLOCKS, "abort")
+    if harm:
+        path.write_bytes(harm(path.read_bytes()))
+    else:
+        path.unlink()
+    with pytest.raises(InputError, match="changed or gone since the checkpoint"):
+        sink.resume(info_of(False), tmp_path, marks[2])
+
+
+def test_a_device_has_no_mark(tmp_path):
+    assert run(Write(path="/dev/null", format="raw"), info_of(True), tmp_path, None, [], "close") == [None]
