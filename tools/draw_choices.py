@@ -2,7 +2,7 @@
 
 Usage: python tools/draw_choices.py
 
-The picture is the model shuttle in NASA's portrait of Eileen Collins, which is in the public domain
+The picture is the mission patch in NASA's portrait of Eileen Collins, which is in the public domain
 and comes with scikit-image.
 """
 
@@ -36,7 +36,7 @@ def through(chain, picture):
 
 
 def main():
-    clean = np.asarray(Image.fromarray(data.astronaut()).convert("L"))[130 : 130 + SIDE, 345 : 345 + SIDE]
+    clean = np.asarray(Image.fromarray(data.astronaut()).convert("L"))[325 : 325 + SIDE, 110 : 110 + SIDE]
     across, down = SIDE + GAP, SIDE + CAPTION + GAP
     sheet = Image.new("L", ((len(FILTERS) + 1) * across + GAP, len(NOISES) * down), 255)
     for row, (noise, chain) in enumerate(NOISES.items()):

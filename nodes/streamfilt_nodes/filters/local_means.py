@@ -24,8 +24,8 @@ AutoWindow = Annotated[
 
 _WINDOWS = {"samples": (1, 3, 5, 7, 9, 13, 17, 23, 33, 45, 65), "lines": (1, 3, 5, 7, 11)}
 _BETAS = (1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0)  # noise levels
-_SEGMENT_ROWS = {"samples": 256, "lines": 32}
-_SEGMENTS_USED = {"samples": 12, "lines": 2}
+_SEGMENT_ROWS = {"samples": 512, "lines": 32}
+_SEGMENTS_USED = {"samples": 8, "lines": 2}
 _PROBE = 0.5  # noise levels
 
 
@@ -40,7 +40,7 @@ class _LocalMean(NoiseAware, Smoother):
     ] = "sure"
     segment: Annotated[
         Annotated[int, param("", ge=1, le=100_000)] | None,
-        param("How often auto chooses. Null is 256 for samples and 32 for lines.", unit="rows"),
+        param("How often auto chooses. Null is 512 for samples and 32 for lines.", unit="rows"),
     ] = None
 
     @abstractmethod

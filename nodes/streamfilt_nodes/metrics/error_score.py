@@ -62,7 +62,7 @@ class ErrorScore(Score):
             "rmse": math.sqrt(mse),
             "psnr": 20 * math.log10(self.peak or high - low or 1) - 10 * math.log10(mse) if mse else math.inf,
             "relative_error": ratio(math.sqrt(squared), math.sqrt(energy)),
-            "values": round(count),
+            "values": max(1, round(count)),
         }
 
 

@@ -77,5 +77,7 @@ def test_auto_follows_a_level_that_drifts(kind):
         event for event in IntervalMean(window=3, beta="auto")(x, kind).events if event.type == "parameters"
     ]
     for event in events:
-        assert event.values["noise_level"] == pytest.approx(sigma[event.row], rel=0.2)
+        assert event.values["noise_level"] == pytest.approx(
+            sigma[event.row + event.values["rows"] // 2], rel=0.2
+        )
     assert events[-1].values["beta"] > 5 * events[0].values["beta"]
