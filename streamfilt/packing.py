@@ -8,9 +8,9 @@ import msgpack
 import numpy as np
 
 from streamfilt.extras import Text
-from streamfilt.stream import Array, Block, Event, StreamInfo
+from streamfilt.stream import END, Array, Block, Event, StreamInfo
 
-_ARRAY, _DTYPE, _TUPLE = 1, 2, 3
+_ARRAY, _DTYPE, _TUPLE, _END = 1, 2, 3, 8
 # Stored data depends on these codes and on the names of each class's fields.
 _CODES: dict[type, int] = {Text: 4, Event: 5, StreamInfo: 6, Block: 7}
 _CLASSES = {code: cls for cls, code in _CODES.items()}
@@ -54,6 +54,8 @@ def _encode(value: Any) -> object:
         return msgpack.ExtType(_DTYPE, value.str.encode())
     if isinstance(value, tuple):
         return msgpack.ExtType(_TUPLE, pack(list(value)))
+    if value is END:
+        return msgpack.ExtType(_END, b"")
     if type(value) in _CODES:
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return msgpack.ExtType(_CODES[type(value)], pack(fields))
@@ -67,4 +69,6 @@ def _decode(code: int, packed: bytes) -> object:
         return _plain_dtype(packed.decode())
     if code == _TUPLE:
         return tuple(unpack(packed))
+    if code == _END:
+        return END
     return _CLASSES[code](**unpack(packed))

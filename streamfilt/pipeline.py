@@ -6,18 +6,19 @@ from streamfilt.drivers.join import Join
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Outlet, Step
 from streamfilt.graph.planner import make_plan
-from streamfilt.node import Composite, Node, Processor, RowNode, WindowNode
+from streamfilt.node import Composite, Processor, RowNode, WindowNode
 from streamfilt.stream import Block, Kind, StreamInfo
 from streamfilt.window import State
 
 
-def open_step(node: Node, infos: dict[str, StreamInfo], name: str) -> Driver | Join:
-    """What feeds `node`, given the stream at each of its inputs."""
+def _open(step: Step, infos: dict[str, StreamInfo]) -> Driver | Join:
+    """What feeds a step's node, given the stream at each of its inputs."""
+    node = step.node
     if isinstance(node, RowNode) and len(infos) > 1:
-        return Join(node, infos, name)
+        return Join(node, infos, step.name, step.changes)
     if not isinstance(node, Processor):
-        raise InputError(f"node '{name}' reads or writes, so its graph needs streamfilt.run")
-    return open_driver(node, infos[node.inputs[0]], name)
+        raise InputError(f"node '{step.name}' reads or writes, so its graph needs streamfilt.run")
+    return open_driver(node, infos[node.inputs[0]], step.name, step.changes)
 
 
 def input_names(node: Processor, kind: Kind) -> tuple[str, ...]:
@@ -33,9 +34,7 @@ class Pipeline:
         streams = {f"<{port}>": info for port, info in infos.items()}
         self._drivers: dict[str, Driver | Join] = {}
         for step in self._steps:
-            driver = open_step(
-                step.node, {port: streams[name] for port, name in step.inputs.items()}, step.name
-            )
+            driver = _open(step, {port: streams[name] for port, name in step.inputs.items()})
             self._drivers[step.name], streams[step.name] = driver, driver.output
         self.output = streams[self._output]
 

@@ -1,8 +1,10 @@
 """What a stream is made of: one `StreamInfo`, then blocks of rows with their flags, extras and events."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -69,7 +71,7 @@ class StreamInfo:
         return self.channels[column] if self.channels else str(column)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Event:
     """Something that a node found or did. It travels downstream with its row."""
 
@@ -80,6 +82,9 @@ class Event:
 
     def as_dict(self) -> dict[str, Any]:
         return {"row": self.row, "node": self.node, "type": self.type, **self.values}
+
+
+by_row = attrgetter("row")
 
 
 @dataclass(slots=True, eq=False)
@@ -120,7 +125,7 @@ class Block:
         """The first `rows` rows and the rest, without copying. The break stays with the rest."""
         rows = min(rows, self.rows)
         at = self.start + rows
-        early = sum(event.row < at for event in self.events)
+        early = bisect_left(self.events, at, key=by_row)
         return (
             self._cut(0, rows, self.events[:early], False),
             self._cut(rows, self.rows, self.events[early:], self.ends),

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, is_bad
 
+_NUMPY_VALUES = (np.generic, np.ndarray)
+
 State = dict[str, Any]
 """What a node remembers between calls: arrays, numbers, text, and lists and dicts of them."""
 
@@ -41,8 +43,10 @@ class Context:
 
     def emit(self, row: int, type: str, /, **values: Any) -> None:
         """Send an event with `row`, which must be one of the rows that this call puts out."""
-        plain = {k: v.tolist() if isinstance(v, np.generic | np.ndarray) else v for k, v in values.items()}
-        self._events.append(Event(int(row), type, plain, self._name))
+        for name, value in values.items():
+            if isinstance(value, _NUMPY_VALUES):
+                values[name] = value.tolist()
+        self._events.append(Event(int(row), type, values, self._name))
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
@@ -72,10 +76,10 @@ class Window(Context):
         self._flags: Flags | None = None
         self._bad: NDArray[np.bool_] | None = None
 
-    def move(self, data: Array, flags: Flags | None, start: int, offset: int, reflected_after: int) -> None:
+    def move(self, data: Array, flags: Flags | None, start: int, offset: int, real_stop: int) -> None:
         self.data, self._flags, self._bad = data, flags, None
         self.start, self.offset = start, offset
-        self.real = range(max(0, self.before - offset), len(data) - reflected_after)
+        self.real = range(max(0, self.before - offset), min(len(data), real_stop))
 
     @property
     def centre(self) -> slice:

@@ -1,17 +1,20 @@
 import argparse
 
-from streamfilt.cli.options import add_graph_options, plan_from
+from streamfilt.cli.options import add_graph_options, add_isolate_option, plan_from
 from streamfilt.cli.text import table
+from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_graph_options(parser)
+    add_isolate_option(parser)
     parser.add_argument("--mermaid", action="store_true", help="Print the graph as a Mermaid flowchart.")
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    plan = plan_from(arguments)
+    graph = Graph.load(arguments.graph)
+    plan = plan_from(arguments, graph, lambda worker: worker not in graph.workers)
     print(_flowchart(plan) if arguments.mermaid else _listing(plan))
 
 

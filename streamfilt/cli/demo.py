@@ -4,9 +4,8 @@ from streamfilt.cli.findings import describe_line
 from streamfilt.cli.progress import run_with_progress
 from streamfilt.cli.text import printable, table
 from streamfilt.graph.files import shipped_graph
-from streamfilt.runtime.run import plan_graph
-from streamfilt.runtime.statistics import Summary
-from streamfilt.stream import Event
+from streamfilt.runtime.run import Execution, plan_graph
+from streamfilt.runtime.statistics import Report, Summary
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +19,9 @@ def execute(arguments: argparse.Namespace) -> None:
     print(
         "Worker 'satellite' sends a damaged scene to worker 'ground' over ZeroMQ, line by line.", flush=True
     )
-    metrics = run_with_progress(plan, _print_lines).metrics
+    execution = Execution(plan)
+    execution.watchers.append(_print_lines)
+    metrics = run_with_progress(execution).metrics
     scores = [
         (name, *(metrics.get(name, {}).get(key) for key in ("mae", "rmse", "psnr")))
         for name in ("before", "after")
@@ -29,7 +30,7 @@ def execute(arguments: argparse.Namespace) -> None:
     print(f"\nBefore, flags and after: {printable(arguments.output)}")
 
 
-def _print_lines(summary: Summary, events: list[Event]) -> None:
-    for event in events:
+def _print_lines(summary: Summary, report: Report) -> None:
+    for event in report.events:
         if event.type == "line":
             print(f"damaged line: {describe_line(event)}", flush=True)

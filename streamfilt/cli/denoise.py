@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from streamfilt.cli.findings import Findings
-from streamfilt.cli.options import NodeOptions
+from streamfilt.cli.options import NodeOptions, add_state_options, recovery_from
 from streamfilt.cli.progress import run_with_progress
 from streamfilt.errors import InputError
 from streamfilt.graph.model import Graph
 from streamfilt.node import Composite, Node, Source
 from streamfilt.registry import node_class
-from streamfilt.runtime.run import plan_graph
+from streamfilt.runtime.run import Execution, plan_graph
 from streamfilt.stream import StreamInfo
 
 _CLEANING = NodeOptions(node_class("denoise"))
@@ -30,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--show-graph", action="store_true", help="Print the graph file instead of running it."
     )
+    add_state_options(parser)
     _CLEANING.add_to(parser, "cleaning")
     _READING.add_to(parser, "reading")
     _WRITING.add_to(parser, "writing")
@@ -45,7 +46,9 @@ def execute(arguments: argparse.Namespace) -> None:
     if [arguments.output, arguments.flags, arguments.events].count("-") > 1:
         raise InputError("only one of -o, --flags and --events can be standard output")
     findings = Findings()
-    summary = run_with_progress(plan_graph(_graph(arguments)), findings.watch)
+    execution = Execution(plan_graph(_graph(arguments)), recovery_from(arguments))
+    execution.watchers.append(findings.watch)
+    summary = run_with_progress(execution)
     logging.getLogger("streamfilt").info("%s", findings.describe(summary))
 
 

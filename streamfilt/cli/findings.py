@@ -3,7 +3,7 @@
 from typing import Any
 
 from streamfilt.cli.text import number, table
-from streamfilt.runtime.statistics import Summary
+from streamfilt.runtime.statistics import Report, Summary
 from streamfilt.stream import Event
 
 _LISTED_LINES = 8
@@ -27,8 +27,8 @@ class Findings:
     def __init__(self) -> None:
         self._lines: list[Event] = []
 
-    def watch(self, summary: Summary, events: list[Event]) -> None:
-        self._lines += [event for event in events if event.type == "line"]
+    def watch(self, summary: Summary, report: Report) -> None:
+        self._lines += [event for event in report.events if event.type == "line"]
         del self._lines[_LISTED_LINES:]
 
     def describe(self, summary: Summary) -> str:

@@ -8,6 +8,7 @@ import sys
 import traceback
 from typing import NoReturn
 
+from streamfilt.cli.messages import Messages
 from streamfilt.errors import StreamfiltError, suggest
 
 # A command's module is imported only when it runs, which keeps `--help` quick.
@@ -15,6 +16,8 @@ COMMANDS = {
     "denoise": "Find and repair the damage in a file or a feed, with no tuning.",
     "run": "Run a graph file, or a shipped graph by its name.",
     "check": "Check a graph, and show its nodes, streams, workers and delay.",
+    "worker": "Run one worker of a graph, for systemd or a container.",
+    "keys": "Make the keys that secure links between machines.",
     "nodes": "List the node types, or explain one.",
     "demo": "Clean a damaged synthetic downlink. Needs no file and no network.",
 }
@@ -26,39 +29,29 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message}\n`{self.prog} --help` shows the usage\n")
 
 
-class _Messages(logging.Handler):
-    """Writes to standard error as it is at the time, since a progress display stands in for it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._last = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message = ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-        if message != self._last:  # Each worker announces the same things.
-            print(message, file=sys.stderr, flush=True)
-        self._last = message
-
-
 def main() -> None:
     arguments = _parse(sys.argv[1:])
-    logging.root.addHandler(_Messages())
-    logging.getLogger("streamfilt").setLevel(logging.WARNING if arguments.quiet else logging.INFO)
+    logging.root.addHandler(Messages(arguments))
+    log = logging.getLogger("streamfilt")
+    log.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
     try:
         arguments.execute(arguments)
         sys.stdout.flush()
+        return
     except KeyboardInterrupt:
-        _exit(INTERRUPTED, "aborted")
+        log.warning("aborted")
+        status = INTERRUPTED
     except BrokenPipeError:
-        os._exit(1)
+        status = 1
     except Exception as error:
         if arguments.debug:
             traceback.print_exc()
         if isinstance(error, StreamfiltError):
-            _exit(error.exit_status, "\n".join(f"error: {line}" for line in str(error).splitlines()))
-        _exit(
-            1, f"error: {type(error).__name__}: {error}\nthis is a fault in streamfilt; --debug shows where"
-        )
+            log.error("%s", error)
+        else:
+            log.error("%s: %s (a fault in streamfilt; --debug shows where)", type(error).__name__, error)
+        status = getattr(error, "exit_status", 1)
+    os._exit(status)  # A thread of the failed run may be stuck in I/O, or halfway through compiling.
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -94,8 +87,3 @@ def _add_general_options(parser: argparse.ArgumentParser, default: object) -> No
     parser.add_argument(
         "--debug", action="store_true", default=default, help="Show the traceback of an error."
     )
-
-
-def _exit(status: int, message: str) -> NoReturn:
-    print(message, file=sys.stderr, flush=True)
-    os._exit(status)  # A thread of the failed run may be stuck in I/O, or halfway through compiling.

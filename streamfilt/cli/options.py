@@ -1,14 +1,17 @@
 """Options that several commands share, and options made from a node's parameters."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from streamfilt.errors import InputError
+from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.node import Node
 from streamfilt.parameters import ParameterError, describe_parameters
 from streamfilt.reference import default_text
+from streamfilt.runtime.orders import Recovery
 from streamfilt.runtime.run import plan_graph
 
 
@@ -21,10 +24,36 @@ def add_graph_options(parser: argparse.ArgumentParser) -> None:
         metavar="NODE.PARAM=VALUE",
         help="Override a parameter. Repeatable.",
     )
+
+
+def add_isolate_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--isolate", action="store_true", help="Give every node its own worker.")
 
 
-def plan_from(arguments: argparse.Namespace) -> Plan:
+def add_state_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--state", type=Path, metavar="DIR", help="Keep checkpoints here, and go on from them after a crash."
+    )
+    parser.add_argument("--checkpoint-every", type=float, default=1.0, metavar="SECONDS", help="Default: 1.")
+
+
+def add_cluster_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address, or 'local'."
+    )
+
+
+def add_insecure_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--insecure", action="store_true", help="Leave links unencrypted and open to anyone.")
+
+
+def recovery_from(arguments: argparse.Namespace) -> Recovery | None:
+    if not arguments.checkpoint_every > 0:
+        raise InputError("--checkpoint-every must be above 0")
+    return Recovery(str(arguments.state.absolute()), arguments.checkpoint_every) if arguments.state else None
+
+
+def plan_from(arguments: argparse.Namespace, graph: Graph, is_here: Callable[[str], bool]) -> Plan:
     from streamfilt.graph.files import parse_value
 
     overrides = {}
@@ -33,7 +62,7 @@ def plan_from(arguments: argparse.Namespace) -> Plan:
         if not equals or "." not in key:
             raise InputError(f"--set takes NODE.PARAM=VALUE, not '{setting}'")
         overrides[key.strip()] = parse_value(value)
-    return plan_graph(arguments.graph, overrides, arguments.isolate)
+    return plan_graph(graph, overrides, getattr(arguments, "isolate", False), is_here)
 
 
 class NodeOptions:
@@ -62,7 +91,7 @@ class NodeOptions:
                     settings["type"] = lambda text: [item.strip() for item in text.split(",")]
                 else:
                     text += f" Takes {parameter.accepts.replace(' or null', '')}."
-                if parameter.default is not None:
+                if parameter.default not in (None, "", []):
                     text += f" Default: {default_text(parameter)}."
             group.add_argument(option, dest=option, default=None, help=text.replace("%", "%%"), **settings)
 

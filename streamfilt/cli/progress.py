@@ -5,9 +5,8 @@ import sys
 from typing import TYPE_CHECKING
 
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.run import Watcher, run_plan
-from streamfilt.runtime.statistics import Summary
-from streamfilt.stream import Event
+from streamfilt.runtime.run import Execution
+from streamfilt.runtime.statistics import Report, Summary
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -16,8 +15,9 @@ _log = logging.getLogger("streamfilt")
 _SHOW_AFTER_SECONDS = 1.0
 
 
-def run_with_progress(plan: Plan, watcher: Watcher | None = None) -> Summary:
+def run_with_progress(execution: Execution) -> Summary:
     """Run the plan, and afterwards say if it stopped early or dropped rows."""
+    plan = execution.plan
     bars = _Bars(plan)
     # Data that goes to the same terminal shows progress by itself, and bars would garble it.
     prints = sys.stdout.isatty() and any(
@@ -25,17 +25,16 @@ def run_with_progress(plan: Plan, watcher: Watcher | None = None) -> Summary:
     )
     wanted = sys.stderr.isatty() and _log.isEnabledFor(logging.INFO) and not prints
 
-    def watch(summary: Summary, events: list[Event]) -> None:
-        if watcher:
-            watcher(summary, events)
+    def watch(summary: Summary, report: Report) -> None:
         if summary.stopped and not bars.stopping:
             bars.stopping = True
             _log.info("stopping: finishing the rows already read; Ctrl-C again aborts")
         if wanted and summary.seconds > _SHOW_AFTER_SECONDS:
             bars.show(summary)
 
+    execution.watchers.append(watch)
     try:
-        summary = run_plan(plan, watch)
+        summary = execution.run()
     finally:
         bars.close()
     for name, queue in summary.queues.items():
@@ -43,6 +42,10 @@ def run_with_progress(plan: Plan, watcher: Watcher | None = None) -> Summary:
             _log.warning(
                 "%s rows were dropped in front of '%s'", f"{queue.dropped_rows:,}", name.partition(":")[0]
             )
+    for name, worker in summary.workers.items():
+        if worker.bad_frames or worker.refused_peers:
+            counts = (name, worker.bad_frames, worker.refused_peers)
+            _log.warning("worker '%s' dropped %d bad frames, and refused a peer %d times", *counts)
     return summary
 
 

@@ -1,21 +1,32 @@
 import argparse
 import logging
 
-from streamfilt.cli.options import add_graph_options, plan_from
+from streamfilt.cli import options
 from streamfilt.cli.progress import run_with_progress
 from streamfilt.cli.text import number
+from streamfilt.graph.model import Graph
+from streamfilt.runtime.run import Execution
+from streamfilt.runtime.statistics import Summary
 
 _log = logging.getLogger("streamfilt")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_graph_options(parser)
+    options.add_graph_options(parser)
+    options.add_isolate_option(parser)
+    options.add_state_options(parser)
+    options.add_cluster_option(parser)
+    options.add_insecure_option(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    plan = plan_from(arguments)
-    summary = run_with_progress(plan)
-    rows = sum(summary.nodes[name].rows for name, step in plan.steps.items() if not step.inputs)
-    _log.info("%s rows in %.1f s", number(rows), summary.seconds)
+    is_here = arguments.cluster in (None, "local")
+    plan = options.plan_from(arguments, Graph.load(arguments.graph), lambda worker: is_here)
+    execution = Execution(plan, options.recovery_from(arguments), arguments.cluster, arguments.insecure)
+    log_outcome(run_with_progress(execution))
+
+
+def log_outcome(summary: Summary) -> None:
+    _log.info("%s rows in %.1f s", number(max(node.rows for node in summary.nodes.values())), summary.seconds)
     for name, metrics in summary.metrics.items():
         _log.info("%s: %s", name, ", ".join(f"{key} {number(value)}" for key, value in metrics.items()))

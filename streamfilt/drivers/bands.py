@@ -1,24 +1,29 @@
 """Colour lines, one band at a time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from streamfilt.drivers.base import Driver, by_row
+from streamfilt.changes import Change
+from streamfilt.drivers.base import Driver
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
-from streamfilt.stream import Block, StreamInfo
+from streamfilt.stream import Block, StreamInfo, by_row
 from streamfilt.window import State
 
 
 class BandDriver(Driver):
     """Drives each band of colour lines as a stream of its own. Events and metrics say which band."""
 
-    def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
+    def __init__(self, node: WindowNode, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
         super().__init__(node, info, name)
         band = replace(info, width=info.width // info.bands, bands=1)
-        self._bands = [WindowDriver(node, band, name) for _ in range(info.bands)]
+        self._bands = [WindowDriver(node, band, name, changes) for _ in range(info.bands)]
+
+    def next_row(self) -> int:
+        return self.received - self._bands[0].waiting
 
     def advance(self, block: Block) -> Block:
         parts = [driver.advance(self._pick(block, band)) for band, driver in enumerate(self._bands)]

@@ -1,25 +1,27 @@
 """What every driver does, and the driver of nodes that need no window."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any
 
+from streamfilt.changes import Change, changed
 from streamfilt.node import Processor, RowNode
-from streamfilt.stream import Block, Event, StreamInfo
+from streamfilt.stream import Block, Event, StreamInfo, by_row, concatenate
 from streamfilt.window import Context, State
-
-by_row = attrgetter("row")
 
 
 class Driver(ABC):
-    def __init__(self, node: Processor, info: StreamInfo, name: str) -> None:
+    def __init__(self, node: Processor, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
+        """`changes` are in order of row. The caller may add more, for rows that have yet to leave."""
+        self.node = node
         self.name = name
         self.input = info
         self.output = node.describe(info)
         self.received = 0
         """Index of the row expected next."""
         self._at_break = False
+        self._changes, self._applied = changes, 0
 
     def push(self, block: Block) -> list[Block]:
         """Take a block and return those that are ready."""
@@ -43,6 +45,22 @@ class Driver(ABC):
             ready.append(Block.empty(self.received, self.output, [event], ends=True))
         return ready
 
+    def next_row(self) -> int:
+        """The first row that has not been worked on."""
+        return self.received
+
+    def _rows_before_change(self, start: int, count: int) -> int:
+        """How many of `count` rows from `start` get the parameters as they are."""
+        if self._applied == len(self._changes):
+            return count
+        return min(count, max(0, self._changes[self._applied].row - start))
+
+    def _apply_change(self) -> dict[str, Any]:
+        parameters = self._changes[self._applied].parameters
+        self.node = changed(self.node, parameters, self.input.kind, self.input)
+        self._applied += 1
+        return parameters
+
     @abstractmethod
     def advance(self, block: Block) -> Block:
         """Take rows that follow the last ones or a break, and return the rows that are ready."""
@@ -52,25 +70,38 @@ class Driver(ABC):
 
     def save(self) -> State:
         """All that the stream's future depends on, as plain data. Pack it before the next push."""
-        return {"received": self.received}
+        return {"received": self.received, "changes": self._applied}
 
     def restore(self, saved: State) -> None:
         self.received = saved["received"]
+        while self._applied < saved["changes"]:
+            self._apply_change()
 
 
 class RowDriver(Driver):
-    def __init__(self, node: RowNode, info: StreamInfo, name: str) -> None:
-        super().__init__(node, info, name)
-        self.node = node
+    node: RowNode
+
+    def __init__(self, node: RowNode, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
+        super().__init__(node, info, name, changes)
         self.context = Context(name, info, node.start(info))
 
     def advance(self, block: Block) -> Block:
         if not len(block.data):
             return Block.empty(block.start, self.output, block.events, block.ends)
+        if self._changes and (early := self._rows_before_change(block.start, block.rows)) < block.rows:
+            return self._advance_across_change(block, early)
         out = self.node.transform(block, self.context)
         if events := self.context.take_events():
             return replace(out, events=tuple(sorted([*out.events, *events], key=by_row)))
         return out
+
+    def _advance_across_change(self, block: Block, early: int) -> Block:
+        (head, tail), others = block.split(early), self.context.others
+        self.context.others = {port: other.split(early)[0] for port, other in others.items()}
+        head = self.advance(head)
+        self.context.emit(tail.start, "change", parameters=self._apply_change())
+        self.context.others = {port: other.split(early)[1] for port, other in others.items()}
+        return concatenate([head, self.advance(tail)])
 
     def metrics(self) -> dict[str, Any]:
         return self.node.metrics(self.context.state, self.input)

@@ -1,11 +1,13 @@
 """Feeds a node that has several inputs with the same rows of each."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from streamfilt.changes import Change
 from streamfilt.drivers.base import RowDriver
 from streamfilt.errors import InputError
 from streamfilt.node import RowNode
@@ -16,7 +18,9 @@ from streamfilt.window import State
 class Join:
     """Aligns inputs by row index. Every row of the main input passes, whatever the others lack."""
 
-    def __init__(self, node: RowNode, infos: dict[str, StreamInfo], name: str) -> None:
+    def __init__(
+        self, node: RowNode, infos: dict[str, StreamInfo], name: str, changes: Sequence[Change] = ()
+    ) -> None:
         self._main = node.inputs[0]
         self._infos = infos
         main = infos[self._main]
@@ -25,8 +29,8 @@ class Join:
                 raise InputError(f"input '{port}' holds interleaved series, whose rows cannot be aligned")
             if (info.kind, info.width) != (main.kind, main.width):
                 raise InputError(f"input '{port}' ({info}) does not match input '{self._main}' ({main})")
-        self._driver = RowDriver(node, main, name)
-        self.output = self._driver.output
+        self.driver = RowDriver(node, main, name, changes)
+        self.output = self.driver.output
         self._held: dict[str, deque[Block]] = {port: deque() for port in infos}
         self._stops = dict.fromkeys(infos, 0)
         self._open = [self._main, *(port for port in infos if port != self._main)]
@@ -48,9 +52,9 @@ class Join:
             return ready
         stop = self._stops[self._main]
         if len(set(self._stops.values())) > 1:
-            event = Event(stop, "unequal_inputs", {"rows": dict(self._stops)}, self._driver.name)
+            event = Event(stop, "unequal_inputs", {"rows": dict(self._stops)}, self.driver.name)
             ready.append(Block.empty(stop, self.output, [event]))
-        return ready + self._driver.close()
+        return ready + self.driver.close()
 
     def _release(self) -> list[Block]:
         ready: list[Block] = []
@@ -62,8 +66,8 @@ class Join:
             if known is not None and block.rows and block.stop > known:
                 block, rest = block.split(known - block.start)
                 main.appendleft(rest)
-            self._driver.context.others = {port: self._take(port, block) for port in others}
-            ready += self._driver.push(block)
+            self.driver.context.others = {port: self._take(port, block) for port in others}
+            ready += self.driver.push(block)
         needed = main[0].start if main else self._stops[self._main]
         for held in (self._held[port] for port in others):
             while held and (held[0].stop <= needed or not (main or self._main in self._open)):
@@ -90,13 +94,13 @@ class Join:
         return Block(like.start, data, flags)
 
     def metrics(self) -> dict[str, Any]:
-        return self._driver.metrics()
+        return self.driver.metrics()
 
     def save(self) -> State:
         held = {port: list(blocks) for port, blocks in self._held.items()}
-        return {"driver": self._driver.save(), "held": held, "stops": self._stops, "open": self._open}
+        return {"driver": self.driver.save(), "held": held, "stops": self._stops, "open": self._open}
 
     def restore(self, saved: State) -> None:
-        self._driver.restore(saved["driver"])
+        self.driver.restore(saved["driver"])
         self._held = {port: deque(blocks) for port, blocks in saved["held"].items()}
         self._stops, self._open = saved["stops"], saved["open"]

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.drivers.base import Driver, by_row
+from streamfilt.drivers.base import Driver
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.extras import pick_extras
 from streamfilt.node import WindowNode
-from streamfilt.stream import Array, Block, StreamInfo, concatenate
+from streamfilt.stream import Array, Block, StreamInfo, by_row, concatenate
 from streamfilt.window import State
+
+_ARRIVAL = "arrival in series driver"
 
 
 class SeriesDriver(Driver):
@@ -20,9 +22,10 @@ class SeriesDriver(Driver):
     does not depend on how they were cut into blocks.
     """
 
+    node: WindowNode
+
     def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
         super().__init__(node, info, name)
-        self.node = node
         self._reach = node.reach(info.kind)
         self._series: dict[int, WindowDriver] = {}
         self._held = 0
@@ -52,7 +55,8 @@ class SeriesDriver(Driver):
         restarts = "restart" in block.extras and np.asarray(block.extras["restart"])[rows[0]]
         pieces = [self._flush(series, rows[0])] if restarts else []
         driver, flags = self._driver(series), None if block.flags is None else block.flags[rows]
-        out = driver.advance(Block(driver.received, block.data[rows], flags, pick_extras(block.extras, rows)))
+        extras = {**pick_extras(block.extras, rows), _ARRIVAL: block.start + rows}
+        out = driver.advance(Block(driver.received, block.data[rows], flags, extras))
         step = self._reach.step
         needed = out.start + np.arange(out.rows) // step * step + self._reach.look_ahead
         pieces.append((series, out, rows[needed - driver.received]))
@@ -90,13 +94,15 @@ def _runs(block: Block) -> list[tuple[int, Array]]:
 
 
 def _in_order(start: int, pieces: list[tuple[int, Block, Array]]) -> Block:
-    order = np.argsort(np.concatenate([turns for _, _, turns in pieces]), kind="stable")
+    whole = concatenate([piece for _, piece, _ in pieces])
+    extras = dict(whole.extras)
+    arrivals = np.asarray(extras.pop(_ARRIVAL, ()))
+    order = np.lexsort((arrivals, np.concatenate([turns for _, _, turns in pieces])))
     new_rows, first, events = start + np.argsort(order), 0, []
     for series, piece, _ in pieces:
         for event in piece.events:
             row = int(new_rows[first + event.row - piece.start])
             events.append(replace(event, row=row, values={**event.values, "series": series}))
         first += piece.rows
-    whole = concatenate([piece for _, piece, _ in pieces])
     flags = None if whole.flags is None else whole.flags[order]
-    return Block(start, whole.data[order], flags, pick_extras(whole.extras, order), tuple(events))
+    return Block(start, whole.data[order], flags, pick_extras(extras, order), tuple(events))

@@ -1,16 +1,19 @@
 """The window driver."""
 
+from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from streamfilt.drivers.base import Driver, by_row
+from streamfilt.changes import Change
+from streamfilt.drivers.base import Driver
 from streamfilt.extras import Extras, concatenate_extras, cut_extras
 from streamfilt.node import WindowNode
 from streamfilt.ring import Ring
-from streamfilt.stream import Array, Block, Event, Flags, StreamInfo
+from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, by_row
 from streamfilt.window import Reach, State, Window, reflect
 
 # Larger blocks are worked on where they lie; only their first and last rows pass through the ring.
@@ -24,25 +27,30 @@ class WindowDriver(Driver):
     that wait for their look-ahead. Until then they hold the waiting rows alone.
     """
 
-    def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
-        super().__init__(node, info, name)
-        self.node = node
+    node: WindowNode
+
+    def __init__(self, node: WindowNode, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
+        super().__init__(node, info, name, changes)
         self._reach = node.reach(info.kind)
         self._span = self._reach.before + self._reach.look_ahead
         self._window = Window(name, info, node.start(info), self._reach)
         self._data = Ring(info.width, info.dtype)
         self._flags = Ring(info.width, np.dtype(np.uint8))
-        self._waiting = 0
+        self.waiting = 0
+        """Rows that have come, and wait for their look-ahead."""
         self._offset = 0  # rows that have left since the last break
         self._flags_stop = -self._reach.before  # no row from this index on has come with flags
         self._extras: deque[Extras] = deque()
         self._events: list[Event] = []
 
+    def next_row(self) -> int:
+        return self.received - self.waiting
+
     def advance(self, block: Block) -> Block:
         reach, rows = self._reach, len(block.data)
-        start, waiting = block.start - self._waiting, self._waiting + rows
+        start, waiting = block.start - self.waiting, self.waiting + rows
         count = waiting if block.ends else max(0, waiting - reach.after) // reach.step * reach.step
-        self._waiting = waiting - count
+        self.waiting = waiting - count
         if block.flags is not None:
             self._flags_stop = block.start + rows
         flagged = start - reach.before < self._flags_stop
@@ -126,17 +134,31 @@ class WindowDriver(Driver):
         count = len(data) - reach.before - reach.after
         if not last:
             count -= count % reach.step
-        if count <= 0:
-            return done
-        size = reach.before + count + reach.after
-        out_flags = None if out.flags is None else out.flags[done : done + count]
-        if flags is not None and out_flags is not None:
-            flags = flags[:size]
-            out_flags[:] = flags[reach.before : reach.before + count]
-        self._window.move(data[:size], flags, out.start + done, self._offset, reach.after if last else 0)
-        self.node.process(self._window, out.data[done : done + count], out_flags)
-        self._offset += count
-        return done + count
+        real_stop, at = len(data) - reach.after * last, 0
+        while at < count:
+            rows = self._rows_before_change(out.start + done + at, count - at)
+            if not rows:
+                self._window.emit(out.start + done + at, "change", parameters=self._apply_change())
+                continue
+            rows = min(count - at, rows + -rows % reach.step)
+            span = slice(at, at + reach.before + rows + reach.after)
+            self._window.move(
+                data[span],
+                None if flags is None else flags[span],
+                out.start + done + at,
+                self._offset,
+                real_stop - at,
+            )
+            self._work(out, slice(done + at, done + at + rows), flags is not None)
+            self._offset += rows
+            at += rows
+        return done + at
+
+    def _work(self, out: Block, rows: slice, flagged: bool) -> None:
+        window, flags = self._window, None if out.flags is None else out.flags[rows]
+        if flagged and flags is not None:
+            flags[:] = window.flags[window.centre]
+        self.node.process(window, out.data[rows], flags)
 
     def _delay_extras(self, block: Block, count: int) -> Extras:
         if block.rows:
@@ -154,7 +176,7 @@ class WindowDriver(Driver):
 
     def _delay_events(self, new: list[Event], out: Block) -> tuple[Event, ...]:
         events = sorted([*self._events, *new], key=by_row)
-        leaving = sum(event.row < out.stop for event in events) if self._waiting else len(events)
+        leaving = bisect_left(events, out.stop, key=by_row) if self.waiting else len(events)
         self._events = events[leaving:]
         return tuple(events[:leaving])
 
@@ -166,7 +188,7 @@ class WindowDriver(Driver):
             "state": self._window.state,
             "data": self._data.rows,
             "flags": self._flags.rows,
-            "counts": [self._waiting, self._offset, self._flags_stop],
+            "counts": [self.waiting, self._offset, self._flags_stop],
             "extras": list(self._extras),
             "events": self._events,
         }
@@ -176,7 +198,7 @@ class WindowDriver(Driver):
         self._window.state = saved["state"]
         self._release()
         self._hold(saved["data"], saved["flags"], slice(None))
-        self._waiting, self._offset, self._flags_stop = saved["counts"]
+        self.waiting, self._offset, self._flags_stop = saved["counts"]
         self._extras = deque(saved["extras"])
         self._events = saved["events"]
 

@@ -16,8 +16,8 @@ MAX_FILE_BYTES = 1 << 20
 MAX_VALUES = 100_000  # with aliases expanded
 MAX_NESTING = 20
 
-_TOP_KEYS = ("version", "nodes", "inputs", "output")
-_NODE_KEYS = ("type", "input", "worker", "queue")
+_TOP_KEYS = ("version", "nodes", "inputs", "output", "workers")
+_NODE_KEYS = ("type", "input", "worker", "queue", "changes")
 
 
 def shipped_graphs() -> dict[str, Path]:
@@ -70,10 +70,12 @@ def format_graph(graph: Graph) -> str:
         document["inputs"] = list(graph.inputs)
     if graph.output:
         document["output"] = graph.output
+    if graph.workers:
+        document["workers"] = graph.workers
     document["nodes"] = {}
     for name, node in graph.declarations.items():
         type_name = node.type if isinstance(node.type, str) else node.type.type_name()
-        wiring = zip(_NODE_KEYS, (type_name, node.input, node.worker, node.queue), strict=True)
+        wiring = zip(_NODE_KEYS, (type_name, node.input, node.worker, node.queue, node.changes), strict=True)
         entry = CommentedMap({key: value for key, value in wiring if value is not None} | node.parameters)
         entry.fa.set_flow_style()
         document["nodes"][name] = entry
@@ -154,6 +156,10 @@ class _Reader:
             graph.declarations = {str(name): self._declaration(nodes, name) for name in nodes}
         else:
             self._report(document, "nodes", "'nodes' must be a mapping from names to nodes")
+        for name in document["workers"] if self._typed(document, "workers", dict, "a mapping") else ():
+            words = "a mapping such as {address: tcp://HOST:PORT}"
+            graph.workers[str(name)] = self._typed(document["workers"], name, dict, words) or {}
+            graph.worker_places[str(name)] = self._place(document["workers"], name)
         graph.file, graph.problems = self._file, self._problems
         return graph
 
@@ -170,6 +176,7 @@ class _Reader:
             {port: str(node) for port, node in edges.items()} if isinstance(edges, dict) else _name(edges),
             _name(worker),
             self._typed(entry, "queue", dict, "a mapping such as {size: 16, policy: drop_oldest}"),
+            self._typed(entry, "changes", dict, "a mapping such as {1000: {threshold: 5}}"),
             {"": self._place(nodes, name)} | {str(key): self._place(entry, key) for key in entry},
         )
 

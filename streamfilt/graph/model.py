@@ -1,10 +1,13 @@
 """A graph as its author declared it, before any checking."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, PositiveFloat
 
 from streamfilt.errors import GraphError
 from streamfilt.node import Node
@@ -23,6 +26,27 @@ class Queue(Node):
     merge: Annotated[bool, param("Pass on small waiting blocks as one, to catch up sooner.")] = True
 
 
+def _require_address(address: str) -> str:
+    match = re.fullmatch(r"tcp://(?:[\w.-]+|\*):(\d{1,5})", address)
+    if not match or not 0 < int(match[1]) < 65536:
+        raise ValueError(f"must be tcp://HOST:PORT, with a name or an IPv4 address, not '{address}'")
+    return address
+
+
+Address = Annotated[str, AfterValidator(_require_address)]
+
+
+class Placement(Node):
+    """Where a worker runs, when the graph is spread over machines."""
+
+    address: Annotated[Address | None, param("Where its peers reach it, as tcp://HOST:PORT.")] = None
+    listen: Annotated[Address | None, param("Where it binds, if not at `address`: behind a router, say.")] = (
+        None
+    )
+    host: Annotated[str | None, param("On a cluster: the IP address or name of the Dask worker.")] = None
+    resources: Annotated[dict[str, PositiveFloat], param("On a cluster: the Dask resources it needs.")] = {}  # noqa: RUF012
+
+
 @dataclass
 class Declaration:
     """One node of a graph."""
@@ -32,6 +56,8 @@ class Declaration:
     input: str | dict[str, str] | None = None
     worker: str | None = None
     queue: dict[str, Any] | None = None
+    changes: dict[Any, Any] | None = None
+    """New parameters, by the row from which they apply."""
     places: dict[str, str] = field(default_factory=dict)
     """'file:line' of each key, and under '' of the node itself."""
 
@@ -50,6 +76,9 @@ class Graph:
         self.inputs = tuple(inputs)
         self.output = output
         self.declarations: dict[str, Declaration] = {}
+        self.workers: dict[str, dict[str, Any]] = {}
+        """The settings of each worker, as in a graph file."""
+        self.worker_places: dict[str, str] = {}
         self.folder: Path | None = None
         """Where relative paths start; `None` is the current folder."""
         self.file = ""

@@ -1,11 +1,17 @@
 """A checked graph: subgraphs flattened, nodes in running order, with their streams, delays and workers."""
 
-from dataclasses import dataclass, replace
+import hashlib
+import json
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
+from streamfilt.changes import Change
 from streamfilt.errors import GraphError
-from streamfilt.graph.model import Queue
+from streamfilt.graph.model import Placement, Queue
+from streamfilt.graph.paths import resolve_path
 from streamfilt.node import Node
+from streamfilt.parameters import path_parameters
 from streamfilt.registry import is_registered, node_class
 from streamfilt.stream import Kind, StreamInfo
 
@@ -32,6 +38,7 @@ class Step:
     """The step that feeds each of the node's inputs."""
     worker: str = DEFAULT_WORKER
     queue: Queue | None = None
+    changes: tuple[Change, ...] = ()
 
     @property
     def name(self) -> str:
@@ -43,6 +50,9 @@ class Plan:
     steps: dict[str, Step]
     """Every step comes after those that feed it."""
     output: Outlet | None = None
+    placements: dict[str, Placement] = field(default_factory=dict)
+    declared: list[dict[str, Any]] | None = None
+    """In a worker's own process, the plain form that the plan came from."""
 
     @property
     def delay(self) -> int:
@@ -68,29 +78,46 @@ class Plan:
                 "installed under the 'streamfilt.nodes' entry point"
                 for step in strangers
             )
-        return [
-            {
-                "type": step.node.type_name(),
-                "parameters": step.node.model_dump(exclude_unset=True),
-                "outlet": [step.name, step.outlet.kind, step.outlet.info, step.outlet.delay],
-                "inputs": step.inputs,
-                "worker": step.worker,
-                "queue": step.queue and step.queue.model_dump(),
-            }
-            for step in self.steps.values()
-        ]
+        return [_declare(step) for step in self.steps.values()]
+
+    def digest(self, paths: bool = False) -> str:
+        """The same for plans that compute the same. Paths differ between machines, so they count if asked."""
+        keys = ("type", "parameters", "outlet", "inputs", "worker", "queue", "changes", *["paths"] * paths)
+        entries = self.declared or map(_declare, self.steps.values())
+        described = sorted(
+            json.dumps([entry[key] for key in keys], sort_keys=True, default=str) for entry in entries
+        )
+        return hashlib.sha256("".join(described).encode()).hexdigest()
 
     @classmethod
     def from_plain(cls, plain: list[dict[str, Any]], worker: str) -> "Plan":
         """The plan as one worker needs it. Other workers' nodes are blank, which spares their imports."""
         steps = [
             Step(
-                node_class(entry["type"])(**entry["parameters"]) if entry["worker"] == worker else Node(),
+                node_class(entry["type"])(**entry["parameters"], **entry["paths"])
+                if entry["worker"] == worker
+                else Node(),
                 Outlet(*entry["outlet"]),
                 entry["inputs"],
                 entry["worker"],
                 entry["queue"] and Queue(**entry["queue"]),
+                tuple(Change(*change) for change in entry["changes"]),
             )
             for entry in plain
         ]
-        return cls({step.name: step for step in steps})
+        return cls({step.name: step for step in steps}, declared=plain)
+
+
+def _declare(step: Step) -> dict[str, Any]:
+    parameters = step.node.model_dump(exclude_defaults=True)
+    paths = {key: parameters.pop(key) for key in path_parameters(type(step.node)) if key in parameters}
+    return {
+        "type": step.node.type_name(),
+        "parameters": parameters,
+        "paths": {key: resolve_path(path, Path.cwd()) for key, path in paths.items()},
+        "outlet": [step.name, step.outlet.kind, None, step.outlet.delay],
+        "inputs": step.inputs,
+        "worker": step.worker,
+        "queue": step.queue and step.queue.model_dump(),
+        "changes": [list(change) for change in step.changes],
+    }

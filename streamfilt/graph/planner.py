@@ -2,16 +2,18 @@
 
 import graphlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from streamfilt.changes import Change, changed
 from streamfilt.errors import GraphError, InputError, suggest
-from streamfilt.graph.model import Declaration, Graph, Queue
+from streamfilt.graph.model import Declaration, Graph, Placement, Queue
+from streamfilt.graph.paths import path_conflicts, resolve_path
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step
 from streamfilt.node import Composite, Node, Processor, Sink, Source, WindowNode
-from streamfilt.parameters import ParameterError, PathUse, path_parameters
+from streamfilt.parameters import ParameterError, path_parameters
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
 
@@ -25,17 +27,24 @@ _Outlets = dict[str, Outlet | None]
 
 
 def make_plan(
-    graph: Graph, overrides: Mapping[str, Any] | None = None, inputs: _Outlets | None = None
+    graph: Graph,
+    overrides: Mapping[str, Any] | None = None,
+    inputs: _Outlets | None = None,
+    is_here: Callable[[str], bool] = lambda worker: True,
 ) -> Plan:
-    """Plan a graph. `overrides` maps 'node.parameter' to a value; `inputs` feed the graph's own inputs."""
-    planner = _Planner(overrides or {})
+    """Plan a graph. `overrides` maps 'node.parameter' to a value, and `inputs` feed the graph's own inputs.
+
+    Files are looked at only for the workers that `is_here` says run on this machine.
+    """
+    planner = _Planner(overrides or {}, is_here)
     if graph.inputs and inputs is None:
         planner.problems.append(
             f"{graph.file or 'the graph'} has 'inputs', so it runs only inside another graph"
         )
     output = planner.add_graph(graph, _Scope(), {name: (inputs or {}).get(name) for name in graph.inputs})
+    placements = planner.place_workers(graph)
     planner.finish()
-    return Plan(planner.steps, output)
+    return Plan(planner.steps, output, placements)
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,8 @@ class _Scope:
 
 
 class _Planner:
-    def __init__(self, overrides: Mapping[str, Any]) -> None:
+    def __init__(self, overrides: Mapping[str, Any], is_here: Callable[[str], bool]) -> None:
+        self._is_here = is_here
         self.steps: dict[str, Step] = {}
         self.problems: list[str] = []
         self._overrides = dict(overrides)
@@ -74,7 +84,10 @@ class _Planner:
         return outlets.get(graph.output or "")
 
     def finish(self) -> None:
-        self._check_paths()
+        for conflict in path_conflicts(
+            (name, step.node) for name, step in self.steps.items() if self._is_here(step.worker)
+        ):
+            self._report(*conflict)
         for key in self._overrides:
             name = key.rpartition(".")[0]
             self.problems.append(f"--set {key}: no node is named '{name}'{suggest(name, self._declared)}")
@@ -117,6 +130,7 @@ class _Planner:
         node = self._build(cls, _with_full_paths(cls, declared, graph.folder), name)
         scope = replace(scope, worker=declared.worker or scope.worker, queue=queue)
         if isinstance(node, Composite):
+            self._check_changes(node, name, {})
             return self._add_subgraph(node, scope, name, feeders)
         inputs = self._connect(name, feeders, cls.inputs, cls.optional_inputs)
         known = {port: outlet for port, outlet in inputs.items() if outlet}
@@ -125,13 +139,30 @@ class _Planner:
         if node is None:  # Its readers can still be checked against the kind of its input.
             return next((Outlet(name, outlet.kind) for outlet in known.values()), None)
         try:
-            outlet = _outlet(node, name, known)
+            outlet = _outlet(node, name, known, self._is_here(scope.worker))
         except InputError as error:
             self._report(name, "", error)
             return None
         ports = {port: feeder.name for port, feeder in known.items()}
-        self.steps[name] = Step(node, outlet, ports, scope.worker, queue)
+        self.steps[name] = Step(
+            node, outlet, ports, scope.worker, queue, self._check_changes(node, name, known)
+        )
         return outlet
+
+    def _check_changes(self, node: Node, name: str, inputs: dict[str, Outlet]) -> tuple[Change, ...]:
+        given, main = self._declared[name].changes or {}, next(iter(inputs.values()), Outlet("", "samples"))
+        if not isinstance(given, dict) or not all(
+            str(row).isdecimal() and isinstance(new, dict) for row, new in given.items()
+        ):
+            self._report(name, "changes", "'changes' maps rows to parameters, as in {1000: {threshold: 5}}")
+            return ()
+        changes = sorted((Change(int(row), new) for row, new in given.items()), key=lambda change: change.row)
+        for change in changes:
+            try:
+                node = changed(node, change.parameters, main.kind, main.info)
+            except InputError as error:
+                self._report(name, "changes", f"change at row {change.row}: {error}")
+        return tuple(changes)
 
     def _apply_overrides(self, name: str) -> Declaration:
         node = self._declared[name]
@@ -140,6 +171,8 @@ class _Planner:
             node = replace(node, places=node.places | {setting.partition(".")[0]: f"--set {key}"})
             if setting == "worker":
                 node.worker = str(value)
+            elif setting == "changes":
+                node.changes = value
             elif setting.startswith("queue."):
                 node.queue = (node.queue or {}) | {setting.removeprefix("queue."): value}
             else:
@@ -220,20 +253,20 @@ class _Planner:
             self._report(name, "", f"{graph.file} has no 'output', so nothing can read from it")
         return self.add_graph(graph, replace(scope, prefix=f"{name}.", files=files), inputs)
 
-    def _check_paths(self) -> None:
-        """No file is written twice, or both read and written. Standard input is read once."""
-        users: dict[object, tuple[str, PathUse]] = {}
-        for step in self.steps.values():
-            for key, use in path_parameters(type(step.node)).items():
-                path = getattr(step.node, key)
-                if (identity := _identity(path, use)) is None:
-                    continue
-                other, other_use = users.setdefault(identity, (step.name, use))
-                if other != step.name and (PathUse.WRITE in (use, other_use) or path == "-"):
-                    action = "reads" if other_use is PathUse.READ else "writes"
-                    self._report(
-                        step.name, key, f"cannot {use.value} '{path}', which node '{other}' {action}"
-                    )
+    def place_workers(self, graph: Graph) -> dict[str, Placement]:
+        placements, used = (
+            {},
+            {DEFAULT_WORKER, *(node.worker or "" for node in self._declared.values())} - {""},
+        )
+        for name, settings in graph.workers.items():
+            faults = [] if name in used else [f"no node runs on it{suggest(name, used)}"]
+            try:
+                placements[name] = Placement(**settings)
+            except ParameterError as error:
+                faults += error.problems.values()
+            place = graph.worker_places.get(name, "graph")
+            self.problems += [f"{place}: worker '{name}': {fault}" for fault in faults]
+        return placements
 
 
 def _edges(node: Declaration) -> dict[str, str]:
@@ -249,11 +282,11 @@ def _differ(one: Outlet, other: Outlet) -> bool:
     return one.kind != other.kind or bool(one.info and other.info and one.info.width != other.info.width)
 
 
-def _outlet(node: Node, name: str, inputs: dict[str, Outlet]) -> Outlet:
+def _outlet(node: Node, name: str, inputs: dict[str, Outlet], is_here: bool) -> Outlet:
     if isinstance(node, Source):
-        found = node.probe()
+        found = node.probe() if is_here else node.declared_kind()
         return Outlet(name, found.kind, found) if isinstance(found, StreamInfo) else Outlet(name, found)
-    if isinstance(node, Sink):
+    if isinstance(node, Sink) and is_here:
         node.probe()
     main = next(iter(inputs.values()))
     delay = max(outlet.delay for outlet in inputs.values())
@@ -263,31 +296,13 @@ def _outlet(node: Node, name: str, inputs: dict[str, Outlet]) -> Outlet:
     return Outlet(name, main.kind, info, delay)
 
 
-def _is_file_name(path: object) -> bool:
-    return isinstance(path, str) and path not in ("", "-") and "://" not in path
-
-
 def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) -> dict[str, Any]:
     """Parameters with the relative paths of a graph file made to start from its folder."""
-    parameters = dict(node.parameters)
-    for key in path_parameters(cls):
-        if folder and _is_file_name(parameters.get(key)) and not node.place(key).startswith("--set"):
-            parameters[key] = str(folder / Path(parameters[key]).expanduser()) + "/" * parameters[
-                key
-            ].endswith("/")
-    return parameters
-
-
-def _identity(name: str, use: PathUse) -> object:
-    """What is the same for every name of one file; `None` for what may be shared."""
-    if not _is_file_name(name):
-        return name if (name, use) == ("-", PathUse.READ) else None
-    path = Path(name)
-    try:
-        status = path.stat()
-    except OSError:
-        return path.resolve()
-    return (status.st_dev, status.st_ino) if path.is_file() else None
+    in_file = [key for key in path_parameters(cls) if not node.place(key).startswith("--set")]
+    return {
+        key: resolve_path(value, folder) if folder and key in in_file else value
+        for key, value in node.parameters.items()
+    }
 
 
 def _file_and_line(problem: str) -> tuple[str, int]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from streamfilt.graph.model import VERSION, Queue
+from streamfilt.graph.model import VERSION, Placement, Queue
 from streamfilt.node import Node
 
 _NAME = {"type": ["string", "integer"]}
-_WIRING = {"type": True, "input": True, "worker": True, "queue": True}
+_WIRING = {"type": True, "input": True, "worker": True, "queue": True, "changes": True}
 
 
 def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
@@ -20,6 +20,7 @@ def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
             "input": {"anyOf": [_NAME, {"type": "object", "additionalProperties": _NAME}]},
             "worker": _NAME,
             "queue": _parameters(Queue),
+            "changes": {"type": "object", "additionalProperties": {"type": "object"}},
         },
         "allOf": [
             {
@@ -39,6 +40,7 @@ def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
             "version": {"const": VERSION},
             "inputs": {"type": "array", "items": _NAME},
             "output": _NAME,
+            "workers": {"type": "object", "additionalProperties": _parameters(Placement)},
             "nodes": {"type": "object", "minProperties": 1, "additionalProperties": node},
         },
     }

@@ -5,19 +5,23 @@ import contextlib
 import logging
 import os
 import shutil
-import signal
 import socket
 import sys
 import threading
 import time
 import traceback
+from pathlib import Path
 from typing import Any
+
+import zmq
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.control import frame, read_message
-from streamfilt.runtime.loop import run_on_new_loop
-from streamfilt.runtime.worker import Worker
+from streamfilt.runtime.control import Assignment, frame, read_message
+from streamfilt.runtime.loop import on_signals, run_on_new_loop
+from streamfilt.runtime.orders import Orders, Recovery
+from streamfilt.runtime.store import clear_state
+from streamfilt.runtime.worker import Worker, open_worker
 from streamfilt.transport.links import Network
 
 ABORT_SECONDS = 3.0
@@ -26,10 +30,10 @@ ABORT_SECONDS = 3.0
 class Child(logging.Handler):
     def __init__(self, channel: socket.socket, name: str) -> None:
         super().__init__()
-        self._channel = channel
-        self._orders = channel.makefile("rb")
+        self._channel, self._worker_name = channel, name
         self._sending = threading.Lock()
-        self._worker_name = name
+        self._worker: Worker | None = None
+        self._orders = Orders()
 
     def tell(self, *message: Any) -> None:
         with self._sending, contextlib.suppress(OSError):
@@ -39,32 +43,54 @@ class Child(logging.Handler):
         self.tell("log", record.name, record.levelno, record.getMessage())
 
     async def serve(self) -> None:
-        if (orders := read_message(self._orders)) is None:
+        messages = self._channel.makefile("rb")
+        if (first := read_message(messages)) is None:
             return
-        plan, addresses, digest, folder = orders
-        task, loop = asyncio.current_task(), asyncio.get_running_loop()
-        assert task is not None
+        assignment = Assignment(**first[0])
+        recovery = Recovery(*assignment.recovery) if assignment.recovery else None
+        work = asyncio.ensure_future(self._work(assignment, recovery))
+        threading.Thread(target=self._listen, args=(messages, work, assignment.scratch), daemon=True).start()
         try:
-            plan = Plan.from_plain(plan, self._worker_name)
-            worker = Worker(plan, self._worker_name, Network(addresses, digest))
-            loop.add_signal_handler(signal.SIGTERM, worker.drain)
-            threading.Thread(target=self._obey, args=(worker, task, folder), daemon=True).start()
-            await worker.run(lambda report: self.tell("report", report.to_plain()))
-            self.tell("done")
+            # A service manager sends SIGTERM to every process of the run at once.
+            with on_signals(lambda: self.tell("signalled")):
+                await work
         except asyncio.CancelledError:
-            pass
+            if recovery and self._orders.finished:
+                clear_state(Path(recovery.folder))
         except Exception as error:
             known = isinstance(error, StreamfiltError)
             message = str(error) if known else f"worker '{self._worker_name}' failed: {error!r}"
             self.tell("failed", getattr(error, "exit_status", 1), message, traceback.format_exc())
 
-    def _obey(self, worker: Worker, task: asyncio.Task[None], folder: str) -> None:
+    async def _work(self, assignment: Assignment, recovery: Recovery | None) -> None:
+        plan = Plan.from_plain(assignment.plan, self._worker_name)
+        public_key, secret_key = zmq.curve_keypair() if assignment.encrypts else (None, None)
+        network = Network(plan.digest(), assignment.listen, secret_key) if len(plan.workers) > 1 else None
+        async with open_worker(
+            plan, self._worker_name, lambda report: self.tell("report", report.to_plain()), network, recovery
+        ) as worker:
+            self._worker = worker
+            self._obey(self._orders)
+            self.tell("up", worker.wiring.links and worker.wiring.links.address, public_key)
+            await worker.run()
+            self.tell("done")
+            await worker.serve_until(
+                asyncio.Event().wait()
+            )  # A peer that restarts will ask how things stand.
+
+    def _obey(self, orders: Orders) -> None:
+        self._orders = orders
+        if self._worker:
+            self._worker.obey(orders)
+
+    def _listen(self, messages: Any, work: asyncio.Future[None], scratch: str | None) -> None:
         """On a thread, so that even a worker whose loop is stuck ends when its supervisor is gone."""
-        while read_message(self._orders):
-            worker.drain()
-        shutil.rmtree(folder, ignore_errors=True)
-        with contextlib.suppress(RuntimeError):
-            task.get_loop().call_soon_threadsafe(task.cancel)
+        with contextlib.suppress(RuntimeError):  # The loop has closed already.
+            while message := read_message(messages):
+                work.get_loop().call_soon_threadsafe(self._obey, Orders.from_plain(message[0]))
+            if scratch:
+                shutil.rmtree(scratch, ignore_errors=True)
+            work.get_loop().call_soon_threadsafe(work.cancel)
         time.sleep(ABORT_SECONDS)
         os._exit(1)
 

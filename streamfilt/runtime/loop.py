@@ -1,16 +1,32 @@
 """The event loop on which workers and supervisors run."""
 
 import asyncio
-from collections.abc import Coroutine
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 
 
 def run_on_new_loop(main: Coroutine[Any, Any, _T]) -> _T:
-    try:
-        from uvloop import new_event_loop
-    except ImportError:  # ZeroMQ needs `add_reader`, which the default loop on Windows lacks.
-        new_event_loop = asyncio.SelectorEventLoop  # type: ignore[assignment]
-    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+    import uvloop
+
+    with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
         return runner.run(main)
+
+
+@contextlib.contextmanager
+def on_signals(respond: Callable[[], object]) -> Iterator[None]:
+    """Call `respond` on the running loop at each Ctrl-C or SIGTERM. Only the main thread hears them."""
+    loop = asyncio.get_running_loop()
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(respond)) for number in numbers
+    }
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from streamfilt.graph.model import Queue
 from streamfilt.runtime.statistics import QueueStatistics
-from streamfilt.stream import Block, Event, Item, concatenate
+from streamfilt.stream import END, Block, Event, Item, concatenate
+from streamfilt.window import State
 
 _MERGE_BYTES = 1 << 18  # beyond this, a block's fixed cost no longer matters
 
@@ -21,16 +22,26 @@ class EdgeQueue:
 
     def __init__(self, consumer: str, settings: Queue, least_rows: int = 0) -> None:
         """The queue is not full until it holds more than `least_rows`, which a join may have to wait for."""
-        self.on_taken: Callable[[int], None] | None = None
+        self.on_taken: Callable[[], None] | None = None
+        self.closed = False
+        """The end of the stream has been put."""
         self._consumer = consumer
         self._size, self._merges = settings.size, settings.merge
         self._drops = settings.policy == "drop_oldest"
         self._least_rows = least_rows
         self._items: deque[Item] = deque()
+        self._borrowed: list[Item] = []
         self._rows = 0
         self._dropped_rows = 0
         self._unannounced_rows = 0
         self._changed = asyncio.Event()
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    @property
+    def free(self) -> int:
+        return max(0, self._size - len(self._items))
 
     @property
     def blocks_sender(self) -> bool:
@@ -44,6 +55,8 @@ class EdgeQueue:
             if self._drops and item.rows and self._is_full():
                 self._drop_oldest()
             self._rows += len(item.data)
+        elif item is END:
+            self.closed = True
         self._items.append(item)
         self._changed.set()
 
@@ -52,23 +65,34 @@ class EdgeQueue:
             self._changed.clear()
             await self._changed.wait()
 
-    async def get(self) -> Item:
+    async def ready(self) -> None:
+        """Wait until there is something to take."""
         while not self._items:
             self._changed.clear()
             await self._changed.wait()
-        return self._take()
 
-    async def get_all(self) -> list[Item]:
-        items = [await self.get()]
+    def borrow_all(self) -> list[Item]:
+        """Take all there is. Until `settle`, a checkpoint counts it as still waiting."""
         while self._items:
-            items.append(self._take())
-        return items
+            self._borrowed.append(self.take())
+        return self._borrowed
+
+    def settle(self) -> None:
+        self._borrowed = []
 
     def statistics(self) -> QueueStatistics:
         return QueueStatistics(self._size, len(self._items), self._dropped_rows)
 
-    def _take(self) -> Item:
-        waiting = len(self._items)
+    def save(self) -> State:
+        drops = [self._dropped_rows, self._unannounced_rows]
+        return {"items": [*self._borrowed, *self._items], "closed": self.closed, "drops": drops}
+
+    def restore(self, saved: State) -> None:
+        self._items, self.closed = deque(saved["items"]), saved["closed"]
+        self._rows = sum(item.rows for item in self._items if isinstance(item, Block))
+        self._dropped_rows, self._unannounced_rows = saved["drops"]
+
+    def take(self) -> Item:
         item = self._items.popleft()
         if isinstance(item, Block):
             if self._merges and self._items:
@@ -80,7 +104,7 @@ class EdgeQueue:
                 self._unannounced_rows = 0
         self._changed.set()
         if self.on_taken:
-            self.on_taken(waiting - len(self._items))
+            self.on_taken()
         return item
 
     def _merge(self, first: Block) -> Block:

@@ -2,34 +2,44 @@
 
 import asyncio
 import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.graph.planner import make_plan
-from streamfilt.runtime.loop import run_on_new_loop
+from streamfilt.registry import is_registered
+from streamfilt.runtime.launcher import Launcher, LocalLauncher
+from streamfilt.runtime.loop import on_signals, run_on_new_loop
+from streamfilt.runtime.orders import Orders, Recovery
 from streamfilt.runtime.statistics import NodeStatistics, Report, Summary
+from streamfilt.runtime.store import clear_state
 from streamfilt.runtime.supervisor import Supervisor
-from streamfilt.runtime.worker import Worker
-from streamfilt.stream import Event
+from streamfilt.runtime.worker import open_worker
 
 GraphLike = Graph | str | os.PathLike[str]
-Watcher = Callable[[Summary, list[Event]], None]
-"""Is shown the run so far, and a sample of the new events, a few times a second."""
+Watcher = Callable[[Summary, Report], None]
+"""Is shown the run so far, and the report that has just come in, a few times a second."""
 
 
-def run(graph: GraphLike, *, overrides: Mapping[str, Any] | None = None, isolate: bool = False) -> Summary:
+def run(
+    graph: GraphLike,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    isolate: bool = False,
+    state: str | os.PathLike[str] | None = None,
+    cluster: str | None = None,
+) -> Summary:
     """Run a graph, a graph file, or a shipped graph by its name, until its sources end.
 
     `overrides` maps "node.parameter" to a value, as `--set` does, and `isolate` gives every node its own
-    worker. The first Ctrl-C or SIGTERM drains the graph and returns; a second aborts it.
+    worker. With a `state` folder the run survives crashes. `cluster` is the address of a Dask scheduler,
+    or "local". The first Ctrl-C or SIGTERM drains the graph and returns; a second aborts it.
     """
-    return run_plan(plan_graph(graph, overrides, isolate))
+    return _prepare(graph, overrides, isolate, state, cluster).run()
 
 
 async def run_async(
@@ -37,68 +47,113 @@ async def run_async(
     *,
     overrides: Mapping[str, Any] | None = None,
     isolate: bool = False,
+    state: str | os.PathLike[str] | None = None,
+    cluster: str | None = None,
     stop: asyncio.Event | None = None,
 ) -> Summary:
     """`run`, on the caller's loop and leaving signals alone. Setting `stop` drains; cancelling aborts."""
-    plan = await asyncio.to_thread(plan_graph, graph, overrides, isolate)
-    return await _execute(plan, stop or asyncio.Event(), None)
+    execution = await asyncio.to_thread(_prepare, graph, overrides, isolate, state, cluster)
+    waiting = asyncio.ensure_future((stop or asyncio.Event()).wait())
+    waiting.add_done_callback(lambda _: None if waiting.cancelled() else execution.drain())
+    try:
+        return await execution.run_async()
+    finally:
+        waiting.cancel()
 
 
-def plan_graph(graph: GraphLike, overrides: Mapping[str, Any] | None = None, isolate: bool = False) -> Plan:
-    plan = make_plan(graph if isinstance(graph, Graph) else Graph.load(graph), overrides)
+def plan_graph(
+    graph: GraphLike,
+    overrides: Mapping[str, Any] | None = None,
+    isolate: bool = False,
+    is_here: Callable[[str], bool] = lambda worker: True,
+) -> Plan:
+    plan = make_plan(graph if isinstance(graph, Graph) else Graph.load(graph), overrides, is_here=is_here)
     return plan.isolated() if isolate else plan
 
 
-def run_plan(plan: Plan, watcher: Watcher | None = None) -> Summary:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        pass
-    else:  # A notebook's thread already runs a loop.
-        with ThreadPoolExecutor(1) as pool:
-            return pool.submit(run_plan, plan, watcher).result()
-    try:
-        return run_on_new_loop(_execute_with_signals(plan, watcher))
-    except asyncio.CancelledError:
-        raise KeyboardInterrupt from None
+def _prepare(
+    graph: GraphLike,
+    overrides: Mapping[str, Any] | None,
+    isolate: bool,
+    state: str | os.PathLike[str] | None,
+    cluster: str | None,
+) -> "Execution":
+    plan = plan_graph(graph, overrides, isolate, lambda worker: cluster in (None, "local"))
+    return Execution(plan, Recovery(str(Path(state).absolute())) if state else None, cluster)
 
 
-async def _execute_with_signals(plan: Plan, watcher: Watcher | None) -> Summary:
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    task = asyncio.ensure_future(_execute(plan, stop, watcher))
+class Execution:
+    """One run of a plan, in this process or under a supervisor."""
 
-    def interrupt(*_: object) -> None:
-        loop.call_soon_threadsafe(lambda: task.cancel() if stop.is_set() else stop.set())
+    def __init__(
+        self, plan: Plan, recovery: Recovery | None = None, cluster: str | None = None, insecure: bool = False
+    ) -> None:
+        self.plan = plan
+        self.orders = Orders()
+        self.summary = Summary({name: NodeStatistics(step.worker) for name, step in plan.steps.items()})
+        self.watchers: list[Watcher] = []
+        self._recovery, self._cluster, self._insecure = recovery, cluster, insecure
+        self._obey: Callable[[Orders], None] = lambda orders: None
+        self._began = 0.0
 
-    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, interrupt) for number in signals}
-    try:
-        return await task
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+    def pass_on_orders(self) -> None:
+        """Call this on the loop after changing `orders`."""
+        self._obey(self.orders)
 
+    def drain(self) -> None:
+        self.orders.draining = self.summary.stopped = True
+        self.pass_on_orders()
 
-async def _execute(plan: Plan, stop: asyncio.Event, watcher: Watcher | None) -> Summary:
-    runner = Supervisor(plan) if len(plan.workers) > 1 else Worker(plan, plan.workers[0])
-    summary = Summary({name: NodeStatistics(step.worker) for name, step in plan.steps.items()})
-    began = time.perf_counter()
+    def run(self) -> Summary:
+        try:
+            asyncio.get_running_loop()
+        except RuntimeError:
+            pass
+        else:  # A notebook's thread already runs a loop.
+            with ThreadPoolExecutor(1) as pool:
+                return pool.submit(self.run).result()
+        try:
+            return run_on_new_loop(self._run_with_signals())
+        except asyncio.CancelledError:
+            raise KeyboardInterrupt from None
 
-    def take(report: Report) -> None:
+    async def run_async(self) -> Summary:
+        self._began = time.perf_counter()
+        await self._execute()
+        return self.summary
+
+    async def _run_with_signals(self) -> Summary:
+        task, signals = asyncio.ensure_future(self.run_async()), iter([self.drain])
+        with on_signals(lambda: next(signals, task.cancel)()):
+            return await task
+
+    async def _execute(self) -> None:
+        if launcher := self._launcher():
+            supervisor = Supervisor(self.plan, launcher, self._recovery, self.orders, self._take)
+            self._obey = supervisor.obey
+            await supervisor.run()
+            return
+        async with open_worker(self.plan, self.plan.workers[0], self._take, None, self._recovery) as worker:
+            self._obey = worker.obey
+            self.pass_on_orders()
+            await worker.run()
+        if self._recovery:
+            clear_state(Path(self._recovery.folder))
+
+    def _launcher(self) -> Launcher | None:
+        if self._cluster:
+            from streamfilt.runtime.cluster import ClusterLauncher
+
+            return ClusterLauncher(self._cluster, self.plan, self._insecure)
+        # A lone worker gets a process of its own only so that it can be restarted.
+        restarts = self._recovery and all(is_registered(type(step.node)) for step in self.plan.steps.values())
+        return LocalLauncher() if restarts or len(self.plan.workers) > 1 else None
+
+    def _take(self, report: Report) -> None:
+        summary = self.summary
         summary.nodes |= report.nodes
         summary.queues |= report.queues
-        summary.seconds = time.perf_counter() - began
-        if watcher:
-            watcher(summary, report.events)
-
-    async def drain_when_told() -> None:
-        await stop.wait()
-        summary.stopped = True
-        runner.drain()
-
-    waiting = asyncio.ensure_future(drain_when_told())
-    try:
-        await runner.run(take)
-    finally:
-        waiting.cancel()
-    return summary
+        summary.workers |= report.workers
+        summary.seconds, summary.stopped = time.perf_counter() - self._began, self.orders.draining
+        for watcher in self.watchers:
+            watcher(summary, report)

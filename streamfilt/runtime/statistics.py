@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamfilt.stream import Event
+from streamfilt.stream import Event, StreamInfo
 
 RECENT_EVENTS = 256
 
@@ -11,12 +11,18 @@ RECENT_EVENTS = 256
 @dataclass
 class NodeStatistics:
     worker: str
+    info: StreamInfo | None = None
+    """The stream that it puts out, once that is known."""
     rows: int = 0
     """Rows put out, or for a sink written."""
     busy_seconds: float = 0.0
     event_counts: dict[str, int] = field(default_factory=dict)
     """How many events of each type the node has made."""
     metrics: dict[str, Any] = field(default_factory=dict)
+    flag_counts: dict[str, int] = field(default_factory=dict)
+    """How many values have left with each flag. They are counted only at the end of a branch."""
+    changes: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """Its changes of parameters, by row, as a graph file would give them."""
 
 
 @dataclass
@@ -27,22 +33,43 @@ class QueueStatistics:
 
 
 @dataclass
+class WorkerStatistics:
+    bad_frames: int = 0
+    """Malformed or oversized messages that its links have dropped."""
+    refused_peers: int = 0
+    """Attempts to connect with a wrong key, graph or wire version."""
+    dead_links: list[str] = field(default_factory=list)
+    restarts: int = 0
+
+
+@dataclass
 class Report:
     """What a worker tells of its nodes, a few times a second and once at the end."""
 
     nodes: dict[str, NodeStatistics]
     queues: dict[str, QueueStatistics]
+    workers: dict[str, WorkerStatistics]
     events: list[Event]
     """A sample of the events made since the last report: at most `RECENT_EVENTS` of each node."""
+    samples: dict[str, Any]
+    """What each tap has collected since the last report."""
+    answers: dict[str, int | str]
+    """For each change that was asked for, the row from which it applies, or why it was refused."""
 
     def to_plain(self) -> list[Any]:
-        nodes = {name: vars(node) for name, node in self.nodes.items()}
-        return [nodes, {name: vars(queue) for name, queue in self.queues.items()}, self.events]
+        groups = (self.nodes, self.queues, self.workers)
+        plain = [{name: vars(entry) for name, entry in group.items()} for group in groups]
+        return [*plain, self.events, self.samples, self.answers]
 
     @classmethod
     def from_plain(cls, plain: list[Any]) -> "Report":
-        nodes = {name: NodeStatistics(**node) for name, node in plain[0].items()}
-        return cls(nodes, {name: QueueStatistics(**queue) for name, queue in plain[1].items()}, plain[2])
+        nodes, queues, workers, *rest = plain
+        return cls(
+            {name: NodeStatistics(**node) for name, node in nodes.items()},
+            {name: QueueStatistics(**queue) for name, queue in queues.items()},
+            {name: WorkerStatistics(**worker) for name, worker in workers.items()},
+            *rest,
+        )
 
 
 @dataclass
@@ -52,6 +79,7 @@ class Summary:
     nodes: dict[str, NodeStatistics]
     queues: dict[str, QueueStatistics] = field(default_factory=dict)
     """By the input that each one feeds, as 'node:input'."""
+    workers: dict[str, WorkerStatistics] = field(default_factory=dict)
     seconds: float = 0.0
     stopped: bool = False
     """Whether the run was asked to stop, and so drained before its sources had ended."""

@@ -1,110 +1,107 @@
-"""Runs each worker of a plan in a process of its own, and ends them all together."""
+"""Keeps every worker of a plan running until all are done, or ends them all at the first failure."""
 
 import asyncio
-import contextlib
-import hashlib
 import logging
-import shutil
-import signal
-import socket
-import subprocess
-import sys
-import tempfile
+import time
 from collections.abc import Callable
+from dataclasses import astuple
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 from streamfilt.errors import InputError, RunError
 from streamfilt.graph.plan import Plan
-from streamfilt.packing import pack
-from streamfilt.runtime.control import frame, receive_message
+from streamfilt.runtime.control import Assignment
+from streamfilt.runtime.launcher import Launcher
+from streamfilt.runtime.orders import Orders, Recovery
 from streamfilt.runtime.statistics import Report
+from streamfilt.runtime.store import clear_state
+from streamfilt.transport.links import Peer
 
-_KILL_SECONDS = 4.0
-_LONGEST_SOCKET_FOLDER = 70  # a Unix socket's path holds about 100 bytes
+MAX_RESTARTS = 8
+_STEADY_SECONDS = 60.0  # a worker that has lived this long has its restarts forgiven
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_log = logging.getLogger("streamfilt")
 
 
 class Supervisor:
-    def __init__(self, plan: Plan) -> None:
-        if sys.platform == "win32":
-            raise InputError("a graph with several workers needs Linux or macOS")
-        self._plan = plan
-        self._channels: list[asyncio.StreamWriter] = []
-        self._draining = False
+    def __init__(
+        self,
+        plan: Plan,
+        launcher: Launcher,
+        recovery: Recovery | None,
+        orders: Orders,
+        report: Callable[[Report], None],
+    ) -> None:
+        self._plan, self._launcher, self._recovery = plan, launcher, recovery
+        self._orders, self._report = orders, report
+        self._starts = dict.fromkeys(plan.workers, 0)
+        self._done: set[str] = set()
+        self._all_done = asyncio.Event()
 
-    def drain(self) -> None:
-        self._draining = True
-        for channel in self._channels:
-            if not channel.is_closing():
-                channel.write(frame("drain"))
+    def obey(self, orders: Orders) -> None:
+        self._launcher.tell(orders)
 
-    async def run(self, report: Callable[[Report], None]) -> None:
-        plan = self._plan.to_plain()
-        # The folder is its owner's alone, which closes the links to other users of the machine.
-        short = len(tempfile.gettempdir()) <= _LONGEST_SOCKET_FOLDER
-        folder = tempfile.mkdtemp(prefix="streamfilt-", dir=None if short else "/tmp")
-        addresses = {name: f"ipc://{folder}/{index}" for index, name in enumerate(self._plan.workers)}
-        orders = frame(plan, addresses, hashlib.sha256(pack(plan)).hexdigest(), folder)
-        processes: list[subprocess.Popen[bytes]] = []
-        tasks = []
+    async def run(self) -> None:
+        recovery = list(astuple(self._recovery)) if self._recovery else None
+        assignment = Assignment(self._plan.to_plain(), "", True, recovery)
+        tasks: list[asyncio.Future[Any]] = []
         try:
-            for name in self._plan.workers:
-                process, reader = await self._start(name, orders, processes)
-                tasks.append(asyncio.ensure_future(self._listen(name, process, reader, report)))
-            await asyncio.gather(*tasks)
+            await self._launcher.open()
+            tasks = [asyncio.ensure_future(self._keep_running(name, assignment)) for name in self._starts]
+            tasks.append(asyncio.ensure_future(self._all_done.wait()))
+            for task in (await asyncio.wait(tasks, return_when="FIRST_COMPLETED"))[0]:
+                task.result()
+            self._orders.finished = True
+            self.obey(self._orders)
         finally:
             for task in tasks:
                 task.cancel()
-            for channel in self._channels:
-                channel.transport.abort()
             await asyncio.gather(*tasks, return_exceptions=True)
-            await asyncio.to_thread(_reap, processes)
-            shutil.rmtree(folder, ignore_errors=True)
+            await self._launcher.close()
+        if self._recovery:
+            clear_state(Path(self._recovery.folder))
 
-    async def _start(
-        self, name: str, orders: bytes, processes: list[subprocess.Popen[bytes]]
-    ) -> tuple[subprocess.Popen[bytes], asyncio.StreamReader]:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            command = [sys.executable, "-P", "-m", "streamfilt.runtime.child", str(theirs.fileno()), name]
-            # In a session of its own, a worker hears of Ctrl-C only from the supervisor.
-            processes.append(subprocess.Popen(command, pass_fds=[theirs.fileno()], start_new_session=True))
-        reader, writer = await asyncio.open_connection(sock=ours)
-        self._channels.append(writer)
-        writer.write(orders + (frame("drain") if self._draining else b""))
-        return processes[-1], reader
-
-    async def _listen(
-        self,
-        name: str,
-        process: subprocess.Popen[bytes],
-        reader: asyncio.StreamReader,
-        report: Callable[[Report], None],
-    ) -> None:
+    async def _keep_running(self, name: str, assignment: Assignment) -> None:
+        restarts = 0
         while True:
-            match await receive_message(reader):
-                case ["report", plain]:
-                    report(Report.from_plain(plain))
-                case ["log", logger, level, message]:
-                    logging.getLogger(logger).log(level, "%s", message)
-                case ["done"]:
-                    return
-                case ["failed", status, message, traceback]:
-                    error = InputError(message) if status == InputError.exit_status else RunError(message)
-                    raise error from RunError(f"in worker '{name}':\n{traceback}")
-                case _:
-                    await asyncio.to_thread(_reap, [process])
-                    nodes = ", ".join(
-                        f"'{step.name}'" for step in self._plan.steps.values() if step.worker == name
-                    )
-                    raise RunError(f"worker '{name}', with node {nodes}, {_fate(process.returncode)}")
+            began = time.monotonic()
+            fate = await self._launcher.run(name, assignment, partial(self._hear, name))
+            self._require_state(name, fate)
+            restarts = 1 if time.monotonic() - began > _STEADY_SECONDS else restarts + 1
+            if restarts > MAX_RESTARTS:
+                raise RunError(
+                    f"worker '{name}' {fate}, and has been restarted {MAX_RESTARTS} times in a row"
+                )
+            _log.warning("worker '%s' %s; restarting it", name, fate)
+            await asyncio.sleep(min(_FIRST_PAUSE * 2 ** (restarts - 1), _LONGEST_PAUSE))
 
+    def _require_state(self, name: str, fate: str) -> None:
+        if not self._recovery:
+            nodes = ", ".join(f"'{step.name}'" for step in self._plan.steps.values() if step.worker == name)
+            raise RunError(f"worker '{name}', with node {nodes}, {fate}; with --state it would be restarted")
 
-def _reap(processes: list[subprocess.Popen[bytes]]) -> None:
-    for process in processes:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(_KILL_SECONDS)
-        process.kill()
-        process.wait()
-
-
-def _fate(status: int) -> str:
-    return f"was killed: {signal.strsignal(-status)}" if status < 0 else f"exited with status {status}"
+    def _hear(self, name: str, message: list[Any]) -> None:
+        match message:
+            case ["up", address, key]:
+                if self._starts[name]:  # A cluster restarts a lost worker by itself.
+                    self._require_state(name, "was lost with its machine")
+                self._starts[name] += 1
+                self._orders.peers[name] = Peer(address, key)
+                self.obey(self._orders)
+            case ["report", plain]:
+                report = Report.from_plain(plain)
+                report.workers[name].restarts = self._starts[name] - 1
+                self._report(report)
+            case ["log", logger, level, text]:
+                logging.getLogger(logger).log(level, "%s", text)
+            case ["signalled"]:
+                self._orders.draining = True
+                self.obey(self._orders)
+            case ["done"]:
+                self._done.add(name)
+                if len(self._done) == len(self._starts):
+                    self._all_done.set()
+            case ["failed", status, text, traceback]:
+                error = InputError(text) if status == InputError.exit_status else RunError(text)
+                raise error from RunError(f"in worker '{name}':\n{traceback}")

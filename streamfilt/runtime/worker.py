@@ -1,126 +1,160 @@
-"""A worker: the nodes that a plan places in one process, wired together and run to the end."""
+"""A worker: the nodes that a plan places in one process, run to the end."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from functools import partial
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from pathlib import Path
 from typing import Any
 
-from streamfilt.graph.model import Queue
-from streamfilt.graph.plan import Plan, Step
-from streamfilt.node import Processor, Reading, RowNode, Sink, Source
-from streamfilt.runtime.hosts import Host, JoinHost, ProcessorHost, SinkHost, SourceHost
-from streamfilt.runtime.queues import EdgeQueue
-from streamfilt.runtime.stages import Stage, run_link, run_sink
-from streamfilt.runtime.statistics import Report
+from streamfilt.errors import InputError
+from streamfilt.graph.plan import Plan
+from streamfilt.runtime.checkpoints import Checkpoints
+from streamfilt.runtime.orders import Orders, Recovery
+from streamfilt.runtime.statistics import Report, WorkerStatistics
+from streamfilt.runtime.store import Store
+from streamfilt.runtime.taps import Tap
+from streamfilt.runtime.wiring import Wiring
 from streamfilt.transport.links import Links, Network
 
 REPORT_SECONDS = 0.2
+_LOCK_SECONDS = 10.0  # longer than the worker of a killed run takes to end
+_log = logging.getLogger("streamfilt")
 
 
 class Worker:
-    def __init__(self, plan: Plan, name: str, network: Network | None = None) -> None:
-        self._plan = plan
-        self._name = name
-        self._network = network
-        self._reading = Reading()
-        self._hosts: dict[str, Host] = {}
-        self._stages: dict[str, Stage] = {}  # the stage on which each host runs
-        self._queues: dict[str, EdgeQueue] = {}
-        self._jobs: list[Callable[[], Awaitable[None]]] = []
+    """Make one with `open_worker`."""
 
-    def drain(self) -> None:
-        """Stop the sources. The rows already read go through, and the outputs are closed."""
-        self._reading.stop.set()
+    def __init__(
+        self, name: str, wiring: Wiring, report: Callable[[Report], None], failure: asyncio.Future[Any]
+    ) -> None:
+        self.wiring = wiring
+        self.checkpoints: Checkpoints | None = None
+        self._name, self._send_report = name, report
+        self._watched: list[asyncio.Future[Any]] = [failure]  # these end only by failing
+        self._tasks: list[asyncio.Future[Any]] = []
+        self._orders = Orders()
+        self._prepared = False
+        self._requests: dict[str, asyncio.Future[None]] = {}
+        self._answers: dict[str, int | str] = {}
 
-    async def run(self, report: Callable[[Report], None]) -> None:
-        """Run until every stream has ended, or raise the first failure. Cancelling aborts the outputs."""
-        failure: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
-        links = Links(self._network, self._name) if self._network else None
-        tasks: list[asyncio.Future[Any]] = []
-        complete = False
-        try:
-            for step in self._plan.steps.values():
-                if step.worker == self._name:
-                    self._add(
-                        step, links, lambda error: None if failure.done() else failure.set_exception(error)
-                    )
-            tasks = [asyncio.ensure_future(job()) for job in self._jobs]
-            everything = asyncio.gather(*tasks)
-            tasks.append(everything)
-            while not everything.done():
-                await asyncio.wait(
-                    [everything, failure], timeout=REPORT_SECONDS, return_when="FIRST_COMPLETED"
-                )
-                if failure.done():
-                    failure.result()
-                report(self._report())
-            everything.result()
-            complete = True
-        finally:
-            for task in tasks:
-                task.cancel()
-            self.drain()
-            await asyncio.gather(*tasks, return_exceptions=True)
-            if links:
-                links.close(flush=complete)
+    def obey(self, orders: Orders) -> None:
+        self._orders = orders
+        if self.wiring.links:
+            self.wiring.links.meet(dict(orders.peers))
+        for name, host in self.wiring.hosts.items():
+            if name not in orders.taps:
+                host.tap = None
+            elif host.tap is None or host.tap.request != orders.taps[name]:
+                host.tap = Tap(orders.taps[name])
+        for key, (name, parameters) in orders.changes.items():
+            if name in self.wiring.hosts and key not in self._requests:
+                self._requests[key] = asyncio.ensure_future(self._change(key, name, parameters))
+        # A source that stopped while its input was being verified would look like another input.
+        if orders.draining and self._prepared:
+            for stage in self.wiring.sources:
+                stage.host.stop.set()
 
-    def _add(self, step: Step, links: Links | None, fail: Callable[[Exception], None]) -> None:
-        node, stage = step.node, Stage(step.name)
-        host: Host
-        if isinstance(node, Source):
-            host = SourceHost(step, node, self._reading)
-            self._jobs.append(partial(stage.run_source, host, self._reading.stop))
-        elif isinstance(node, Processor) and (feeder := self._direct_feeder(step)):
-            host, stage = ProcessorHost(step, node), self._stages[feeder]
-            self._hosts[feeder].targets.append(host.push)
-        else:
-            queues = {port: self._queue_into(step, port, links, fail) for port in step.inputs}
-            if isinstance(node, Sink):
-                host = SinkHost(step, node)
-                self._jobs.append(partial(run_sink, host, *queues.values()))
-            elif isinstance(node, RowNode) and len(queues) > 1:
-                host = JoinHost(step, node)
-                self._jobs.append(partial(stage.run_join, host, queues))
-            else:
-                assert isinstance(node, Processor)
-                host = ProcessorHost(step, node)
-                self._jobs.append(partial(stage.run_queue, host, *queues.values()))
-        self._hosts[step.name], self._stages[step.name] = host, stage
-        for consumer, port in self._plan.consumers(step.name):
-            if links and consumer.worker != self._name:
-                queue = self._queue_from(step.name, consumer, port)
-                self._jobs.append(partial(run_link, queue, links.sender(f"{consumer.name}:{port}")))
+    async def _change(self, key: str, name: str, parameters: dict[str, Any]) -> None:
+        host = self.wiring.hosts[name]
+        async with self.wiring.stage_of[name].lock:
+            try:
+                self._answers[key] = await asyncio.to_thread(host.change, key, parameters)
+            except (InputError, OSError) as error:
+                self._answers[key] = str(error)
 
-    def _direct_feeder(self, step: Step) -> str | None:
-        """The node that can call this one directly, if the edge between them needs no queue."""
-        feeder, *others = (self._plan.steps[name] for name in step.inputs.values())
-        waits = isinstance(feeder.node, Source) and feeder.node.waits
-        return None if others or waits or step.queue or feeder.worker != step.worker else feeder.name
+    async def run(self) -> None:
+        """Run until every stream has ended, or raise the first failure."""
+        if self.wiring.links:
+            self._watched.append(asyncio.ensure_future(self.wiring.links.keep_alive()))
+        await self.serve_until(*(stage.prepare() for stage in self.wiring.sources))
+        self._prepared = True
+        self.obey(self._orders)
+        if self.checkpoints:
+            await self.serve_until(self.checkpoints.take())
+            self._watched.append(asyncio.ensure_future(self.checkpoints.keep_taking()))
+        await self.serve_until(*(stage.run() for stage in self.wiring.stages))
+        if self.checkpoints and self.wiring.links:
+            await self.serve_until(self.checkpoints.take())
 
-    def _queue_from(self, feeder: str, consumer: Step, port: str) -> EdgeQueue:
-        # A join's early input must be able to hold the rows that its late one is still looking ahead at.
-        least_rows = self._plan.delay if len(consumer.inputs) > 1 else 0
-        queue = EdgeQueue(consumer.name, consumer.queue or Queue(), least_rows)
-        self._queues[f"{consumer.name}:{port}"] = queue
-        self._hosts[feeder].targets.append(self._stages[feeder].into(queue))
-        return queue
+    async def serve_until(self, *work: Awaitable[Any]) -> None:
+        """Wait for `work`, while reporting, answering links and watching for failures."""
+        waiting = {asyncio.ensure_future(one) for one in work}
+        self._tasks += waiting
+        due = 0.0
+        while waiting:
+            done, _ = await asyncio.wait(
+                [*waiting, *self._watched], timeout=REPORT_SECONDS, return_when="FIRST_COMPLETED"
+            )
+            for task in done:
+                task.result()
+            waiting -= done
+            if not waiting or time.monotonic() >= due:
+                self._send_report(self._report())
+                due = time.monotonic() + REPORT_SECONDS / 2
 
-    def _queue_into(
-        self, step: Step, port: str, links: Links | None, fail: Callable[[Exception], None]
-    ) -> EdgeQueue:
-        feeder = self._plan.steps[step.inputs[port]]
-        if links is None or feeder.worker == self._name:
-            return self._queue_from(feeder.name, step, port)
-        # The queue's policy applies at the sender. This one holds what the link's credit lets through.
-        settings = (step.queue or Queue()).model_copy(update={"policy": "block"})
-        queue = EdgeQueue(step.name, settings)
-        queue.on_taken = links.receiver(
-            f"{step.name}:{port}", feeder.worker, settings.size, queue.put, fail
-        ).taken
-        return queue
+    async def close(self) -> None:
+        """Outputs that are not complete by now are aborted."""
+        for task in (tasks := [*self._tasks, *self._watched, *self._requests.values()]):
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await asyncio.gather(*(stage.close() for stage in self.wiring.stages))
 
     def _report(self) -> Report:
-        hosts = self._hosts.values()
-        events = [host.recent_events.popleft() for host in hosts for _ in range(len(host.recent_events))]
-        nodes = {host.step.name: host.snapshot() for host in hosts}
-        return Report(nodes, {name: queue.statistics() for name, queue in self._queues.items()}, events)
+        hosts, links = self.wiring.hosts, self.wiring.links
+        health = (
+            WorkerStatistics(links.bad_frames, links.refused_peers, links.dead())
+            if links
+            else WorkerStatistics()
+        )
+        return Report(
+            {name: host.snapshot() for name, host in hosts.items()},
+            {name: queue.statistics() for name, queue in self.wiring.queues.items()},
+            {self._name: health},
+            [host.recent_events.popleft() for host in hosts.values() for _ in range(len(host.recent_events))],
+            {name: host.tap.collect() for name, host in hosts.items() if host.tap},
+            dict(self._answers),
+        )
+
+
+@contextlib.asynccontextmanager
+async def open_worker(
+    plan: Plan,
+    name: str,
+    report: Callable[[Report], None],
+    network: Network | None = None,
+    recovery: Recovery | None = None,
+) -> AsyncIterator[Worker]:
+    """A worker that is back at its last checkpoint, and is listening."""
+    failure: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+    async with contextlib.AsyncExitStack() as stack:
+        store = links = None
+        if recovery:
+            store = stack.enter_context(
+                contextlib.closing(Store(Path(recovery.folder), name, plan.digest(paths=True)))
+            )
+            await _lock(store)
+        if network:
+            links = Links(
+                network, name, lambda error: None if failure.done() else failure.set_exception(error)
+            )
+            stack.push(lambda failed, *_: links.close(flush=not failed))
+        worker = Worker(name, Wiring(plan, name, links, store), report, failure)
+        stack.push_async_callback(worker.close)
+        if store and recovery:
+            worker.checkpoints = Checkpoints(store, worker.wiring, recovery.seconds)
+            if worker.checkpoints.restore():
+                rows = max(host.statistics.rows for host in worker.wiring.hosts.values())
+                _log.info("worker '%s' goes on from its checkpoint, at row %s", name, f"{rows:,}")
+        if links:
+            links.listen()
+        yield worker
+
+
+async def _lock(store: Store) -> None:
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while not store.try_lock():
+        if time.monotonic() > deadline:
+            raise InputError(f"the state in {store.folder} is in use by another run")
+        await asyncio.sleep(0.05)

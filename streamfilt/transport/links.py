@@ -1,169 +1,171 @@
-"""Links: ordered, flow-controlled edges between workers.
+"""Links: ordered, flow-controlled edges between workers, which outlast lost connections and restarts.
 
-A worker that sends binds one ROUTER socket for all its links. Each receiver connects a DEALER and says
-hello, so either may start first. The receiver grants credit as it takes items, so a slow receiver slows
+A worker that sends binds one ROUTER socket for all its links. Each receiver connects a DEALER and states
+where it stands, so either may start first. It grants credit as its queue empties, so a slow receiver slows
 its sender and no buffer grows.
 """
 
 import asyncio
+import socket
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import zmq
+from zmq.utils import z85
 
 from streamfilt.errors import RunError
-from streamfilt.packing import pack, unpack
-from streamfilt.stream import END, Item, StreamInfo
 from streamfilt.transport import wire
 from streamfilt.transport.port import Port
+from streamfilt.transport.receiver import DEAD_SECONDS, Inbox, Receiver
+from streamfilt.transport.sender import Sender
+from streamfilt.transport.wire import Notice
+
+_TICK_SECONDS = 0.05
+
+
+class Peer(NamedTuple):
+    address: str | None = None
+    key: bytes | None = None
+    """Its public CURVE key."""
 
 
 @dataclass(frozen=True)
 class Network:
-    """Where the workers of one run are."""
+    """One worker's place among the others."""
 
-    addresses: dict[str, str]
     graph: str
     """A digest of the plan. Both ends of a link must run the same one."""
-
-
-class Sender:
-    def __init__(self, port: Port) -> None:
-        self._port = port
-        self._peer = b""
-        self._sequence = 0
-        self._limit = 0
-        self._done = False
-        self._changed = asyncio.Event()
-
-    async def credit(self) -> None:
-        """Wait until one more item may be sent."""
-        while self._sequence >= self._limit:
-            await self._change()
-
-    def send(self, item: Item) -> None:
-        self._port.send([self._peer, *wire.encode(self._sequence, item)])
-        self._sequence += 1
-
-    async def delivered(self) -> None:
-        """Wait until the receiver has the end of the stream."""
-        while not self._done:
-            await self._change()
-
-    def hear(self, peer: bytes, limit: int = 0, done: bool = False) -> None:
-        self._peer, self._limit, self._done = peer, max(limit, self._limit), done or self._done
-        self._changed.set()
-
-    async def _change(self) -> None:
-        self._changed.clear()
-        await self._changed.wait()
-
-
-class Receiver:
-    """Hands each item to `deliver`, or a fault of the link to `fail`."""
-
-    def __init__(
-        self,
-        context: zmq.Context[Any],
-        name: str,
-        window: int,
-        deliver: Callable[[Item], None],
-        fail: Callable[[Exception], None],
-    ) -> None:
-        self.port = Port(context, zmq.DEALER, self._receive)
-        self._name, self._window, self._deliver, self._fail = name, window, deliver, fail
-        self._info: StreamInfo | None = None
-        self._sequence = 0
-        self._taken = 0
-        self._limit = window
-
-    def connect(self, address: str, graph: str) -> None:
-        self.port.socket.connect(address)
-        self.port.send([pack(["hello", self._name, wire.VERSION, graph, self._limit])])
-
-    def taken(self, count: int) -> None:
-        """Items have left the queue. Credit goes back in batches of half a window."""
-        self._taken += count
-        if 2 * (self._limit - self._taken) <= self._window:
-            self._limit = self._taken + self._window
-            self.port.send([pack(["credit", self._name, self._limit])])
-
-    def _receive(self, frames: list[memoryview]) -> None:
-        try:
-            sequence, item = wire.decode(frames, self._info)
-            if sequence != self._sequence:
-                raise ValueError(f"message {sequence} came in place of {self._sequence}")
-        except (ValueError, ConnectionRefusedError) as error:
-            self._fail(RunError(f"link to '{self._name}': {error}"))
-            return
-        self._sequence += 1
-        if isinstance(item, StreamInfo):
-            self._info = item
-        elif item is END:
-            self.port.send([pack(["done", self._name])])
-        self._deliver(item)
+    listen: str | None = None
+    secret_key: bytes | None = field(default=None, repr=False)
+    """With one, every link is encrypted and only the peers' keys are let in."""
 
 
 class Links:
     """All the links of one worker."""
 
-    def __init__(self, network: Network, worker: str) -> None:
-        self._network = network
-        self._worker = worker
+    def __init__(self, network: Network, worker: str, fail: Callable[[Exception], None]) -> None:
+        self.senders: dict[str, Sender] = {}
+        self.receivers: dict[str, Receiver] = {}
+        self.address: str | None = None
+        self.refused_peers = 0
+        self._bad_frames = 0
+        self._network, self._worker, self._fail = network, worker, fail
         self._context: zmq.Context[Any] = zmq.Context()
         self._router: Port | None = None
-        self._senders: dict[str, Sender] = {}
-        self._ports: list[Port] = []
+        self._gatekeeper: Port | None = None
+        self._peers: dict[str, Peer] = {}
+        self._readers: set[str] = set()  # the workers that this one sends to
+        self._feeders: dict[str, str] = {}  # the worker at the far end of each receiver
 
-    def sender(self, name: str) -> Sender:
-        if self._router is None:
-            self._router = Port(self._context, zmq.ROUTER, self._hear)
-            self._ports.append(self._router)
-            address = self._network.addresses[self._worker]
-            try:
-                self._router.socket.bind(address)
-            except zmq.ZMQError as error:
-                raise RunError(f"worker '{self._worker}' cannot listen on {address}: {error}") from None
-        self._senders[name] = Sender(self._router)
-        return self._senders[name]
+    @property
+    def bad_frames(self) -> int:
+        return self._bad_frames + sum(receiver.bad_frames for receiver in self.receivers.values())
 
-    def receiver(
-        self,
-        name: str,
-        worker: str,
-        window: int,
-        deliver: Callable[[Item], None],
-        fail: Callable[[Exception], None],
-    ) -> Receiver:
-        receiver = Receiver(self._context, name, window, deliver, fail)
-        self._ports.append(receiver.port)
-        receiver.connect(self._network.addresses[worker], self._network.graph)
-        return receiver
+    def dead(self) -> list[str]:
+        ends: dict[str, Sender | Receiver] = {**self.senders, **self.receivers}
+        return [name for name, end in ends.items() if end.silent_seconds > DEAD_SECONDS]
+
+    def sender(self, name: str, worker: str, lossy: bool) -> Sender:
+        self._readers.add(worker)
+        self.senders[name] = Sender(self._transmit, lossy)
+        return self.senders[name]
+
+    def receiver(self, name: str, worker: str, inbox: Inbox) -> Receiver:
+        self._feeders[name] = worker
+        self.receivers[name] = Receiver(name, self._network.graph, inbox, self._fail)
+        return self.receivers[name]
+
+    def listen(self) -> None:
+        if not self.senders or not self._network.listen:
+            return
+        self._router = self._port(zmq.ROUTER, self._hear)
+        router = self._router.socket
+        # These only clear away connections that receivers have long abandoned.
+        router.heartbeat_ivl, router.heartbeat_timeout = 30_000, 600_000
+        if self._network.secret_key:
+            self._gatekeeper = Port(self._context, zmq.REP, self._admit)
+            self._gatekeeper.socket.bind("inproc://zeromq.zap.01")
+            router.curve_server, router.curve_secretkey = True, self._network.secret_key
+        try:
+            router.bind(_numeric(self._network.listen))
+        except (zmq.ZMQError, OSError) as error:
+            raise RunError(
+                f"worker '{self._worker}' cannot listen on {self._network.listen}: {error}"
+            ) from None
+        self.address = router.last_endpoint.decode()
+
+    def meet(self, peers: dict[str, Peer]) -> None:
+        """Learn where the other workers are now."""
+        known, self._peers = self._peers, peers
+        for name, worker in self._feeders.items():
+            if (peer := peers.get(worker)) and peer.address and peer != known.get(worker):
+                self.receivers[name].connect(partial(self._dial, peer), peer.address.startswith("tcp"))
+
+    async def keep_alive(self) -> None:
+        while True:
+            for receiver in self.receivers.values():
+                receiver.tick()
+            await asyncio.sleep(_TICK_SECONDS)
 
     def close(self, flush: bool) -> None:
-        for port in self._ports:
-            port.close(flush)
+        for end in (self._router, self._gatekeeper, *self.receivers.values()):
+            if end:
+                end.close(flush)
         self._context.term()
+
+    def _port(self, kind: int, receive: Callable[[list[memoryview]], None]) -> Port:
+        port = Port(self._context, kind, receive)
+        port.socket.maxmsgsize = wire.MAX_FRAME_BYTES
+        return port
+
+    def _dial(self, peer: Peer, receive: Callable[[list[memoryview]], None]) -> Port:
+        port = self._port(zmq.DEALER, receive)
+        dealer, address = port.socket, str(peer.address)
+        dealer.immediate = True  # A status is worth nothing later, so none is queued without a connection.
+        dealer.connect_timeout = 2000
+        if secret_key := self._network.secret_key:
+            dealer.curve_secretkey, dealer.curve_publickey = secret_key, zmq.curve_public(secret_key)
+            dealer.curve_serverkey = peer.key or b""
+        dealer.connect(address)
+        return port
+
+    def _transmit(self, frames: list[Any]) -> None:
+        assert self._router is not None
+        self._router.send(frames)
+
+    def _admit(self, request: list[memoryview]) -> None:
+        """ZeroMQ's authentication protocol: is this key that of a worker which reads from this one?"""
+        assert self._gatekeeper is not None
+        keys = {peer.key for name, peer in self._peers.items() if name in self._readers}
+        known = bytes(request[5]) == b"CURVE" and z85.encode(bytes(request[6])) in keys
+        self.refused_peers += not known
+        self._gatekeeper.send([b"1.0", request[1], b"200" if known else b"400", b"", b"", b""])
 
     def _hear(self, frames: list[memoryview]) -> None:
         peer = bytes(frames[0])
         try:
-            message = unpack(frames[1])
+            status = wire.decode_status(frames[1:])
+        except wire.VersionError as error:
+            self._refuse(peer, str(error))
         except ValueError:
-            return
-        match message:
-            case ["hello", _, version, *_] if version != wire.VERSION:
-                self._refuse(peer, f"it speaks wire version {wire.VERSION}, not {version}")
-            case ["hello", str(name), _, self._network.graph, int(limit)] if name in self._senders:
-                self._senders[name].hear(peer, limit)
-            case ["hello", *_]:
-                self._refuse(peer, "it runs another graph")
-            case ["credit", str(name), int(limit)] if name in self._senders:
-                self._senders[name].hear(peer, limit)
-            case ["done", str(name)] if name in self._senders:
-                self._senders[name].hear(peer, done=True)
+            self._bad_frames += 1
+        else:
+            if status.graph == self._network.graph and status.link in self.senders:
+                self.senders[status.link].hear(peer, status)
+            else:
+                self._refuse(peer, "it runs another graph, or other parameters")
 
     def _refuse(self, peer: bytes, reason: str) -> None:
-        assert self._router is not None
-        self._router.send([peer, *wire.refusal(f"worker '{self._worker}' refused it, since {reason}")])
+        self.refused_peers += 1
+        notice = Notice("refused", f"worker '{self._worker}' says that {reason}")
+        self._transmit([peer, *wire.encode(0, 0, notice)])
+
+
+def _numeric(address: str) -> str:
+    """ZeroMQ connects to a host's name, but binds only to its number."""
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    if not address.startswith("tcp://") or host == "*":
+        return address
+    return f"tcp://{socket.gethostbyname(host)}:{port}"

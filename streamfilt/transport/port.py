@@ -1,6 +1,7 @@
 """A ZeroMQ socket on the asyncio loop."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -28,9 +29,11 @@ class Port:
         self._loop.add_reader(self.socket.fileno(), self._drain)
 
     def send(self, frames: Sequence[Any]) -> None:
-        for frame in frames[:-1]:
-            self.socket.send(frame, _NOBLOCK | _MORE, copy=False)
-        self.socket.send(frames[-1], _NOBLOCK, copy=False)
+        """Without a connection the message is lost, which the links' sequence numbers bring to light."""
+        with contextlib.suppress(zmq.Again):
+            for frame in frames[:-1]:
+                self.socket.send(frame, _NOBLOCK | _MORE, copy=False)
+            self.socket.send(frames[-1], _NOBLOCK, copy=False)
         # The descriptor is edge-triggered, and a send can use up the edge of a message that is waiting.
         self._drain_soon()
 

@@ -6,11 +6,11 @@ source file that a kernel could call, and is written under a lock.
 """
 
 import contextlib
+import fcntl
 import hashlib
 import logging
 import os
 import re
-import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _log = logging.getLogger("streamfilt.kernels")
 _IMPORT = re.compile(rf"^from {__package__}(?:\.(\w+) import| import ([\w, ]+))".encode(), re.MULTILINE)
@@ -42,10 +43,7 @@ def _digest(source: Path) -> str:
 def _locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "lock").open("a") as lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
@@ -78,7 +76,9 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            compiled = super().load_overload(signature, context)
+            # Numba would first import all that it needs to compile, which takes longer than a short run.
+            rtsys.initialize(context)
+            compiled = self._load_overload(signature, context)
         except Exception:  # A damaged file can fail in any way.
             compiled = None
             with contextlib.suppress(OSError):

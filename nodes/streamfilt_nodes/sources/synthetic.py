@@ -31,7 +31,7 @@ class Synthetic(Source):
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         yield (info := self.probe())
-        for start in itertools.count(0, self.block):
+        for start in itertools.count(run.first_row, self.block):
             count = self.block if self.rows is None else min(self.block, self.rows - start)
             if count <= 0 or run.stop.is_set():
                 return

@@ -1,0 +1,23 @@
+import argparse
+from pathlib import Path
+
+from streamfilt.cli import options
+from streamfilt.cli.progress import run_with_progress
+from streamfilt.cli.run import log_outcome
+from streamfilt.graph.model import Graph
+from streamfilt.runtime.standalone import Standalone
+from streamfilt.transport.keys import default_folder
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_graph_options(parser)
+    parser.add_argument("--name", required=True, help="The worker to run.")
+    options.add_state_options(parser)
+    parser.add_argument("--keys", type=Path, metavar="DIR", help="Default: ~/.config/streamfilt/keys.")
+    options.add_insecure_option(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    plan = options.plan_from(arguments, Graph.load(arguments.graph), lambda worker: worker == arguments.name)
+    keys = None if arguments.insecure else arguments.keys or default_folder()
+    log_outcome(run_with_progress(Standalone(plan, arguments.name, options.recovery_from(arguments), keys)))

@@ -1,0 +1,1 @@
+"""Watching a run: the live page, the report and health metrics."""

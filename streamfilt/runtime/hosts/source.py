@@ -1,0 +1,73 @@
+"""The host of a source."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import asdict
+from time import perf_counter
+
+from streamfilt.cursor import Cursor
+from streamfilt.graph.plan import Step
+from streamfilt.node import Reading, Source
+from streamfilt.runtime.feeds import Fingerprint, after, journalled, read_checked
+from streamfilt.runtime.hosts.base import Host
+from streamfilt.runtime.journal import Journal
+from streamfilt.runtime.store import Store
+from streamfilt.stream import END, Item
+from streamfilt.window import State
+
+
+class SourceHost(Host):
+    def __init__(self, step: Step, node: Source, store: Store | None) -> None:
+        super().__init__(step)
+        self.node = node
+        self.cursor = Cursor()
+        self.stop = threading.Event()
+        self.journal = Journal(store.node_folder(step.name)) if store and node.is_live() else None
+        self._store = store
+        self._fingerprint = Fingerprint()
+        self._items: Iterator[Item] = iter(())
+
+    def prepare(self) -> None:
+        """Get ready to read on from the cursor. For a file that means reading it again up to there."""
+        # A source that only computes is fixed by its parameters, so it has nothing to verify.
+        first_row = 0 if self.node.waits or self.journal else self.cursor.stop
+        items = read_checked(self.step, self.node, Reading(self.stop, first_row))
+        if self.journal:
+            self._items = after(self.cursor, journalled(self.step.name, self.journal, items))
+        elif self._store and self.node.waits:
+            expected, self._fingerprint = self._fingerprint.saved, Fingerprint()
+            try:
+                self._items = self._fingerprint.verify(expected, self.cursor, items, self._store)
+            except Exception as error:
+                raise self.failure(error) from error
+        else:
+            self._items = after(self.cursor, items) if self._store else items
+
+    def next(self) -> Item:
+        began = perf_counter()
+        try:
+            return next(self._items, END)
+        except Exception as error:
+            raise self.failure(error) from error
+        finally:
+            if not self.node.waits:
+                self.statistics.busy_seconds += perf_counter() - began
+
+    def push(self, item: Item) -> None:
+        self.cursor.advance(item)
+        self.send(item)
+
+    def abandon(self) -> None:
+        if self.journal:
+            self.journal.close()
+        self.stop.set()
+
+    def close(self) -> None:
+        self._items = iter(())  # Dropping the generators runs their `finally` clauses.
+
+    def save(self) -> State:
+        return super().save() | {"cursor": asdict(self.cursor), "input": self._fingerprint.saved}
+
+    def restore(self, saved: State) -> None:
+        super().restore(saved)
+        self.cursor, self._fingerprint.saved = Cursor(**saved["cursor"]), saved["input"]

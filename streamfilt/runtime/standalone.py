@@ -1,0 +1,109 @@
+"""One worker run by itself, which finds its peers by the addresses in the graph file."""
+
+import asyncio
+import ipaddress
+import logging
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import zmq
+
+from streamfilt.errors import InputError, suggest
+from streamfilt.graph.plan import Plan
+from streamfilt.runtime.orders import Recovery
+from streamfilt.runtime.run import Execution
+from streamfilt.runtime.worker import Worker, open_worker
+from streamfilt.transport.keys import local_secret_key, read_public_key, read_secret_key
+from streamfilt.transport.links import Links, Network, Peer
+
+_PARTING_SECONDS = 10.0
+
+
+class Standalone(Execution):
+    def __init__(self, plan: Plan, name: str, recovery: Recovery | None, keys: Path | None) -> None:
+        """`keys` is the folder of the keys; `None` leaves the links open to anyone."""
+        super().__init__(plan, recovery)
+        if name not in plan.workers:
+            raise InputError(f"no node runs on a worker named '{name}'{suggest(name, plan.workers)}")
+        self._name = name
+        edges = {
+            (plan.steps[feeder].worker, step.worker)
+            for step in plan.steps.values()
+            for feeder in step.inputs.values()
+        }
+        edges = {edge for edge in edges if edge[0] != edge[1]}
+        addresses = {sender: _address(plan, sender) for sender, _ in edges}
+        peers = {worker for edge in edges if name in edge for worker in edge} - {name}
+        secret_key, public_keys = None, {}
+        if keys and peers and all(map(_is_loopback, [*addresses.values(), *_listens(plan)])):
+            secret_key = local_secret_key(keys)
+            public_keys = dict.fromkeys(peers, zmq.curve_public(secret_key))
+        elif keys and peers:
+            secret_key = read_secret_key(keys, name)
+            public_keys = {peer: read_public_key(keys, peer) for peer in peers}
+        listen = plan.placements[name].listen or addresses[name] if name in addresses else None
+        self._network = Network(plan.digest(), listen, secret_key)
+        self.orders.peers = {peer: Peer(addresses.get(peer), public_keys.get(peer)) for peer in peers}
+        self._stopping = asyncio.Event()
+
+    def drain(self) -> None:
+        super().drain()
+        self._stopping.set()
+
+    async def _execute(self) -> None:
+        async with open_worker(self.plan, self._name, self._take, self._network, self._recovery) as worker:
+            self._obey = worker.obey
+            self.pass_on_orders()
+            work = asyncio.ensure_future(self._work(worker))
+            stopping = asyncio.ensure_future(self._stop(worker))
+            try:
+                for task in (await asyncio.wait([work, stopping], return_when="FIRST_COMPLETED"))[0]:
+                    task.result()
+            finally:
+                work.cancel()
+                stopping.cancel()
+
+    async def _work(self, worker: Worker) -> None:
+        await worker.run()
+        if worker.wiring.links:
+            await worker.serve_until(_part(worker.wiring.links))
+
+    async def _stop(self, worker: Worker) -> None:
+        """With no source here to stop, leave the stream at a checkpoint if there is state, or else end it."""
+        await self._stopping.wait()
+        if not worker.wiring.sources and worker.checkpoints:
+            await worker.checkpoints.take()
+            logging.getLogger("streamfilt").info("stopped at a checkpoint; the same command goes on from it")
+            return
+        if not worker.wiring.sources and worker.wiring.links:
+            for receiver in worker.wiring.links.receivers.values():
+                receiver.cut()
+        await asyncio.Event().wait()
+
+
+async def _part(links: Links) -> None:
+    """Stay until each peer has heard that this worker is done, or has long been silent."""
+    while any(not end.may_say_bye for end in links.senders.values()) or any(
+        not end.said_bye and end.silent_seconds < _PARTING_SECONDS for end in links.receivers.values()
+    ):
+        await asyncio.sleep(0.02)
+
+
+def _address(plan: Plan, worker: str) -> str:
+    if worker not in plan.placements or not (address := plan.placements[worker].address):
+        raise InputError(
+            f"worker '{worker}' sends rows, so the graph needs 'workers: {{{worker}: {{address: tcp://HOST:PORT}}}}'"
+        )
+    return address
+
+
+def _listens(plan: Plan) -> list[str]:
+    return [placement.listen for placement in plan.placements.values() if placement.listen]
+
+
+def _is_loopback(address: str) -> bool:
+    host = urlsplit(address).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
