@@ -122,13 +122,16 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def _decode(self, inlet: Inlet, place: str, stop: threading.Event) -> _Items:
         format = self._format(inlet, place, wait=True)
         options = self if inlet.live else self.model_copy(update={"follow": False})
+        begun = False
         try:
             for item in format.decode(inlet, options):
+                begun = True
                 yield item
                 if format.seeks and stop.is_set():
                     return
-        except TruncatedError:
-            if not stop.is_set():
+        except InputError as error:
+            # A stop may cut the input anywhere, even before its first byte, and that is no fault.
+            if not stop.is_set() or (begun and not isinstance(error, TruncatedError)):
                 raise
 
     def _decode_file(self, file: Path, stop: threading.Event) -> _Items:

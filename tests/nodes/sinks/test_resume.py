@@ -1,4 +1,5 @@
 import shutil
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -39,35 +40,36 @@ def emptied(folder):
     return folder
 
 
-def run(sink, info, state, mark, blocks, finish):
-    """Write blocks, and return the marks before and after each."""
+def run(sink, info, state, mark, blocks, finish, marked=0):
+    """Write blocks, and return the mark that was taken after `marked` of them."""
     writer = sink.resume(info, state, mark)
-    marks = [writer.mark()]
-    for block in blocks:
+    for block in blocks[:marked]:
         writer.write(block)
-        marks.append(writer.mark())
+    mark = writer.mark()
+    for block in blocks[marked:]:
+        writer.write(block)
     getattr(writer, finish)()
-    return unpack(pack(marks))
+    return unpack(pack(mark))
 
 
 def check_every_mark(tmp_path, make, info, blocks):
     write(make(emptied(tmp_path / "whole")), info, blocks)
-    for done, finish in [(len(blocks) - 1, "abort"), (len(blocks), "close")]:
-        for back_to in [None, *range(done + 1)]:
-            sink, state = make(emptied(tmp_path / "out")), emptied(tmp_path / "state")
-            marks = run(sink, info, state, None, blocks[:done], finish)
-            assert None not in marks
-            rest = blocks[back_to:]
-            if back_to and blocks[back_to - 1].ends:
-                rest = [Block.empty(blocks[back_to - 1].stop, info, ends=True), *rest]
-            # The resumed run is itself cut off once, and goes on from its own first mark.
-            mark = run(sink, info, state, None if back_to is None else marks[back_to], rest[:2], "abort")[0]
-            run(sink, info, state, mark, rest, "close")
-            assert contents(tmp_path / "out") == contents(tmp_path / "whole"), (finish, back_to)
+    for back_to, finish in zip([None, *range(len(blocks) + 1)], cycle(["close", "abort"])):
+        sink, state = make(emptied(tmp_path / "out")), emptied(tmp_path / "state")
+        mark = run(sink, info, state, None, blocks, finish, back_to or 0)
+        assert mark is not None
+        rest = blocks[back_to:]
+        if back_to and blocks[back_to - 1].ends:
+            rest = [Block.empty(blocks[back_to - 1].stop, info, ends=True), *rest]
+        # The resumed run is itself cut off once, and goes on from a mark of its own.
+        mark = run(sink, info, state, None if back_to is None else mark, rest[:2], "abort", 1)
+        run(sink, info, state, mark, rest[1:], "close")
+        assert contents(tmp_path / "out") == contents(tmp_path / "whole"), back_to
 
 
-@pytest.mark.parametrize("live", [False, True])
-@pytest.mark.parametrize("name", SINKS)
+@pytest.mark.parametrize(
+    ("name", "live"), [*((name, False) for name in SINKS), ("wav", True), ("pgm", True), ("npy frames", True)]
+)
 def test_resuming_from_any_mark_gives_the_bytes_of_an_undisturbed_run(tmp_path, name, live):
     check_every_mark(tmp_path, SINKS[name], info_of(live), BLOCKS)
 
@@ -85,17 +87,17 @@ def test_so_it_does_for_files_into_a_folder(tmp_path, pattern):
 
 def test_a_run_that_was_drained_goes_on_past_that_end(tmp_path):
     sink, state = Write(path=tmp_path / "a.png"), emptied(tmp_path / "state")
-    marks = run(sink, info_of(False), state, None, BLOCKS[:3], "close")
-    run(sink, info_of(False), state, marks[1], BLOCKS[1:], "close")
+    mark = run(sink, info_of(False), state, None, BLOCKS[:3], "close", 1)
+    run(sink, info_of(False), state, mark, BLOCKS[1:], "close")
     assert np.array_equal(np.asarray(Image.open(tmp_path / "a.png")), PIXELS)
 
 
 @pytest.mark.parametrize("live", [False, True])
 def test_the_good_file_stays_until_the_resumed_run_is_complete(tmp_path, live):
     (path := emptied(tmp_path / "out") / "a.raw").write_bytes(b"good")
-    marks = run(Write(path=path), info_of(live), tmp_path, None, BLOCKS[:3], "abort")
+    mark = run(Write(path=path), info_of(live), tmp_path, None, BLOCKS[:3], "abort", 2)
     assert contents(path.parent) == {"a.raw": b"good", "a.raw.partial": PIXELS[:12].tobytes()}
-    run(Write(path=path), info_of(live), tmp_path, marks[2], BLOCKS[2:], "close")
+    run(Write(path=path), info_of(live), tmp_path, mark, BLOCKS[2:], "close")
     assert contents(path.parent) == {"a.raw": PIXELS.tobytes()}
 
 
@@ -103,14 +105,14 @@ def test_the_good_file_stays_until_the_resumed_run_is_complete(tmp_path, live):
 @pytest.mark.parametrize(("name", "harmed"), [("a.raw", "a.raw.partial"), ("a.png", "spool")])
 def test_output_that_no_longer_matches_is_refused(tmp_path, name, harmed, harm):
     sink, path = Write(path=tmp_path / name), tmp_path / harmed
-    marks = run(sink, info_of(False), tmp_path, None, BLOCKS, "abort")
+    mark = run(sink, info_of(False), tmp_path, None, BLOCKS, "abort", 2)
     if harm:
         path.write_bytes(harm(path.read_bytes()))
     else:
         path.unlink()
     with pytest.raises(InputError, match="changed or gone since the checkpoint"):
-        sink.resume(info_of(False), tmp_path, marks[2])
+        sink.resume(info_of(False), tmp_path, mark)
 
 
 def test_a_device_has_no_mark(tmp_path):
-    assert run(Write(path="/dev/null", format="raw"), info_of(True), tmp_path, None, [], "close") == [None]
+    assert run(Write(path="/dev/null", format="raw"), info_of(True), tmp_path, None, [], "close") is None

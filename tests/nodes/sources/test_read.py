@@ -170,6 +170,13 @@ def test_a_followed_folder_takes_new_files_and_skips_bad_ones(frames, caplog, mo
     assert not any(block.rows for block in items)
 
 
+@pytest.mark.parametrize("format", ["csv", "jsonl", "msgpack", "png", "tiff", "wav"])
+def test_a_feed_that_is_stopped_before_any_data_just_ends(format):
+    run = Reading()
+    run.stop.set()
+    assert list(Read(path="-", format=format).read(run)) == []
+
+
 def test_a_format_that_needs_the_whole_file_cannot_be_followed(tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", FRAMES[0])
     with pytest.raises(InputError, match="cannot follow"):
