@@ -129,3 +129,9 @@ def test_a_sink_says_when_its_receiver_left_before_the_end(server):
 def test_a_sink_gives_up_after_its_timeout():
     with pytest.raises(RunError, match=r"refused; gave up after 0\.1 s"):
         open_outlet(f"tcp://{LOOPBACK}:{free_port()}?timeout=0.1")
+
+
+def test_a_listener_that_never_had_a_caller_stops_cleanly(tmp_path):
+    with relay(tmp_path, {"path": "tcp://:0"}, {"path": "-"}) as process:
+        listening_port(process)
+        assert finish(process, signal.SIGTERM) == b""
