@@ -17,7 +17,8 @@ class SpikeDetector(Detector):
     """Flag short runs of samples that jump off a channel's course and jump back to it.
 
     A run stands out if both its ends lie more than `threshold` times the usual sample-to-sample change
-    outside the values on either side. That is a spike of up to 5 samples, an erratic burst of up to 12, or
+    outside the values on either side; 1.5 times as far beyond 3 samples, and less far in plain white noise.
+    That is a spike of up to 5 samples, an erratic burst of up to 12, or
     a drop to zero of up to 16, which is flagged `MISSING`. Steps never come back and real peaks rise in
     stages, so both pass, as do flicker, counters, status words and amounts that rest at zero. A real event
     that is over within a sample or two looks like a spike, and a spike on the flank of a step is missed.

@@ -15,7 +15,7 @@ _ROUNDING = 1e-15  # of float64: a clock's tenths of a second are no noise
 def _is_exact(values: Array) -> bool:
     """Whether the values count, switch or show a status, so that what looks like noise is their meaning."""
     moves = rises = switches = 0
-    whole, least, most, sizes = True, np.inf, -np.inf, 0
+    whole, lowest, least, most, sizes = True, np.inf, np.inf, -np.inf, 0
     for i in range(1, len(values)):
         change = values[i] - values[i - 1]
         if abs(change) > 0:
@@ -24,10 +24,14 @@ def _is_exact(values: Array) -> bool:
             whole = whole and is_whole(values[i], values[i - 1])
             if sizes > 2 and not whole:
                 return False
+            lowest = min(lowest, values[i])
             moves += 1
             rises += change > 0
             switches += is_switching(values[i - 1], values[i])
-    return sizes <= 2 or 8 * min(rises, moves - rises) <= moves or 16 * (moves - switches) <= moves
+    counts = 8 * min(rises, moves - rises) <= moves
+    # Noise of a count or so also changes few bits, but only the lowest.
+    toggles = 16 * (moves - switches) <= moves and (most > 4 or lowest < 8)
+    return sizes <= 2 or counts or toggles
 
 
 @kernel

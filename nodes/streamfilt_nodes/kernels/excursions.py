@@ -14,9 +14,17 @@ _FLOOR = 3.2  # moves that a spike must exceed on a channel that mostly stands s
 _HELD = 4  # equal values in a row that are one reading, repeated
 _RETURN = 0.6  # how far apart the values either side of a run may be, as a share of its height
 _LEAN = 0.45  # weight of the changes that lead up to a run, beside the usual change
-_ERRATIC = 1.2  # bends to each change in a burst; a heartbeat has fewer
-_ABRUPT = 0.4  # share of its peak at which a long, smooth run must start and end to be damage
+_SMOOTH, _ERRATIC = 0.9, 1.2  # bends to each change: a heartbeat has fewer, and a burst more
+_SHOULDERS = 0.1  # product of a peak's neighbours, as shares of it: a Gaussian with σ = 2/3 sample
+_ABRUPT = 0.4  # share of its peak at which any other long run must start and end to be damage
+_LONG_RUN = 1.5  # factor on the threshold beyond 3 values, where real ringing is more common
 _EDGE = 2.0  # factor on the threshold where only one side of a run can be seen
+
+
+@inlined
+def quiet_power(habits: Habits) -> float:
+    """Less than the usual change, squared, whatever lies ahead. It spares most values a closer look."""
+    return float(min(habits.change_power, 2 * habits.bend_power) / 4 if habits.changes >= SETTLED else 0.0)
 
 
 @inlined
@@ -75,12 +83,13 @@ def _is_real_shape(heights: Array, length: int, limit: float) -> bool:
         travel += abs(heights[k] - heights[k - 1]) if k > 1 else 0.0
     peak, first, last = abs(heights[top]), abs(heights[1]), abs(heights[length])
     if max(first, last) < 0.8 * peak and travel < 1.1 * (2 * peak - first - last) + limit / 3:
-        return bool(min(heights[top - 1] / heights[top], heights[top + 1] / heights[top]) > 0.1)
-    if length <= 3 or bends > _ERRATIC * (first + travel + last):
+        left, right = heights[top - 1] / heights[top], heights[top + 1] / heights[top]
+        return bool(left > 0 and left * right > _SHOULDERS)
+    roughness = bends / (first + travel + last)
+    if length <= 3 or roughness > _ERRATIC:
         return False
-    return bool(
-        min(first, last) < _ABRUPT * peak or (length > LONGEST_SPIKE and travel < limit * (length - 1) / 2)
-    )
+    lasts = length > LONGEST_SPIKE and travel < limit * (length - 1) / 2
+    return bool(lasts or roughness < _SMOOTH or min(first, last) < _ABRUPT * peak)
 
 
 @inlined
@@ -138,11 +147,14 @@ def judge_run(
     Returns its length or 0, a bit for each of its values that is damage, and whether it is a dropout.
     """
     floor, repeats = _FLOOR * least * (1 - habits.moving_share), _repeats(path)
-    if repeats >= _HELD and habits.moving_share < 0.5:
+    if habits.moving_share < 0.6 and (repeats >= _HELD or repeats * habits.moving_share > 0.7):
         floor *= 3 if habits.moves >= SETTLED or not habits.moves or path[1] == 0 else np.inf
+    floor = max(floor, np.sqrt(quiet_power(habits)) * threshold)
     dropout = path[1] == 0 and habits.zero_share < 0.02
     longest = max(LONGEST_BURST, min(repeats, LONGEST_DROPOUT) if dropout else 0)
     for length in range(repeats, min(longest, len(path) - 2) + 1):
+        if repeats > 1 and not habits.moves and path[length + 1] != path[0]:
+            continue  # the first readings of a channel that repeats each one
         apart, lean = _measure(habits, path, length, heights)
         ends = min(abs(heights[1]), abs(heights[length]))
         if ends <= max(floor, apart / _RETURN, threshold * _LEAN * lean):
@@ -153,7 +165,7 @@ def judge_run(
         for k in range(length):
             if abs(heights[k + 1]) > limit / 2:
                 damaged, count = damaged | 1 << k, count + 1
-        if ends <= limit or 3 * count < 2 * length:
+        if ends <= limit * (_LONG_RUN if length > 3 else 1) or 3 * count < 2 * length:
             continue
         if dropout and length == repeats:
             return length, damaged, True
@@ -166,6 +178,11 @@ def is_wild_edge(habits: Habits, value: float, beside: Array, threshold: float, 
     """Judge the first or last `value` of a stretch, by the values `beside` it alone."""
     usual = _usual_change(habits, beside)
     lean = abs(beside[1] - beside[0] if len(beside) > 1 else habits.last_change)
+    # A first value has no moves behind it to go by.
+    nearest = np.inf
+    for k in range(len(beside) - 1):
+        nearest = min(nearest, _difference(beside, k, 1) or np.inf)
+    least = max(least, nearest if nearest < np.inf else 0.0)
     if _wraps(value, beside[0], max(usual, lean, np.sqrt(habits.move_power))):
         return False
     return bool(

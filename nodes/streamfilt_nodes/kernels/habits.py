@@ -23,7 +23,7 @@ HABITS = np.dtype(
             "moving_share",
             "analog_moves",  # how many moves no switch would make
             "zero_share",
-            "damaged_share",
+            "spike_share",
             "surprise_share",  # of changes far above those before them
             "lowest",
             "bend_sum",
@@ -34,10 +34,11 @@ HABITS = np.dtype(
 SETTLED = 16
 """The moves that it takes to know how far a channel moves."""
 
+_FIRST_CHANGES = 4  # too few to judge or to cap by
 _RECENT, _LONG = 1 / 10, 1 / 256  # weights of the newest value
-_SPIKY = 0.02  # share of damaged values
+_SPIKY = 0.015  # spikes to each good value
 _LEAST_GROWTH, _MOST_GROWTH = 3.0, 60.0  # a step counts as at most so many times the power so far
-_LARGEST, _SMALLEST = 1e300, 1e-300  # powers stay finite, and out of the slow denormal range
+_LARGEST, _SMALLEST = 1e300, 1e-280  # powers stay finite, and out of the slow denormal range
 
 
 @inlined
@@ -63,14 +64,29 @@ def is_status(habits: Habits) -> bool:
 
 
 @inlined
-def trust(habits: Habits) -> float:
-    """From 1 down to 0: how far a jump is taken for signal. Where spikes abound, it is likely one more."""
-    return float(1 / (1 + (habits.damaged_share / _SPIKY) ** 4))
+def _share(share: float, holds: bool, weight: float) -> float:
+    return share + (holds + 1e-20 - share) * weight  # never so small that its powers are denormal
 
 
 @inlined
-def learn_damage(habits: Habits) -> None:
-    habits.damaged_share += (1 - habits.damaged_share) * _LONG
+def trust(habits: Habits) -> float:
+    """From 1 down to 0: how far a jump is taken for signal. Where spikes abound, it is likely one more."""
+    return float(1 / (1 + (habits.spike_share * (1 / _SPIKY)) ** 4))
+
+
+@inlined
+def learn_spike(habits: Habits, length: int) -> None:
+    # A longer run may have been a real event, and must not make the next one look like damage.
+    habits.spike_share += _LONG * (length <= 3)
+
+
+@inlined
+def _forget_wild_start(habits: Habits, change: float) -> None:
+    """Begin again if the first changes dwarf the next: they held a spike that came too early to be judged."""
+    recent = abs(change), abs(habits.last_change)
+    if min(recent) > 0 and 1000 * max(recent) ** 2 < habits.change_power:
+        habits.changes, habits.moves, habits.analog_moves, habits.bend_sum = 1, 0, 0, 0
+        habits.change_power = habits.bend_power = habits.move_power = 0
 
 
 @inlined
@@ -78,19 +94,21 @@ def learn(habits: Habits, value: float) -> None:
     change = 0.0 if np.isnan(habits.last) else value - habits.last
     bend = change - habits.last_change if habits.changes else 0.0
     habits.changes += not np.isnan(habits.last)
+    if habits.changes == _FIRST_CHANGES:
+        _forget_wild_start(habits, change)
     even = 1 / max(habits.changes, 1.0)  # young means weigh all their values alike
     power, most = min(change * change + _SMALLEST, _LARGEST), _LARGEST
-    if habits.moves >= 4:
+    if habits.moves >= _FIRST_CHANGES:
         most = (_LEAST_GROWTH + _MOST_GROWTH * trust(habits)) * max(habits.change_power, habits.move_power)
     surprise = power > 10 * habits.change_power and habits.changes > SETTLED
-    habits.surprise_share += (surprise + _SMALLEST - habits.surprise_share) * max(even, _LONG)
+    habits.surprise_share = _share(habits.surprise_share, surprise, max(even, _LONG))
     bend_power = min(bend * bend + _SMALLEST, most)
     habits.change_power += (min(power, most) - habits.change_power) * max(even, _RECENT)
     habits.bend_power += (bend_power - habits.bend_power) * max(even, _RECENT)
     habits.bend_sum += np.sqrt(bend_power)
-    habits.moving_share += ((change != 0) + _SMALLEST - habits.moving_share) * max(even, 1 / SETTLED)
-    habits.zero_share += ((value == 0) + _SMALLEST - habits.zero_share) * max(even, _LONG)
-    habits.damaged_share += (_SMALLEST - habits.damaged_share) * _LONG
+    habits.moving_share = _share(habits.moving_share, change != 0, max(even, 1 / SETTLED))
+    habits.zero_share = _share(habits.zero_share, value == 0, max(even, _LONG))
+    habits.spike_share = _share(habits.spike_share, False, _LONG)
     habits.lowest = min(habits.lowest, value)
     if change:
         if habits.moves < 4 * SETTLED or is_status(habits):

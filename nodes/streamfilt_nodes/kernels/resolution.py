@@ -10,7 +10,9 @@ from streamfilt_nodes.kernels.jit import Array, inlined, kernel
 
 _STEP, _LEVEL, _SIGHTINGS, _WATCHED = range(4)
 _PROVEN = 3  # sightings; one excursion gives two
-_ROUND_GRID, _MOST_ROUND_COUNTS = 0.01, 32
+ROUND_GRID = 0.01
+"""Values on a finer grid than this may be scaled counts of any size."""
+_MOST_ROUND_COUNTS = 32
 
 
 def new_steps(channels: int) -> Array:
@@ -49,7 +51,7 @@ def note_step(steps: Array, channel: int, a: float, b: float, error: float) -> N
         unit = grid(a, b, error)
         if abs(min(a, b) - steps[channel, _LEVEL]) > step / 2:
             steps[channel, _SIGHTINGS] = _PROVEN
-        elif unit < _ROUND_GRID or step <= _MOST_ROUND_COUNTS * unit:
+        elif unit < ROUND_GRID or step <= _MOST_ROUND_COUNTS * unit:
             # A long way between two round numbers is the same spike again, however often it comes.
             steps[channel, _SIGHTINGS] += 1
     steps[channel, _WATCHED] = steps[channel, _STEP] * (

@@ -3,9 +3,9 @@
 import numpy as np
 
 from streamfilt_nodes.kernels.excursions import is_signal, is_wild_edge, judge_run
-from streamfilt_nodes.kernels.habits import SETTLED, Habits, learn, learn_damage
+from streamfilt_nodes.kernels.habits import SETTLED, Habits, learn, learn_spike
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
-from streamfilt_nodes.kernels.resolution import note_step, resolution
+from streamfilt_nodes.kernels.resolution import ROUND_GRID, note_step, resolution
 
 SPIKE, DROPOUT = 1, 4  # the flags that they get
 VERDICT = np.dtype([("left", np.int64), ("damaged", np.int64), ("kind", np.int64)])
@@ -34,6 +34,18 @@ def _follow(values: Array, row: int, stop: int, column: int, path: Array) -> Arr
     return path[:count]
 
 
+@inlined
+def _first_move(habits: Habits, steps: Array, path: Array, error: float) -> float:
+    """The size of a move, for a channel that has made none yet."""
+    note_step(steps, 0, path[0], path[1], error)
+    count = resolution(steps, 0, path[0], path[1], error)
+    steady = habits.changes > 0 or (len(path) > 3 and path[-1] == path[0])
+    if steady and count < ROUND_GRID:
+        # Scaled counts lie on no round grid, but one count is seldom more than a small part of the value.
+        count = max(count, abs(path[0]) / 100)
+    return 1.5 * count
+
+
 @kernel
 def _judge(
     habits: Habits, steps: Array, path: Array, heights: Array, ends: bool, threshold: float, error: float
@@ -46,8 +58,7 @@ def _judge(
         return 0, 0, False
     least = np.sqrt(habits.move_power)
     if not habits.moves:
-        note_step(steps, 0, path[0], path[1], error)
-        least = 1.5 * resolution(steps, 0, path[0], path[1], error)
+        least = _first_move(habits, steps, path, error)
     if starts or (ends and len(path) == 2):
         return (
             1,
@@ -90,13 +101,13 @@ def find_spikes(
                 if verdict.damaged and not dropout:
                     starts[count, 0], starts[count, 1], starts[count, 2] = row, column, verdict.left
                     count += 1
+                    learn_spike(habits, verdict.left)
             if verdict.left:
                 damaged = verdict.damaged & 1
                 verdict.left -= 1
                 verdict.damaged >>= 1
                 if damaged:
                     found[row, column] |= verdict.kind
-                    learn_damage(habits)
                     continue
             learn(habits, value)
     return count

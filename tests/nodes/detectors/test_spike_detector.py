@@ -111,3 +111,20 @@ def test_the_noise_level_leaves_out_slopes_steps_and_spikes():
     table = np.c_[wild, 0.01 * noise(5000), rows, np.full(5000, np.nan)]
     levels = SpikeDetector()(table).metrics["noise_level"]
     assert levels == pytest.approx([1, 0.01, 0, 0], rel=0.05, abs=1e-4)
+
+
+def test_flicker_of_scaled_counts_is_no_spike_from_the_start():
+    assert spikes(0.32793 * np.array([50, 50, 50, 51, 50, 50, 50])) == []
+    assert spikes(0.32793 * np.array([50, 50, 50, 90, 50, 50, 50])) == [3]
+
+
+@pytest.mark.parametrize("repeats", [2, 3, 5, 10])
+def test_readings_that_are_held_for_some_rows_are_no_spikes(repeats):
+    table = np.repeat(noise((60, 50)), repeats, axis=0)
+    assert SpikeDetector()(table).flags.any(axis=0).sum() <= 1
+
+
+def test_a_first_value_that_cannot_be_judged_does_not_hide_later_spikes():
+    values = np.r_[3000, noise(40)]
+    values[20] = 30
+    assert spikes(values, look_ahead=1) == [20]
