@@ -10,6 +10,7 @@ from streamfilt_nodes.filters.interpolate import Interpolate
 from streamfilt_nodes.filters.local_polynomial import LocalPolynomial
 
 _DELAY, _SMOOTHING_DELAY = 32, 128  # rows
+_COMMON_SPIKE = 3  # rows; few spikes are longer
 
 
 def samples_graph(settings: Denoise) -> Graph:
@@ -27,7 +28,8 @@ def samples_graph(settings: Denoise) -> Graph:
 def _share_delay(settings: Denoise) -> tuple[int, int, int]:
     """Rows of look-ahead to detect, repair and smooth. Only detection cannot do without."""
     rows = settings.max_delay or (_SMOOTHING_DELAY if settings.smooth else _DELAY)
-    cleaning = max(min(rows, 3), min(rows // 2, _DELAY)) if settings.smooth else rows
-    detect = min(SpikeDetector().look_ahead, math.ceil(cleaning * 2 / 3))
+    essential = min(rows, _COMMON_SPIKE)
+    cleaning = max(essential, min(rows // 2, _DELAY)) if settings.smooth else rows
+    detect = min(SpikeDetector().look_ahead, max(essential, math.ceil(cleaning * 2 / 3)))
     repair = min(Interpolate().max_gap, cleaning - detect)
     return detect, repair, min(LocalPolynomial().look_ahead, rows - detect - repair)

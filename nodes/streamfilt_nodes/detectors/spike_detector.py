@@ -18,10 +18,10 @@ class SpikeDetector(Detector):
 
     A run stands out if both its ends lie more than `threshold` times the usual sample-to-sample change
     outside the values on either side; 1.5 times as far beyond 3 samples, and less far in plain white noise.
-    That is a spike of up to 5 samples, an erratic burst of up to 12, or
-    a drop to zero of up to 16, which is flagged `MISSING`. Steps never come back and real peaks rise in
-    stages, so both pass, as do flicker, counters, status words and amounts that rest at zero. A real event
-    that is over within a sample or two looks like a spike, and a spike on the flank of a step is missed.
+    That is a spike of up to 5 samples, an erratic burst of up to 12, or a drop to zero of up to 16, which is
+    flagged `MISSING`. Steps never come back and real peaks rise in stages, so both pass, as do flicker,
+    counters, status words and amounts that rest at zero. A real pulse of up to 5 samples looks like a spike,
+    and a spike on the flank of a step is missed.
 
     Each spike or burst gives a `spike` event, with its `channel`, its length in `rows` and its first
     `value`. The metric `noise_level` is each channel's σ, from its second differences.

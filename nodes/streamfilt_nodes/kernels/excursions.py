@@ -8,7 +8,7 @@ import numpy as np
 from streamfilt_nodes.kernels.habits import SETTLED, Habits, is_status, is_switching, is_whole, trust
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
 
-LONGEST_SPIKE, LONGEST_BURST, LONGEST_DROPOUT = 5, 12, 16
+_LONGEST_SPIKE, _LONGEST_BURST, _LONGEST_DROPOUT = 5, 12, 16
 
 _FLOOR = 3.2  # moves that a spike must exceed on a channel that mostly stands still
 _HELD = 4  # equal values in a row that are one reading, repeated
@@ -22,7 +22,7 @@ _EDGE = 2.0  # factor on the threshold where only one side of a run can be seen
 
 
 @inlined
-def quiet_power(habits: Habits) -> float:
+def _quiet_power(habits: Habits) -> float:
     """Less than the usual change, squared, whatever lies ahead. It spares most values a closer look."""
     return float(min(habits.change_power, 2 * habits.bend_power) / 4 if habits.changes >= SETTLED else 0.0)
 
@@ -88,7 +88,7 @@ def _is_real_shape(heights: Array, length: int, limit: float) -> bool:
     roughness = bends / (first + travel + last)
     if length <= 3 or roughness > _ERRATIC:
         return False
-    lasts = length > LONGEST_SPIKE and travel < limit * (length - 1) / 2
+    lasts = length > _LONGEST_SPIKE and travel < limit * (length - 1) / 2
     return bool(lasts or roughness < _SMOOTH or min(first, last) < _ABRUPT * peak)
 
 
@@ -123,11 +123,16 @@ def _measure(habits: Habits, path: Array, length: int, heights: Array) -> tuple[
         # A value between the ends keeps a counter or a clock in order, however uneven its pace.
         in_order = min(before, after) <= path[k] <= max(before, after)
         heights[k] = 0 if in_order else value - min(max(value, low), high)
-    rise, fall = (
-        (habits.last_change - slope) * np.sign(heights[1]),
-        (slope - onward) * np.sign(heights[length]),
-    )
+    rise = (habits.last_change - slope) * np.sign(heights[1])
+    fall = (slope - onward) * np.sign(heights[length])
     return high - low, max(min(rise, fall), 0.0)
+
+
+@inlined
+def _height(heights: Array, length: int) -> float:
+    """A run is as high as its lower end. In a pair, a far higher partner makes up for some of that."""
+    low, high = min(abs(heights[1]), abs(heights[length])), max(abs(heights[1]), abs(heights[length]))
+    return float(max(low, min(2 * low, high / 2)) if length == 2 else low)
 
 
 @inlined
@@ -149,15 +154,15 @@ def judge_run(
     floor, repeats = _FLOOR * least * (1 - habits.moving_share), _repeats(path)
     if habits.moving_share < 0.6 and (repeats >= _HELD or repeats * habits.moving_share > 0.7):
         floor *= 3 if habits.moves >= SETTLED or not habits.moves or path[1] == 0 else np.inf
-    floor = max(floor, np.sqrt(quiet_power(habits)) * threshold)
+    floor = max(floor, np.sqrt(_quiet_power(habits)) * threshold)
     dropout = path[1] == 0 and habits.zero_share < 0.02
-    longest = max(LONGEST_BURST, min(repeats, LONGEST_DROPOUT) if dropout else 0)
+    longest = max(_LONGEST_BURST, min(repeats, _LONGEST_DROPOUT) if dropout else 0)
     for length in range(repeats, min(longest, len(path) - 2) + 1):
         if repeats > 1 and not habits.moves and path[length + 1] != path[0]:
             continue  # the first readings of a channel that repeats each one
         apart, lean = _measure(habits, path, length, heights)
-        ends = min(abs(heights[1]), abs(heights[length]))
-        if ends <= max(floor, apart / _RETURN, threshold * _LEAN * lean):
+        height = _height(heights, length)
+        if height <= max(floor, apart / _RETURN, threshold * _LEAN * lean):
             continue
         usual = _usual_change(habits, path[length + 1 :])
         limit = max(floor, threshold * np.hypot(usual, _LEAN * lean))
@@ -165,7 +170,7 @@ def judge_run(
         for k in range(length):
             if abs(heights[k + 1]) > limit / 2:
                 damaged, count = damaged | 1 << k, count + 1
-        if ends <= limit * (_LONG_RUN if length > 3 else 1) or 3 * count < 2 * length:
+        if height <= limit * (_LONG_RUN if length > 3 else 1) or 3 * count < 2 * length:
             continue
         if dropout and length == repeats:
             return length, damaged, True
@@ -185,6 +190,5 @@ def is_wild_edge(habits: Habits, value: float, beside: Array, threshold: float, 
     least = max(least, nearest if nearest < np.inf else 0.0)
     if _wraps(value, beside[0], max(usual, lean, np.sqrt(habits.move_power))):
         return False
-    return bool(
-        abs(value - beside[0]) > _EDGE * max(threshold * np.hypot(usual, _LEAN * lean), _FLOOR * least)
-    )
+    limit = max(threshold * np.hypot(usual, _LEAN * lean), _FLOOR * least)
+    return bool(abs(value - beside[0]) > _EDGE * limit)

@@ -18,9 +18,7 @@ _SCREEN = 0.5  # share of the threshold below which a change needs no closer loo
 def _jumps(habits: Habits, value: float, screen: float) -> bool:
     change = value - habits.last
     bend = change - habits.last_change
-    plain = (change * change <= screen * habits.change_power) & (
-        bend * bend <= 2 * screen * habits.bend_power
-    )
+    plain = (change**2 <= screen * habits.change_power) & (bend**2 <= 2 * screen * habits.bend_power)
     return bool(change != 0 and not (plain and habits.changes >= SETTLED))
 
 
@@ -60,11 +58,8 @@ def _judge(
     if not habits.moves:
         least = _first_move(habits, steps, path, error)
     if starts or (ends and len(path) == 2):
-        return (
-            1,
-            int(is_wild_edge(habits, path[1], path[2:] if starts else path[:1], threshold, least)),
-            False,
-        )
+        beside = path[2:] if starts else path[:1]
+        return 1, int(is_wild_edge(habits, path[1], beside, threshold, least)), False
     return judge_run(habits, path, heights, threshold, least)
 
 

@@ -128,3 +128,9 @@ def test_a_first_value_that_cannot_be_judged_does_not_hide_later_spikes():
     values = np.r_[3000, noise(40)]
     values[20] = 30
     assert spikes(values, look_ahead=1) == [20]
+
+
+def test_a_spike_that_rises_in_two_uneven_stages_is_flagged_whole():
+    values = np.sin(2.4 * np.arange(200))
+    values[100:103] += [9, 25, 3]
+    assert spikes(values) == [100, 101]
