@@ -24,7 +24,13 @@ MAX_DEPTH = 64
 _STRING = rb'"(?:[^"\\]++|\\.)*+"'
 _TOKEN = re.compile(rb'(?:(%b)\s*:\s*)?(%b|[{}\[\]]|[^\s{}\[\],:"]+)' % (_STRING, _STRING), re.DOTALL)
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
-_key = lru_cache(maxsize=4096)(load_record)
+
+
+@lru_cache(maxsize=4096)
+def _string(quoted: bytes, encoding: str | None) -> str:
+    """JSON can spell half a surrogate pair, which no encoding can."""
+    text: str = load_record(quoted, encoding)
+    return text.encode(errors="replace").decode()
 
 
 def json_fields(line: bytes, encoding: str | None) -> Fields | None:
@@ -51,7 +57,7 @@ def json_fields(line: bytes, encoding: str | None) -> Fields | None:
             del paths[-1:], counts[-1:]
             continue
         if paths:
-            name = paths[-1] + (str(counts[-1]) if key is None else _key(key, encoding))
+            name = paths[-1] + (str(counts[-1]) if key is None else _string(key, encoding))
             counts[-1] += 1
         else:
             name = "values" if value == b"[" else "value"
@@ -87,8 +93,7 @@ class JsonLines(TextFormat):
 def _unescaped(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    text = json.loads(f'"{value}"', strict=False).encode(errors="replace").decode()
-    return None if text == "null" else text
+    return None if value == "null" else _string(f'"{value}"'.encode(), "utf-8")
 
 
 def _lines(maps: list[Any]) -> list[bytes]:

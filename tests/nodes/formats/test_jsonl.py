@@ -94,6 +94,13 @@ def test_a_malformed_messagepack_message_is_skipped(caplog):
     assert "2 faults" in caplog.text
 
 
+@given(st.lists(st.binary(max_size=6) | st.just(msgpack.packb({"v": 1.5})), max_size=9))
+def test_no_message_stops_a_feed_of_messagepack(payloads):
+    good = [msgpack.packb({"v": 1.5})] * 2
+    table = read(Chunks(good + payloads + good, live=True, messages=True), "msgpack")
+    assert (table.data == 1.5).sum() >= 4 + payloads.count(good[0])
+
+
 OTHERS = st.recursive(
     st.none() | st.booleans() | st.text(max_size=5),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3),

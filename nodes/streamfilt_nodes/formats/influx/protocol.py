@@ -8,7 +8,7 @@ _NAME = rb"(?:[^\\ ,=\r\n]|\\.)++"
 _NUMBER = rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _OTHER = rb'"(?:[^"\\]++|\\.)*+"|(?i:true|false|t|f)'
 _KEY = re.compile(rb"\s*((?:[^\\ ,\r\n]|\\.)++(?:,%b=(?:[^\\ ,\r\n]|\\.)++)*+) +" % _NAME)
-_FIELD = re.compile(rb"(%b)=(?:(-?\d++)[iu]|(%b)|%b)(,|(?=\s|$))" % (_NAME, _NUMBER, _OTHER))
+_FIELD = re.compile(rb"(%b)=(?:(-?\d++(?=i)|\d++)[iu]|(%b)|%b)(,|(?=\s|$))" % (_NAME, _NUMBER, _OTHER))
 _TIME = re.compile(rb"(?: +(-?\d{1,19}))?\s*")
 _PART = re.compile(rb"(?:[^\\,]|\\.)+")
 

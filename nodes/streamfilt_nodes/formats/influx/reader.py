@@ -42,6 +42,7 @@ class _Row(NamedTuple):
     """The line's number, this row's place among the line's rows, and their number."""
     time: float
     step: float
+    unsigned: bool
 
 
 class PointReader:
@@ -116,12 +117,10 @@ class PointReader:
             time = point.time / self._ticks
         rows, start, lead = [], 0, self._aside
         for k, (series, (begin, end)) in enumerate(numbers):
-            # One byte more, so that a part ends in the `u` of an unsigned integer.
-            stop = end + 1 if k + 1 < len(numbers) else len(line)
+            stop = end if k + 1 < len(numbers) else len(line)
             span, place = (begin - start, end - start), (self._line, k, len(numbers))
-            rows.append(
-                _Row(series, lead + line[start:stop], len(lead), span, place, time, time - series.time)
-            )
+            step, unsigned = time - series.time, line[end : end + 1] == b"u"
+            rows.append(_Row(series, lead + line[start:stop], len(lead), span, place, time, step, unsigned))
             series.time, start, lead = time, stop, b""
         return rows
 
@@ -144,7 +143,7 @@ class PointReader:
         return self._series.setdefault((point.key, field.name), series)
 
     def _assemble(self, rows: list[_Row], events: list[Event]) -> Block:
-        owners, parts, leads, spans, places, times, steps = zip(*rows, strict=True)
+        owners, parts, leads, spans, places, times, steps, unsigned = zip(*rows, strict=True)
         series, records = np.array([owner.number for owner in owners], np.int64), Text.of(parts)
         lead, span = np.array(leads, np.int32), np.array(spans, np.int32)[:, None]
         values, styles = self._spelling.parse(
@@ -161,6 +160,7 @@ class PointReader:
             "time": np.array(times),
             "column.series": Text.of(owner.name for owner in owners),
             "influx.place": np.array(places, np.int64),
+            "influx.unsigned": np.array(unsigned),
         }
         return Block(self._row, values, None, extras, tuple(sorted(events, key=lambda event: event.row)))
 

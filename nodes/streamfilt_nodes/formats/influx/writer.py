@@ -1,6 +1,7 @@
 """Writes line protocol, which has no NaN: a value that is not a number is left out."""
 
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +14,6 @@ from streamfilt_nodes.formats.text.retype import Retyper
 
 if TYPE_CHECKING:
     from streamfilt_nodes.sinks.write import Write
-
-_NEGATIVE_UNSIGNED = re.compile(rb"=-\d+u(?=\s*$| \d+\s*$)")
 
 
 class Reassembler(Retyper):
@@ -29,18 +28,18 @@ class Reassembler(Retyper):
             return Text.of([])
         waiting: dict[int, dict[int, bytes]] = self.state.setdefault("waiting", {})
         places = np.asarray(block.extras["influx.place"]).tolist()
+        if self._content == "data":
+            unsigned = np.asarray(block.extras["influx.unsigned"])[:, None]
+            block = replace(block, data=np.where(unsigned, np.maximum(block.data, 0), block.data))
         lines = []
         for part, (line, place, count) in zip(super().records(block), places, strict=True):
             parts = waiting.setdefault(line, {})
-            parts[place] = _NEGATIVE_UNSIGNED.sub(self._zero, part) if b"=-" in part else part
+            parts[place] = part
             whole = len(parts) == count and waiting.pop(line)
             lines.append(self._without_holes(b"".join(parts[k] for k in range(count))) if whole else b"")
         if block.ends:  # What still waits has lost a row to a full queue.
             waiting.clear()
         return Text.of(lines)
-
-    def _zero(self, found: re.Match[bytes]) -> bytes:
-        return found[0] if self.not_a_number in found[0] else b"=0u"
 
     def _without_holes(self, text: bytes) -> bytes:
         if self.not_a_number not in text:

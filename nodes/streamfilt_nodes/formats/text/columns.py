@@ -255,7 +255,5 @@ def _counts_by_one(column: Column) -> bool:
 
 def _clock(column: Column, day_first: bool | None, place: str) -> Clock:
     first = column.first
-    spelt = column.kind is not Cell.NUMBER or (
-        first.isdigit() and len(first) in (8, 12, 14) and is_time(first)
-    )
+    spelt = not column.values or (first.isdigit() and len(first) in (8, 12, 14) and is_time(first))
     return Clock(place, first, None if spelt else Ticks.of(column.words, column.values[0]), day_first)

@@ -162,7 +162,7 @@ class Lines:
 
     def _cut(self, chunks: Iterator[Piece]) -> Iterator[Piece]:
         held, opening, skipping = b"", True, False
-        bare_returns = None  # Unless lines end in a bare CR, one at the end of a chunk waits for its LF.
+        returns = 0.0  # CRs before any LF. Unless lines end in a bare CR, a last one waits for its LF.
         for chunk in _at_most(MAX_LINE_BYTES // 2, chunks):
             if isinstance(chunk, Lost):
                 if held.strip():
@@ -177,8 +177,8 @@ class Lines:
             if not skipping and (end.start() if end else len(held)) > MAX_LINE_BYTES:
                 skipping = True
                 self._refuse(held)
-            if bare_returns is None and end and end.start() + 1 < len(held):
-                bare_returns = end[0] == b"\r"
+            returns = -math.inf if b"\n" in chunk else returns + chunk.count(b"\r")
+            bare_returns = returns > 2
             if skipping and end and (bare_returns or held[end.start() :] != b"\r"):
                 held, skipping = held[end.end() :], False
             elif skipping:
