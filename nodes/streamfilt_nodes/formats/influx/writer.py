@@ -20,7 +20,7 @@ class Reassembler(Retyper):
     """Writes each line that was read, as soon as the last of its numbers has come through."""
 
     keeps_order = False
-    not_a_number = b"-0000000000000"
+    not_a_number = b"0" * 40
     """Stands in until the line is whole, and its field can be taken out."""
 
     def records(self, block: Block) -> Text:
