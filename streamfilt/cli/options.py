@@ -95,12 +95,15 @@ class NodeOptions:
                     text += f" Default: {default_text(parameter)}."
             group.add_argument(option, dest=option, default=None, help=text.replace("%", "%%"), **settings)
 
-    def build(self, arguments: argparse.Namespace, **fixed: Any) -> Any:
-        given = {name: getattr(arguments, option) for name, option in self._options.items()}
+    def parameters(self, arguments: argparse.Namespace, **others: Any) -> dict[str, Any]:
+        """The parameters that were given as options, checked together with the node's `others`."""
+        values = {name: getattr(arguments, option) for name, option in self._options.items()}
+        given = {name: value for name, value in values.items() if value is not None}
         try:
-            return self._cls(**{name: value for name, value in given.items() if value is not None} | fixed)
+            self._cls(**given, **others)
         except ParameterError as error:
             raise InputError(_as_options(error.problems, self._options)) from None
+        return given
 
 
 def _as_options(problems: Mapping[str, str], options: Mapping[str, str]) -> str:

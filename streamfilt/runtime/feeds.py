@@ -54,7 +54,9 @@ def journalled(name: str, journal: Journal, items: Iterator[Item]) -> Iterator[I
         else:
             info = item
     if info:
-        gap = Block.empty(offset, info, [Event(offset, "gap", {"cause": "the source restarted"}, name)], True)
+        gap = Block.empty(
+            offset, info, [Event(offset, "gap", {"cause": "the source restarted", "rows": None}, name)], True
+        )
         journal.append(gap)
         yield gap
     for item in items:

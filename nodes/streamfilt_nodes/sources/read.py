@@ -18,7 +18,7 @@ from streamfilt_nodes.sources.folder import arriving_files, choose_files, labell
 from streamfilt_nodes.transports.base import Inlet
 from streamfilt_nodes.transports.catalog import default_format, open_inlet
 from streamfilt_nodes.transports.files import FileInlet, LocalInlet
-from streamfilt_nodes.transports.folders import is_local, is_many
+from streamfilt_nodes.transports.folders import is_local, is_many, list_files
 from streamfilt_nodes.transports.options import FeedReadOptions
 from streamfilt_nodes.transports.quiet import release_when_quiet
 
@@ -74,10 +74,20 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         return open_inlet(self.path, threading.Event()).live
 
     def files(self) -> list[str]:
-        """The files that a folder or pattern stands for; none for a lone file, a feed, or with `follow`."""
+        """The files of a folder or pattern, to be read one by one; none for a lone file, a feed or `follow`.
+
+        Without a `format`, they may be of different ones.
+        """
         if self.follow or not is_many(self.path):
             return []
-        return list(map(str, present_files(self.path, self._given_format)))
+        known = [file for file in list_files(self.path) if format_of(file.name)]
+        if self._given_format or not known or not Path(self.path).is_dir():
+            return list(map(str, present_files(self.path, self._given_format)))
+        if others := len(list_files(self.path)) - len(known):
+            logging.getLogger("streamfilt").warning(
+                "%s: %d file(s) of no known format are left out", self.path, others
+            )
+        return list(map(str, known))
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         if is_many(self.path):

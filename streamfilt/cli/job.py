@@ -1,0 +1,59 @@
+"""One input to denoise, and the graph that does it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from streamfilt.graph.model import Graph
+from streamfilt.node import Composite, Node, Source
+from streamfilt.registry import node_class
+from streamfilt.stream import StreamInfo
+
+
+@dataclass(frozen=True)
+class Job:
+    input: str
+    output: str | None
+    flags: str | None
+    events: str | None
+    qartod: bool
+    cleaning: dict[str, Any]
+    """The parameters of the `denoise` node; those of `read` and `write` follow."""
+    reading: dict[str, Any]
+    writing: dict[str, Any]
+
+    def source(self) -> Source:
+        source = _node("read", path=self.input, **self.reading)
+        assert isinstance(source, Source)
+        return source
+
+    def graph(self, input_is_here: bool = True) -> Graph:
+        """The source, the nodes that `denoise` stands for, and the sinks."""
+        cleaner, source = _node("denoise", **self.cleaning), self.source()
+        assert isinstance(cleaner, Composite)
+        found = source.probe() if input_is_here else source.declared_kind()
+        cleaning = cleaner.graph(found.kind if isinstance(found, StreamInfo) else found)
+
+        graph = Graph()
+        graph.add("read", source)
+        names = dict.fromkeys(cleaning.inputs, "read")
+        for name, node in cleaning.declarations.items():
+            graph.declarations[name] = replace(node, input=_rewire(node.input, names))
+        graph.add("tally", _node("tally"), _rewire(cleaning.output, names))
+        if self.output:
+            graph.add("write", _node("write", path=self.output, **self.writing), "tally")
+        if self.flags:
+            content = "qartod" if self.qartod else "flags"
+            graph.add("flags", _node("write", path=self.flags, content=content), "tally")
+        if self.events:
+            graph.add("events", _node("event_log", path=self.events), "tally")
+        return graph
+
+
+def _node(type_name: str, **parameters: Any) -> Node:
+    return node_class(type_name)(**parameters)
+
+
+def _rewire(edges: str | dict[str, str] | None, names: dict[str, str]) -> str | dict[str, str] | None:
+    if isinstance(edges, dict):
+        return {port: names.get(feeder, feeder) for port, feeder in edges.items()}
+    return edges and names.get(edges, edges)
