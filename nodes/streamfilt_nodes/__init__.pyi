@@ -10,6 +10,8 @@ from .detectors.salt_pepper_detector import SaltPepperDetector
 from .detectors.spike_detector import SpikeDetector
 from .estimators.noise import DftNoiseEstimator, ReductionNoiseEstimator, RobustNoiseEstimator
 from .filters.convert import Convert
+from .filters.dct_shrink import DctShrink
+from .filters.fade_filter import FadeFilter
 from .filters.fractal_restore import FractalRestore
 from .filters.gaussian_means import GaussianGeometricMean, GaussianMean
 from .filters.inpaint import Inpaint
@@ -38,12 +40,14 @@ __all__ = [
     "AdaptiveMedian",
     "CenterWeightedMedian",
     "Convert",
+    "DctShrink",
     "Denoise",
     "DftNoiseEstimator",
     "DoubleWindowMean",
     "DropoutDetector",
     "ErrorScore",
     "EventLog",
+    "FadeFilter",
     "FillValueDetector",
     "FlagScore",
     "FractalRestore",

@@ -1,6 +1,6 @@
 """Feeds lines to kernels that build on their own results for earlier rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ Sensitivity = Annotated[
     float, param("Above 1 finds fainter damage, and risks more good data; below 1 is safer.", ge=0.1, le=10)
 ]
 
-_STRIP = 64  # rows at a time, so that the planes stay in the processor's cache
+_STRIP = 1 << 17  # pixels at a time, so that the planes stay in the processor's cache
 
 
 class _ScanNode(WindowNode):
@@ -28,27 +28,31 @@ class _ScanNode(WindowNode):
         return Reach(after=self.look_ahead)
 
 
-def scan(rows: Window, kernel: Callable[..., None], planes: int, dtype: DTypeLike, *settings: Any) -> Array:
-    """What `kernel` makes of `rows.centre`. `kernels.planes` describes how it is called."""
-    ahead, width = rows.after, rows.info.width
-    kept = HISTORY + ahead
-    first = ahead if rows.offset else 0
-    work = np.empty((planes, kept + min(_STRIP, len(rows.data) - first), width + 2 * MARGIN))
+def scan(
+    rows: Window, kernel: Callable[..., None], planes: int, dtype: DTypeLike, *settings: Any
+) -> Iterator[tuple[slice, Array]]:
+    """Yield parts of `rows.centre`, and what `kernel` makes of each. `kernels.planes` has the details."""
+    ahead, width, flags = rows.after, rows.info.width, rows.flags
+    kept, first = HISTORY + ahead, ahead if rows.offset else 0
+    height = min(max(_STRIP // width, kept), len(rows.data) - first)
+    work = np.empty((planes, kept + height, width + 2 * MARGIN))
     work[:, :kept] = rows.state["planes"] if rows.offset else np.nan
-    out = np.zeros((len(rows.data) - first, width), dtype)
-    flags = rows.flags
-    for start in range(first, len(rows.data), _STRIP):
-        stop = min(start + _STRIP, len(rows.data))
+    for start in range(first, len(rows.data), height):
+        stop = min(start + height, len(rows.data))
         top, bottom = kept - start - rows.offset, kept - start + rows.real.stop
+        out = np.zeros((stop - start, width), dtype)
         load(rows.data[start:stop], flags[start:stop], bottom - kept, work[0, kept:])
-        kernel(work, ahead, top, bottom, out[start - first : stop - first], *settings)
+        kernel(work, ahead, top, bottom, out, *settings)
         work[:, :kept] = work[:, stop - start : stop - start + kept]
+        if stop > ahead:
+            yield slice(max(start - ahead, 0), stop - ahead), out[max(ahead - start, 0) :]
     rows.state["planes"] = work[:, :kept].copy()
-    return out[ahead - first :]
 
 
-def report_lines(rows: Window, found: Array) -> None:
-    """Emit a `line` event for each row of `rows.centre` in which anything was `found`."""
+def report_lines(rows: Window, part: slice, found: Array) -> None:
+    """Emit a `line` event for each row of a part in which anything was `found`."""
     for row in np.flatnonzero(found.max(axis=1)).tolist():
-        edges = np.flatnonzero(np.diff(found[row], prepend=0, append=0))
-        rows.emit(rows.start + row, "line", columns=edges.reshape(-1, 2))
+        padded = np.zeros(found.shape[1] + 2, np.bool_)
+        padded[1:-1] = found[row]
+        edges = np.flatnonzero(padded[1:] != padded[:-1])
+        rows.emit(rows.start + part.start + row, "line", columns=edges.reshape(-1, 2))

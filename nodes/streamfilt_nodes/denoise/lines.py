@@ -9,6 +9,8 @@ from streamfilt_nodes.detectors.dropout_detector import DropoutDetector
 from streamfilt_nodes.detectors.impulse_detector import ImpulseDetector
 from streamfilt_nodes.detectors.run_detector import RunDetector
 from streamfilt_nodes.detectors.salt_pepper_detector import SaltPepperDetector
+from streamfilt_nodes.filters.dct_shrink import DctShrink
+from streamfilt_nodes.filters.fade_filter import FadeFilter
 from streamfilt_nodes.filters.inpaint import Inpaint
 
 # Rows of look-ahead, in the order of the good that they do.
@@ -22,7 +24,9 @@ _CLAIMS = (
     ("salt_pepper", 1),
     ("impulses", 1),
     ("repair", 8),
+    ("fades", 2),
     ("dropouts", 6),
+    ("smooth", 32),
 )
 
 
@@ -37,6 +41,9 @@ def lines_graph(settings: Denoise) -> Graph:
         "impulses": ImpulseDetector(sensitivity=sensitivity, look_ahead=ahead["impulses"]),
         "repair": Inpaint(look_ahead=ahead["repair"]),
     }
+    chain["fades"] = FadeFilter(sensitivity=sensitivity, look_ahead=ahead["fades"])
+    if settings.smooth:
+        chain["smooth"] = DctShrink(look_ahead=ahead["smooth"])
     graph = Graph(inputs=["input"], output=list(chain)[-1])
     for source, (name, node) in zip(["input", *chain], chain.items(), strict=False):
         graph.add(name, node, source)

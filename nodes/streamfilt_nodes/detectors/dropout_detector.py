@@ -15,6 +15,8 @@ class DropoutDetector(_ScanNode, Detector):
         return {"limits": np.full(2, np.nan)}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        found = scan(rows, find_dropouts, PLANES, np.uint8, rows.state["limits"], self.sensitivity)
-        flags |= found * np.uint8(LINE | MISSING)
-        report_lines(rows, found)
+        for part, found in scan(
+            rows, find_dropouts, PLANES, np.uint8, rows.state["limits"], self.sensitivity
+        ):
+            flags[part] |= found * np.uint8(LINE | MISSING)
+            report_lines(rows, part, found)

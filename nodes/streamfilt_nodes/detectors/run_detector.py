@@ -20,6 +20,6 @@ class RunDetector(_ScanNode, Detector):
 
     def detect(self, rows: Window, flags: Flags) -> None:
         learnt = rows.state["usual"], rows.state["facts"]
-        found = scan(rows, runs.find_runs, runs.PLANES, np.uint8, *learnt, self.sensitivity)
-        flags |= found * np.uint8(LINE)
-        report_lines(rows, found)
+        for part, found in scan(rows, runs.find_runs, runs.PLANES, np.uint8, *learnt, self.sensitivity):
+            flags[part] |= found * np.uint8(LINE)
+            report_lines(rows, part, found)

@@ -15,5 +15,7 @@ class SaltPepperDetector(_ScanNode, Detector):
         return {"facts": np.zeros((2, FACTS))}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        found = scan(rows, find_salt_pepper, PLANES, np.uint8, rows.state["facts"], self.sensitivity)
-        flags |= found * np.uint8(SPIKE)
+        for part, found in scan(
+            rows, find_salt_pepper, PLANES, np.uint8, rows.state["facts"], self.sensitivity
+        ):
+            flags[part] |= found * np.uint8(SPIKE)

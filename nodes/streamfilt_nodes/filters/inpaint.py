@@ -17,8 +17,8 @@ class Inpaint(_ScanNode, Repairer):
     def repair(self, rows: Window, out: Array, flags: Flags) -> None:
         if not rows.offset:
             rows.state["depths"] = np.zeros((2, rows.info.width + 2 * MARGIN), np.int64)
-        filled = scan(rows, inpaint, PLANES, np.float64, rows.state["depths"], self.max_gap).ravel()
-        holes = np.flatnonzero(is_bad(flags))
-        holes = holes[np.isfinite(filled[holes])]
-        out.ravel()[holes] = to_type(filled[holes], out.dtype)
-        flags.ravel()[holes] |= REPAIRED
+        for part, filled in scan(rows, inpaint, PLANES, np.float64, rows.state["depths"], self.max_gap):
+            holes = np.flatnonzero(is_bad(flags[part]))
+            holes = holes[np.isfinite(filled.ravel()[holes])]
+            out[part].ravel()[holes] = to_type(filled.ravel()[holes], out.dtype)
+            flags[part].ravel()[holes] |= REPAIRED

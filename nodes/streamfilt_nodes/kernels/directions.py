@@ -4,12 +4,12 @@ from streamfilt_nodes.kernels.jit import Array, inlined
 
 Rows = tuple[int, int, int, int, int]
 
-_CURVE = 0.15  # 1/3 would be cubic interpolation, which follows noise too
+_CURVE = 0.24  # 1/3 would be cubic interpolation, which follows noise too
 _ACROSS = 0.3  # how much of the curvature in the lines on both sides carries over
 _DIAGONAL = 1.3  # diagonal neighbours are further away
-_EVEN = 0.1  # share of the mean change added to each direction's, so that none wins by chance
-_OWN = 1.0  # weight of the change across the pixel itself
-_BEND = 1.0
+_EVEN = 0.21  # share of the mean change added to each direction's, so that none wins by chance
+_OWN = 0.62  # weight of the change across the pixel itself
+_BEND = 1.3
 
 
 @inlined

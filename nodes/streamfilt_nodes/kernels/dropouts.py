@@ -12,6 +12,7 @@ _JUMP = 1.5
 _REAL = 1.0
 _SOFT = 0.5
 _THICK = 3
+_BORDER = 8
 
 
 @inlined
@@ -20,12 +21,25 @@ def _cuts(fill: float, near: float, far: float) -> bool:
     return abs(near - fill) > _JUMP * known((far - near) * np.sign(near - fill), 0.0)
 
 
+@inlined
+def _has_border(values: Array, y: int, fill: float) -> bool:
+    """Whether row `y` and the next are picture, with a no-data border of `fill` at a side."""
+    left, right, middle = MARGIN, values.shape[1] - MARGIN - 1, values.shape[1] // 2
+    at_side = (
+        values[y, left] == values[y + 1, left] == fill or values[y, right] == values[y + 1, right] == fill
+    )
+    return bool(at_side and values[y, middle] != fill and values[y + 1, middle] != fill)
+
+
 @kernel
 def _is_lost(
     values: Array, lost: Array, y: int, start: int, stop: int, top: int, last: int, need: float
 ) -> bool:
     fill, end = values[y, start], values.shape[1] - MARGIN
     whole = stop - start == end - MARGIN
+    for row in range(y + 1, min(last, y + _BORDER) if y == top else 0):
+        if _has_border(values, row, fill):
+            return False
     score, flat, thick, closed, continued = 0.0, 0, 0, 0, 0
     for x in range(start, stop):
         below = y + 1

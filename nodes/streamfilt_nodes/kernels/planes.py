@@ -11,7 +11,7 @@ import numpy as np
 
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
 
-HISTORY = 4
+HISTORY = 7
 MARGIN = 2
 
 
@@ -71,6 +71,15 @@ def extremes(row: Array) -> tuple[float, float]:
         low = min(low, _ordinal(known(row[x], np.inf)))
         high = max(high, _ordinal(known(row[x], -np.inf)))
     return _from_ordinal(low), _from_ordinal(high)
+
+
+@kernel
+def rough_mean(row: Array) -> float:
+    """The mean of every fourth value."""
+    total = 0.0
+    for x in range(0, len(row), 4):
+        total += row[x]
+    return total / ((len(row) + 3) // 4)
 
 
 @kernel

@@ -23,13 +23,19 @@ _DROP = 20.0
 _STRAY = 0.02
 _WIDEN = 1.0
 _PACE = 0.2
-_FLATNESS = 0.19
+_SCATTER = 0.6
+_SLACK = 0.02
+_REST = 0.5
+_SPAN_SHARE = 0.8
 _STREAK = 4.0
 _STREAK_FLOOR = 1.0
 _STREAK_BITS = 1.5
 _RIDGE_MEMORY = 0.998
 _RIDGE_SHARE = 0.7
 _CLIP = 4.0
+_ROUGH = 0.15
+_PROMISE = 7.0
+_START = 1.0
 
 
 @inlined
@@ -82,13 +88,43 @@ def _next_run(scores: Array, start: int, evidence: float) -> tuple[int, int]:
 
 
 @kernel
-def _holds_signal(above: Array, row: Array, start: int, stop: int) -> bool:
-    """Whether a stretch keeps closer to the row above than random values would, as in a fade."""
-    low, high = extremes(row[start + MARGIN : stop + MARGIN])
-    excess = 0.0
-    for x in range(start + MARGIN, stop + MARGIN):
-        excess += known(abs(row[x] - above[x]) - _FLATNESS * (high - low), 0.0)
-    return excess < 0
+def _is_promising(scores: Array) -> bool:
+    """Whether any eight scores together could be part of a run. Most rows end here."""
+    found = 0
+    for x in range(len(scores) - 7):
+        first = scores[x] + scores[x + 1] + scores[x + 2] + scores[x + 3]
+        found += first + scores[x + 4] + scores[x + 5] + scores[x + 6] + scores[x + 7] > _PROMISE
+    return found > 0
+
+
+@kernel
+def _roughness(row: Array, other: Array) -> float:
+    """The mean distance between the values of two rows, or infinity if none is known."""
+    total = count = 0.0
+    for x in range(min(len(row), len(other))):
+        distance = abs(row[x] - other[x])
+        total, count = total + known(distance, 0.0), count + (distance == distance)
+    return lesser(total / count, np.inf)
+
+
+@kernel
+def _is_random(run: Array, span: float) -> bool:
+    """Whether a run is as rough as values drawn evenly from the span, whose steps average a third of it."""
+    low, high = extremes(run)
+    least = max(1 / 3 - _SCATTER / np.sqrt(len(run)) - _SLACK, _ROUGH)
+    return _roughness(run, run[1:]) > least * max(high - low, _SPAN_SHARE * span)
+
+
+@kernel
+def _garbage_in(row: Array, start: int, stop: int, span: float) -> tuple[int, int]:
+    """The columns to flag for a suspect run. If the rest of the row is rough too, all share one verdict."""
+    run = row[start:stop]
+    outside = len(row) - len(run)
+    if outside > len(row) // 4:
+        inside = _roughness(run, run[1:])
+        if len(row) * _roughness(row, row[1:]) - len(run) * inside > _REST * outside * inside:
+            start, stop = 0, len(row)
+    return (start, stop) if _is_random(row[start:stop], span) else (stop, stop)
 
 
 @kernel
@@ -97,7 +133,7 @@ def _upright_ridge(scene: Array, y: int) -> float:
     strongest = 0.0
     for x in range(scene.shape[1] - 4):
         low, high = np.inf, -np.inf
-        for row in range(y - HISTORY, y + 1):
+        for row in range(y - 4, y + 1):
             left, right = scene[row, x + 2] - scene[row, x], scene[row, x + 2] - scene[row, x + 4]
             low = lesser(known(lesser(left, right), 0.0), low)
             high = greater(known(greater(left, right), 0.0), high)
@@ -132,23 +168,31 @@ def find_runs(
             greater(facts[HIGH] + 0.02 * (high - facts[HIGH]), high) if low < np.inf else facts[HIGH]
         )
         facts[RESOLUTION] = finest_step(row, facts[RESOLUTION])
+        if y == top:
+            first = _START * min(_roughness(row, row[1:]), _roughness(below, below[1:]))
+            for x in range(len(usual)):
+                usual[x] = first if first < np.inf else np.nan
         for streaks in range(2 if ahead else 1):
             if streaks:
                 _score_streaks(above, row, below, usual, facts, scores)
             else:
                 _score_garbage(above, row, below, usual, facts, scores)
-            stop = len(scores) - width
+            stop = 0 if _is_promising(scores) else width
             while stop < width:
                 start, stop = _next_run(scores, stop, _EVIDENCE / sensitivity)
-                if streaks or not _holds_signal(above, row, start, stop):
-                    for x in range(start, stop):
-                        out[step, x] = 1
+                if start < stop and not streaks:
+                    start, stop = _garbage_in(row[MARGIN:-MARGIN], start, stop, facts[HIGH] - facts[LOW])
+                for x in range(start, stop):
+                    out[step, x] = 1
         for x in range(MARGIN):
             scene[y, x] = scene[y, width + MARGIN + x] = np.nan
         for x in range(width):
             value = np.nan if out[step, x] else row[x + 2]
             scene[y, x + 2] = known(value, above[x + 2])
-            change = lesser(_CLIP * (usual[x + 2] + facts[RESOLUTION]), abs(value - above[x + 2]))
+        floor = facts[RESOLUTION]
+        for x in range(width):
+            change = lesser(_CLIP * (usual[x + 2] + floor), abs(row[x + 2] - above[x + 2]))
+            change = np.nan if out[step, x] else change
             changes[x + 2] = known(change, usual[x + 2])
         changes[0] = changes[1] = changes[2]
         changes[width + 2] = changes[width + 3] = changes[width + 1]
