@@ -1,0 +1,160 @@
+"""Races of single nodes on whole arrays. Each side has one thread, and is charged its processor time."""
+
+import runpy
+import time
+from functools import partial
+
+import numpy as np
+
+import streamfilt
+import streamfilt_nodes as nodes
+from bench.inputs import lines, samples
+from bench.machine import TOOLS
+from bench.race import Case, Race, installed, timed
+
+SAMPLES = 1_000_000
+SIDE = 2048
+
+
+def race(data, ours, peers, rounds, shares=None):
+    """`shares` says what part of the data a slow peer is given."""
+    side = partial(timed, clock=time.process_time)
+    for work in (ours, *peers.values()):
+        work()
+    timers = {name: side(work, data.size * (shares or 1)) for name, work in peers.items()}
+    unit = "samples" if data.ndim == 1 else "pixels"
+    return Race(side(ours, data.size), timers, unit, rounds, side(data.copy, data.size))
+
+
+def noise(setting):
+    return np.random.default_rng(0).normal(size=setting.size(SAMPLES, 5_000))
+
+
+def opencv():
+    installed("cv2")
+    import cv2
+
+    cv2.setNumThreads(1)
+    return cv2
+
+
+def bottleneck_median(data, window):
+    import bottleneck
+
+    return bottleneck.move_median(data, window)[window - 1 :]  # Its window trails.
+
+
+def scipy_median(data, window):
+    from scipy import ndimage
+
+    return ndimage.median_filter(data, window)[window // 2 : -(window // 2)]
+
+
+def series_median(setting, window):
+    data, node = noise(setting), nodes.Median(window=window)
+    known = {"bottleneck": ("bottleneck", bottleneck_median), "scipy": ("SciPy", scipy_median)}
+    peers = {name: partial(median, data, window) for name, median in map(known.get, installed(*known))}
+    for peer in peers.values():
+        np.testing.assert_array_equal(node(data).data[window // 2 : -(window // 2)], peer())
+    return race(data, partial(node, data), peers, 7)
+
+
+def hampel(setting):
+    """The peer's window lacks its last value, so the two agree on the spikes but not on all the noise."""
+    installed("hampel_filter")
+    from hampel_filter import hampel
+
+    data, node = samples(setting.size(SAMPLES, 5_000))[:, 0], nodes.Hampel(window=11, threshold=5)
+    peer = partial(hampel, data[: len(data) // 10], window_size=5, n=5, return_indices=False)
+    np.testing.assert_array_less(np.mean(peer() != (node(data).flags > 0)[: len(data) // 10]), 0.02)
+    return race(data, partial(node, data), {"hampel-filter": peer}, 9, 0.1)
+
+
+def image_median(setting, window, dtype):
+    top = 1 if np.dtype(dtype).kind == "f" else np.iinfo(dtype).max
+    data = (np.random.default_rng(0).random((setting.size(SIDE, 64), SIDE)) * top).astype(dtype)
+    ours, peer = (
+        partial(nodes.Median(window=window), data, "lines"),
+        partial(opencv().medianBlur, data, window),
+    )
+    inside = np.s_[window:-window, window:-window]  # OpenCV repeats the border where streamfilt reflects it.
+    np.testing.assert_array_equal(ours().data[inside], peer()[inside])
+    return race(data, ours, {"OpenCV": peer}, 41 if window < 7 else 5)
+
+
+def hyperbolic_mean(setting):
+    cv2, data = opencv(), np.maximum(lines(setting.size(SIDE, 64), SIDE), 1)
+    levels = np.maximum(np.arange(256.0), 1) / 16  # Centred on 1, the powers fit in float32.
+    tables = [(16 * levels**-15).astype(np.float32), (levels**-16).astype(np.float32)]
+
+    def peer():
+        # `boxFilter` keeps running sums, which weights that span 38 decades ruin. This filter does not.
+        sums = (
+            cv2.sepFilter2D(cv2.LUT(data, table), -1, np.ones(3), np.ones(3), borderType=cv2.BORDER_REFLECT)
+            for table in tables
+        )
+        return cv2.divide(*sums, dtype=cv2.CV_8U)
+
+    def boxes():
+        sums = (cv2.boxFilter(cv2.LUT(data, table), -1, (3, 3), normalize=False) for table in tables)
+        return cv2.divide(*sums, dtype=cv2.CV_8U)
+
+    ours = partial(nodes.HyperbolicMean(window=3, alpha=16), data, "lines")
+    np.testing.assert_allclose(ours().data.astype(int), peer(), atol=1)
+    return race(data, ours, {"OpenCV, `sepFilter2D`": peer, "OpenCV, `boxFilter`": boxes}, 9)
+
+
+def fractal_restore(setting):
+    oracles, node = runpy.run_path(TOOLS.parent / "tests/oracles.py"), nodes.FractalRestore(noise=3)
+    shape = setting.size(256, 96), 256
+    data = lines(*shape).astype(float)
+    mask = data != lines(*shape, impulses=0, bad_rows=0)
+    part = np.s_[:96, :96]
+
+    def peer():
+        guess = oracles["column_fill"](data[part], mask[part], 2)
+        return oracles["fractal_restore"](
+            data[part], mask[part], guess, 3, 4.8, node.domain_step, node.distance
+        )
+
+    # In whole numbers, two domains can fit equally well, and rounding then chooses between them.
+    np.testing.assert_array_less(np.abs(node(data[part], flags=mask[part]).data - peer()).mean(), 0.01)
+    return race(data, partial(node, data, flags=mask), {"plain NumPy": peer}, 3, data[part].size / data.size)
+
+
+def denoise_lines(setting):
+    installed("scipy")
+    data = lines(setting.size(SIDE, 64), SIDE)
+    peer = partial(scipy_median, data[: len(data) // 4], 3)
+    return race(data, partial(streamfilt.denoise, data, "lines"), {"SciPy, 3×3 median": peer}, 5, 0.25)
+
+
+def denoise_samples(setting):
+    installed("bottleneck")
+    data = samples(setting.size(SAMPLES, 5_000))[:, 0]
+    peers = {"bottleneck, median of 11": partial(bottleneck_median, data, 11)}
+    return race(data, partial(streamfilt.denoise, data), peers, 7)
+
+
+_SQUARES = {
+    (3, "uint8"): 1.1, (3, "uint16"): 1.1, (3, "float32"): 1.1, (5, "uint8"): 1.5, (5, "uint16"): 1.5,
+    (5, "float32"): None, (7, "uint8"): 20, (15, "uint8"): None, (31, "uint8"): None,
+}  # fmt: skip
+
+CASES = {
+    **{
+        f"Median of {window}, float64": Case(partial(series_median, window=window), target)
+        for window, target in {11: 10, 31: 3, 101: 1.2, 1001: 1.2}.items()
+    },
+    "Hampel of 11, float64": Case(hampel, 50),
+    **{
+        f"Median of {window}x{window}, {dtype}": Case(
+            partial(image_median, window=window, dtype=dtype), target
+        )
+        for (window, dtype), target in _SQUARES.items()
+    },
+    "Hyperbolic mean of 3x3, uint8": Case(hyperbolic_mean, 5),
+    "IFS restoration": Case(fractal_restore, 100),
+    "`denoise`, lines, 1% impulses and 2% bad rows": Case(denoise_lines, 10),
+    "`denoise`, samples, 1% impulses": Case(denoise_samples, 1),
+}
