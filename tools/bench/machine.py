@@ -23,7 +23,7 @@ def describe():
 
 
 def python(*arguments, cores=2, interpreter=sys.executable, site=None, **variables):
-    """Run Python with as many threads as `cores`, held to that many where the system can. Returns its output."""
+    """The output of Python, run with as many threads as `cores` and held to that many where possible."""
     paths = [TOOLS, site, os.environ.get("PYTHONPATH")]
     variables |= {"PYTHONPATH": os.pathsep.join(map(str, filter(None, paths))), "STREAMFILT_THREADS": cores}
     done = subprocess.run(

@@ -1,4 +1,4 @@
-"""A race: streamfilt and its peers take turns at the same work, and the median ratio meets a target or not."""
+"""A race: streamfilt and its peers take turns at the same work, and the median ratio faces a target."""
 
 import statistics
 import time

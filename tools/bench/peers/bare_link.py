@@ -1,4 +1,4 @@
-"""PUSH to PULL between two processes, over a Unix socket as streamfilt's local links are. Size 0 sends stamps."""
+"""PUSH to PULL between two processes, over a Unix socket like a local link. Size 0 sends stamps."""
 
 import itertools
 import multiprocessing
