@@ -3,6 +3,7 @@
 import contextlib
 import os
 import select
+import socket
 import subprocess
 import sys
 import time
@@ -54,3 +55,20 @@ def is_running(pid):
     """A process that has ended, but that nobody has waited for, does not count."""
     state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
     return state.strip()[:1] not in ("", "Z")
+
+
+def children(process):
+    found = subprocess.run(["pgrep", "-P", str(process.pid)], capture_output=True, text=True)
+    return [int(pid) for pid in found.stdout.split()]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def read_until(pipe, text):
+    """Skip lines up to one that holds `text`, and return that one."""
+    while text not in (line := read_line(pipe)):
+        pass
+    return line

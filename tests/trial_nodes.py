@@ -1,6 +1,7 @@
 """Nodes that feed, collect and misbehave, for tests of the engine. The `plugin` fixture registers them."""
 
 import os
+import signal
 import time
 from pathlib import Path
 from typing import Any
@@ -33,12 +34,15 @@ class Ramp(Source):
 
 
 class Fail(RowNode):
-    """Raises at a row."""
+    """Raises at a row, or kills its process."""
 
     row: int = 50
+    kill: bool = False
 
     def transform(self, block, run):
         if block.stop > self.row:
+            if self.kill:
+                os.kill(os.getpid(), signal.SIGKILL)
             raise ZeroDivisionError("the cause")
         return block
 

@@ -134,9 +134,11 @@ class ClusterLauncher(Launcher):
         async with self._stack:
             if self._tasks:
                 self._closing = True
-                with contextlib.suppress(OSError, TimeoutError, asyncio.CancelledError):
+                with contextlib.suppress(OSError, TimeoutError):
                     await self._publish(-1)
-                    await sys.modules["distributed"].wait(list(self._tasks.values()), _ENDING_SECONDS)
+                    async with asyncio.timeout(_ENDING_SECONDS):
+                        while not all(task.done() for task in self._tasks.values()):
+                            await asyncio.sleep(0.05)
                     self._variable.delete()
 
     async def _publish(self, beat: int) -> None:

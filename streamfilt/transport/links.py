@@ -23,6 +23,7 @@ from streamfilt.transport.sender import Sender
 from streamfilt.transport.wire import Notice
 
 _TICK_SECONDS = 0.05
+_NEWS_SECONDS = 1.0
 
 
 class Peer(NamedTuple):
@@ -85,7 +86,7 @@ class Links:
         # These only clear away connections that receivers have long abandoned.
         router.heartbeat_ivl, router.heartbeat_timeout = 30_000, 600_000
         if self._network.secret_key:
-            self._gatekeeper = Port(self._context, zmq.REP, self._admit)
+            self._gatekeeper = Port(self._context, zmq.ROUTER, self._admit)
             self._gatekeeper.socket.bind("inproc://zeromq.zap.01")
             router.curve_server, router.curve_secretkey = True, self._network.secret_key
         try:
@@ -135,13 +136,19 @@ class Links:
         assert self._router is not None
         self._router.send(frames)
 
-    def _admit(self, request: list[memoryview]) -> None:
+    def _admit(self, request: list[memoryview], last_chance: bool = False) -> None:
         """ZeroMQ's authentication protocol: is this key that of a worker which reads from this one?"""
         assert self._gatekeeper is not None
+        asker, _, version, number, _, _, _, mechanism, *credentials = map(bytes, request)
         keys = {peer.key for name, peer in self._peers.items() if name in self._readers}
-        known = bytes(request[5]) == b"CURVE" and z85.encode(bytes(request[6])) in keys
-        self.refused_peers += not known
-        self._gatekeeper.send([b"1.0", request[1], b"200" if known else b"400", b"", b"", b""])
+        known = mechanism == b"CURVE" and z85.encode(credentials[0]) in keys
+        if (
+            not known and not last_chance
+        ):  # On a cluster, a new worker can be quicker than the news of its key.
+            asyncio.get_running_loop().call_later(_NEWS_SECONDS, self._admit, request, True)
+        elif not self._gatekeeper.socket.closed:
+            self.refused_peers += not known
+            self._gatekeeper.send([asker, b"", version, number, b"200" if known else b"400", b"", b"", b""])
 
     def _hear(self, frames: list[memoryview]) -> None:
         peer = bytes(frames[0])

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamfilt.changes import Change
 from streamfilt.drivers.choice import open_driver
 from streamfilt.node import Block, Event, Reach, StreamInfo, Text, WindowNode
 from streamfilt.packing import pack, unpack
@@ -41,12 +42,12 @@ def expected(x, node):
     )
 
 
-def drive(node, info, blocks, reopen=False):
-    driver, ready = open_driver(node, info, "node"), []
+def drive(node, info, blocks, reopen=False, changes=()):
+    driver, ready = open_driver(node, info, "node", changes), []
     for block in blocks:
         ready += driver.push(block)
         if reopen:
-            saved, driver = pack(driver.save()), open_driver(node, info, "node")
+            saved, driver = pack(driver.save()), open_driver(node, info, "node", changes)
             driver.restore(unpack(saved))
     return ready + driver.close()
 
@@ -130,3 +131,22 @@ def test_interleaved_series_are_filtered_apart_in_an_order_that_cuts_do_not_chan
         rows = np.flatnonzero(series == key)
         for stretch in filter(len, np.split(rows, np.flatnonzero(restart[rows]))):
             np.testing.assert_array_equal(by_index[stretch], expected(x[stretch], node))
+
+
+class Scaled(Weighted):
+    gain: float = 1
+
+    def process(self, rows, out, flags):
+        super().process(rows, out, flags)
+        out *= self.gain
+
+
+@given(node=NODES, sizes=SIZES, row=st.integers(0, 59), reopen=st.booleans())
+def test_a_change_applies_from_the_first_group_at_or_after_its_row(node, sizes, row, reopen):
+    x, first = np.random.default_rng(0).random((60, 1)), row + -row % node.step
+    blocks, changes = cut(Block(0, x), sizes), [Change(row, {"gain": 2})]
+    out = concatenate(drive(Scaled(**dict(node)), StreamInfo("samples", float, 1), blocks, reopen, changes))
+    np.testing.assert_array_equal(
+        out.data, expected(x, node) * np.where(np.arange(60) < first, 1, 2)[:, None]
+    )
+    assert [event.row for event in out.events if event.type == "change"] == [first] * (first < 60)
