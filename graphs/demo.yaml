@@ -9,5 +9,5 @@ nodes:
   before:  {type: error_score, input: {test: bursts, reference: scene}, worker: ground}
   clean:   {type: denoise, input: before, worker: ground}
   after:   {type: error_score, input: {test: clean, reference: scene}, worker: ground}
-  panels:  {type: side_by_side, input: {after: after, before: before}, worker: ground}
+  panels:  {type: side_by_side, input: {after: clean, before: before}, worker: ground}
   picture: {type: write, input: panels, path: demo.png, worker: ground}

@@ -11,12 +11,14 @@ from streamfilt.errors import InputError, suggest
 from streamfilt.node import Node, snake_case
 
 _BUILT_IN = "streamfilt_nodes"
+_INTERNAL = {"_survey": ("streamfilt.monitor.report.survey", "Survey")}
+"""Types that the engine adds to a plan by itself. Workers must find them, but they are listed nowhere."""
 
 
 @cache
 def _places() -> dict[str, tuple[str, str]]:
     """The module and attribute of each type. A plug-in cannot take a built-in type's name."""
-    places: dict[str, tuple[str, str]] = {}
+    places = dict(_INTERNAL)
     for point in sorted(entry_points(group="streamfilt.nodes"), key=lambda point: point.module != _BUILT_IN):
         try:
             names = [point.attr] if point.attr else importlib.import_module(point.module).__all__
@@ -28,12 +30,12 @@ def _places() -> dict[str, tuple[str, str]]:
 
 
 def type_names() -> list[str]:
-    return sorted(_places())
+    return sorted(_places().keys() - _INTERNAL.keys())
 
 
 def node_class(type_name: str) -> type[Node]:
     if type_name not in _places():
-        hint = suggest(snake_case(type_name), _places()) or "; `streamfilt nodes` lists the types"
+        hint = suggest(snake_case(type_name), type_names()) or "; `streamfilt nodes` lists the types"
         raise InputError(f"unknown node type '{type_name}'{hint}")
     module, name = _places()[type_name]
     try:

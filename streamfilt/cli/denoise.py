@@ -1,11 +1,11 @@
 import argparse
 import logging
 
+from streamfilt.cli import watching
 from streamfilt.cli.archive import clean_archive, files_of
 from streamfilt.cli.findings import Findings
 from streamfilt.cli.job import Job
 from streamfilt.cli.options import NodeOptions, add_cluster_option, add_state_options, recovery_from
-from streamfilt.cli.progress import run_with_progress
 from streamfilt.errors import InputError
 from streamfilt.registry import node_class
 from streamfilt.runtime.run import Execution, plan_graph
@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_state_options(parser)
     add_cluster_option(parser)
+    watching.add_options(parser)
     _CLEANING.add_to(parser, "cleaning")
     _READING.add_to(parser, "reading")
     _WRITING.add_to(parser, "writing")
@@ -45,13 +46,14 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     job = _job(arguments)
     if files := files_of(job):
+        watching.refuse_for_archive(arguments)
         clean_archive(job, files, arguments.cluster, arguments.state)
         return
     is_here = arguments.cluster in (None, "local")
-    plan = plan_graph(job.graph(is_here), is_here=lambda worker: is_here)
+    plan = watching.prepare(plan_graph(job.graph(is_here), is_here=lambda worker: is_here), arguments)
     execution, findings = Execution(plan, recovery_from(arguments), arguments.cluster), Findings()
     execution.watchers.append(findings.watch)
-    summary = run_with_progress(execution)
+    summary = watching.run(execution, arguments, arguments.input)
     logging.getLogger("streamfilt").info("%s", findings.describe(summary))
 
 

@@ -1,8 +1,10 @@
 """Log records as lines on standard error."""
 
 import argparse
+import json
 import logging
 import sys
+from datetime import UTC, datetime
 
 from streamfilt.cli.text import printable
 
@@ -16,11 +18,19 @@ class Messages(logging.Handler):
         self._for_telegraf = (
             vars(arguments).get("input") == "-" and vars(arguments).get("--format") == "influx"
         )
+        self._as_json = vars(arguments).get("log_format") == "json"
         self._last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname[0]}! " if self._for_telegraf else _PREFIXES.get(record.levelno, "")
         text = "\n".join(prefix + printable(line) for line in record.getMessage().split("\n"))
         if text != self._last:  # Each worker announces the same things.
-            print(text, file=sys.stderr, flush=True)  # looked up now, since a progress display replaces it
+            # `sys.stderr` is looked up now, since the live table replaces it.
+            print(_json_line(record) if self._as_json else text, file=sys.stderr, flush=True)
         self._last = text
+
+
+def _json_line(record: logging.LogRecord) -> str:
+    time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+    line = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
+    return json.dumps(line | getattr(record, "fields", {}))

@@ -1,89 +1,110 @@
-"""Shows how far a long run has come, on a terminal."""
+"""Shows how a long run is going: a live table on a terminal, and log lines elsewhere."""
 
 import logging
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
+from streamfilt.cli.text import number, table
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.run import Execution
+from streamfilt.monitor.gauges import FLAGS, Gauges
+from streamfilt.node import Sink
 from streamfilt.runtime.statistics import Report, Summary
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    from rich.live import Live
 
 _log = logging.getLogger("streamfilt")
 _SHOW_AFTER_SECONDS = 1.0
+_REDRAW_SECONDS = 0.4
+_FIRST_LINE_SECONDS = 10.0
+_BAR = 8  # characters
 
 
-def run_with_progress(execution: Execution) -> Summary:
-    """Run the plan, and afterwards say if it stopped early or dropped rows."""
-    plan = execution.plan
-    bars = _Bars(plan)
-    # Data that goes to the same terminal shows progress by itself, and bars would garble it.
-    prints = sys.stdout.isatty() and any(
-        getattr(step.node, "path", "") == "-" for step in plan.steps.values()
-    )
-    wanted = sys.stderr.isatty() and _log.isEnabledFor(logging.INFO) and not prints
+def data_goes_to_stdout(plan: Plan) -> bool:
+    sinks = [step.node for step in plan.steps.values() if isinstance(step.node, Sink)]
+    return any(getattr(sink, "path", "") in ("-", "/dev/stdout") for sink in sinks)
 
-    def watch(summary: Summary, report: Report) -> None:
-        if summary.stopped and not bars.stopping:
-            bars.stopping = True
+
+class Progress:
+    def __init__(self, gauges: Gauges, log_seconds: float, may_draw: bool) -> None:
+        self._gauges, self._log_seconds = gauges, log_seconds
+        # Data that goes to the same terminal shows progress by itself, and a table would garble it.
+        shared = sys.stderr.isatty() and sys.stdout.isatty() and data_goes_to_stdout(gauges.plan)
+        self._wanted = _log.isEnabledFor(logging.INFO) and not shared
+        self._draws = may_draw and sys.stderr.isatty()
+        self._due = _SHOW_AFTER_SECONDS if self._draws else min(_FIRST_LINE_SECONDS, log_seconds)
+        self._live: Live | None = None
+        self._stopping = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if self._live:
+            self._live.stop()
+
+    def watch(self, summary: Summary, report: Report) -> None:
+        if summary.stopped and not self._stopping:
+            self._stopping = True
             _log.info("stopping: finishing the rows already read; Ctrl-C again aborts")
-        if wanted and summary.seconds > _SHOW_AFTER_SECONDS:
-            bars.show(summary)
+        if not self._wanted or summary.seconds < self._due:
+            return
+        self._due = summary.seconds + (_REDRAW_SECONDS if self._draws else self._log_seconds)
+        if self._draws:
+            self._draw()
+        else:
+            self._log_line(summary.seconds)
 
-    execution.watchers.append(watch)
-    try:
-        summary = execution.run()
-    finally:
-        bars.close()
-    for name, queue in summary.queues.items():
-        if queue.dropped_rows:
-            _log.warning(
-                "%s rows were dropped in front of '%s'", f"{queue.dropped_rows:,}", name.partition(":")[0]
-            )
-    for name, worker in summary.workers.items():
-        if worker.bad_frames or worker.refused_peers:
-            counts = (name, worker.bad_frames, worker.refused_peers)
-            _log.warning("worker '%s' dropped %d bad frames, and refused a peer %d times", *counts)
-    return summary
+    def _log_line(self, seconds: float) -> None:
+        totals = self._gauges.totals(self._gauges.read())
+        fields = {"seconds": round(seconds, 1), **totals, "problems": self._gauges.problems()}
+        _log.info("%s s: %s", f"{seconds:,.0f}", "; ".join(self._status(totals)), extra={"fields": fields})
 
-
-class _Bars:
-    """A bar for each node at the end of a branch."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.stopping = False
-        self._ends = [step for step in plan.steps.values() if not plan.consumers(step.name)]
-        self._progress: Progress | None = None
-
-    def show(self, summary: Summary) -> None:
-        progress = self._progress = self._progress or self._open()
-        for task, step in zip(progress.task_ids, self._ends, strict=True):
-            rows = summary.nodes[step.name].rows
-            progress.update(task, completed=rows, rate=rows / summary.seconds)
-        progress.refresh()
-
-    def close(self) -> None:
-        if self._progress:
-            self._progress.stop()
-
-    def _open(self) -> "Progress":
+    def _draw(self) -> None:
         from rich.console import Console
-        from rich.progress import BarColumn, Progress, TimeRemainingColumn
+        from rich.live import Live
+        from rich.text import Text
 
-        progress = Progress(
-            "{task.description}",
-            BarColumn(),
-            "{task.completed:,.0f} rows",
-            "{task.fields[rate]:,.0f} rows/s",
-            TimeRemainingColumn(),
-            console=Console(stderr=True),
-            transient=True,
-            auto_refresh=False,
-            redirect_stdout=sys.stdout.isatty(),
-        )
-        for step in self._ends:
-            progress.add_task(step.name, total=step.outlet.info.rows if step.outlet.info else None, rate=0)
-        progress.start()
-        return progress
+        if not self._live:
+            console = Console(stderr=True)
+            self._live = Live(
+                console=console, transient=True, auto_refresh=False, redirect_stdout=sys.stdout.isatty()
+            )
+            self._live.start()
+        heading, *lines = self._table(most=max(1, self._live.console.height - 6)).split("\n")
+        text = Text.assemble((heading, "dim"), "\n", "\n".join(lines), no_wrap=True, overflow="ellipsis")
+        text.highlight_regex(r"(?m)^.*bottleneck$", "bold")
+        self._live.update(text, refresh=True)
+
+    def _table(self, most: int) -> str:
+        """The busiest nodes, if not all fit."""
+        gauges = self._gauges.read()
+        slowest = self._gauges.bottleneck(gauges)
+        shown = sorted(gauges, key=lambda name: -gauges[name].busy)[:most]
+        rows = [
+            (name, one.rows, round(one.rate), _bar(one.busy), _bar(one.queue), one.dropped, one.lag)
+            for name, one in gauges.items()
+            if name in shown
+        ]
+        lines = table([("node", "rows", "rows/s", "busy", "queue", "dropped", "lag"), *rows]).split("\n")
+        marked = [line + "  bottleneck" * (line.split()[0] == slowest) for line in lines]
+        return "\n".join([*marked, "", *self._status(self._gauges.totals(gauges))])
+
+    def _status(self, totals: dict[str, int | float]) -> list[str]:
+        rate = number(round(totals["rate"]) if totals["rate"] >= 100 else totals["rate"])
+        flow = f"{totals['rows']:,} rows{self._remaining(totals)}, {rate} rows/s"
+        health = f"queue {totals['queue']:.0%}, lag {totals['lag']:,}, dropped {totals['dropped']:,}"
+        flags = ", ".join(f"{flag} {totals[flag]:,}" for flag in FLAGS)
+        return [f"{flow}, {health}", f"{flags}, restarts {totals['restarts']}", *self._gauges.problems()]
+
+    def _remaining(self, totals: dict[str, int | float]) -> str:
+        infos = [self._gauges.summary.nodes[name].info for name in self._gauges.names]
+        expected = max((info.rows or 0 for info in infos if info), default=0)
+        if expected <= totals["rows"] or not totals["rate"]:
+            return ""
+        minutes, seconds = divmod(round((expected - totals["rows"]) / totals["rate"]), 60)
+        return f" ({totals['rows'] / expected:.0%}, {minutes}:{seconds:02} left)"
+
+
+def _bar(share: float | None) -> str:
+    return "" if share is None else f"{'━' * round(share * _BAR):·<{_BAR}} {share:4.0%}"

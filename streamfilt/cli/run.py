@@ -1,8 +1,7 @@
 import argparse
 import logging
 
-from streamfilt.cli import options
-from streamfilt.cli.progress import run_with_progress
+from streamfilt.cli import options, watching
 from streamfilt.cli.text import number
 from streamfilt.graph.model import Graph
 from streamfilt.runtime.run import Execution
@@ -17,13 +16,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_state_options(parser)
     options.add_cluster_option(parser)
     options.add_insecure_option(parser)
+    watching.add_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     is_here = arguments.cluster in (None, "local")
     plan = options.plan_from(arguments, Graph.load(arguments.graph), lambda worker: is_here)
+    plan = watching.prepare(plan, arguments)
     execution = Execution(plan, options.recovery_from(arguments), arguments.cluster, arguments.insecure)
-    log_outcome(run_with_progress(execution))
+    log_outcome(watching.run(execution, arguments, arguments.graph))
 
 
 def log_outcome(summary: Summary) -> None:

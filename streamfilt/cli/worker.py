@@ -1,8 +1,7 @@
 import argparse
 from pathlib import Path
 
-from streamfilt.cli import options
-from streamfilt.cli.progress import run_with_progress
+from streamfilt.cli import options, watching
 from streamfilt.cli.run import log_outcome
 from streamfilt.graph.model import Graph
 from streamfilt.runtime.standalone import Standalone
@@ -15,9 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_state_options(parser)
     parser.add_argument("--keys", type=Path, metavar="DIR", help="Default: ~/.config/streamfilt/keys.")
     options.add_insecure_option(parser)
+    watching.add_options(parser, report=False, json=False)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     plan = options.plan_from(arguments, Graph.load(arguments.graph), lambda worker: worker == arguments.name)
     keys = None if arguments.insecure else arguments.keys or default_folder()
-    log_outcome(run_with_progress(Standalone(plan, arguments.name, options.recovery_from(arguments), keys)))
+    execution = Standalone(plan, arguments.name, options.recovery_from(arguments), keys)
+    log_outcome(watching.run(execution, arguments, arguments.graph, arguments.name))

@@ -44,6 +44,11 @@ class Step:
     def name(self) -> str:
         return self.outlet.name
 
+    @property
+    def is_internal(self) -> bool:
+        """Whether the engine added it. Its metrics are bulky, and are wanted only once it has ended."""
+        return self.node.type_name().startswith("_")
+
 
 @dataclass(frozen=True)
 class Plan:

@@ -1,1 +1,1 @@
-"""Watching a run: the live page, the report and health metrics."""
+"""Watching a run: gauges, the live page, Prometheus metrics and the report."""

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractAsyncContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -92,6 +93,8 @@ class Execution:
         self.orders = Orders()
         self.summary = Summary({name: NodeStatistics(step.worker) for name, step in plan.steps.items()})
         self.watchers: list[Watcher] = []
+        self.companion: AbstractAsyncContextManager[None] = nullcontext()
+        """What runs on the same loop for as long as the run does, such as the monitor's server."""
         self._recovery, self._cluster, self._insecure = recovery, cluster, insecure
         self._obey: Callable[[Orders], None] = lambda orders: None
         self._began = 0.0
@@ -119,7 +122,8 @@ class Execution:
 
     async def run_async(self) -> Summary:
         self._began = time.perf_counter()
-        await self._execute()
+        async with self.companion:
+            await self._execute()
         return self.summary
 
     async def _run_with_signals(self) -> Summary:

@@ -57,7 +57,8 @@ class Host:
         }
 
     def snapshot(self) -> NodeStatistics:
-        return replace(self.statistics, event_counts=self.statistics.event_counts.copy())
+        metrics = self.statistics.metrics if self.ended or not self.step.is_internal else {}
+        return replace(self.statistics, event_counts=self.statistics.event_counts.copy(), metrics=metrics)
 
     def change(self, key: str, parameters: dict[str, Any]) -> int:
         """Apply new parameters from the next row, and return that row. The stage must be at rest."""

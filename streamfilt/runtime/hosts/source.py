@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import asdict
-from time import perf_counter
+from time import perf_counter, thread_time
 
 from streamfilt.cursor import Cursor
 from streamfilt.graph.plan import Step
@@ -44,14 +44,14 @@ class SourceHost(Host):
             self._items = after(self.cursor, items) if self._store else items
 
     def next(self) -> Item:
-        began = perf_counter()
+        clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
+        began = clock()
         try:
             return next(self._items, END)
         except Exception as error:
             raise self.failure(error) from error
         finally:
-            if not self.node.waits:
-                self.statistics.busy_seconds += perf_counter() - began
+            self.statistics.busy_seconds += clock() - began
 
     def push(self, item: Item) -> None:
         self.cursor.advance(item)

@@ -1,0 +1,52 @@
+"""Which streams of a plan count as received, and which as cleaned."""
+
+from streamfilt.graph.plan import Plan, Step
+from streamfilt.node import Sink
+
+
+def upstream(plan: Plan, name: str) -> list[Step]:
+    """A step and those that feed it by their main inputs, back to the source."""
+    path = [plan.steps[name]]
+    while path[-1].inputs:
+        path.append(plan.steps[next(iter(path[-1].inputs.values()))])
+    return path
+
+
+def ends(plan: Plan) -> list[str]:
+    return [name for name in plan.steps if not plan.consumers(name)]
+
+
+def branches(plan: Plan) -> dict[str, list[str]]:
+    """Each cleaned node, which is the last to work on the values, with the ends that it leads to.
+
+    The one with most nodes before it comes first.
+    """
+    found: dict[str, list[str]] = {}
+    for end in ends(plan):
+        cleaned = next(step.name for step in upstream(plan, end) if not _only_observes(step))
+        found.setdefault(cleaned, []).append(end)
+    return dict(sorted(found.items(), key=lambda branch: -len(upstream(plan, branch[0]))))
+
+
+def received_by(plan: Plan, name: str) -> list[Step]:
+    """The path from a node back to what it received: the last noise node, or else the source."""
+    path = upstream(plan, name)
+    for index, step in enumerate(path):
+        if _shape(step) != _shape(path[0]):
+            return path[:index]
+        if _family(step) == "noise":
+            return path[: index + 1]
+    return path
+
+
+def _only_observes(step: Step) -> bool:
+    shows = _family(step) == "metrics" or step.node.type_name() == "side_by_side"
+    return shows or step.is_internal or isinstance(step.node, Sink)
+
+
+def _family(step: Step) -> str:
+    return type(step.node).__module__.removeprefix("streamfilt_nodes.").partition(".")[0]
+
+
+def _shape(step: Step) -> object:
+    return step.outlet.kind, step.outlet.info and step.outlet.info.width

@@ -1,0 +1,36 @@
+// The list of events, and the list of what nodes have measured or chosen.
+
+import { byId, element, pairs, whole, words } from "./dom.js";
+
+const KEPT = 200;
+const STYLED = ["spike", "line", "missing", "change", "drop"];
+
+const cell = (text, className = "") => element("span", { className, title: text }, text);
+
+export function showEvents(events) {
+  const list = byId("events");
+  for (const { row, node, type, ...values } of events) {
+    const style = STYLED.includes(type) ? type : "";
+    const cells = [cell(whole(row), "soft"), cell(type, `key ${style}`), cell(node, "soft")];
+    list.prepend(element("li", {}, ...cells, cell(details(type, values))));
+  }
+  while (list.children.length > KEPT) list.lastChild.remove();
+}
+
+function details(type, values) {
+  if (type === "change") return pairs(values.parameters);
+  if (type !== "line" || !Array.isArray(values.columns)) return pairs(values);
+  return `columns ${values.columns.map(([start, stop]) => `${start}–${stop - 1}`).join(", ")}`;
+}
+
+export function showReadings({ noise = [], metrics }, chosen) {
+  const lines = noise.length ? [["noise level", words(noise)]] : [];
+  for (const { row, rows, node, type, ...values } of chosen) {
+    const verb = type === "parameters" ? "chose" : "measured";
+    lines.push([`${node} ${verb}`, pairs(values)]);
+  }
+  lines.push(...Object.entries(metrics).map(([node, values]) => [node, pairs(values)]));
+  const list = byId("readings");
+  if (list.textContent === lines.flat().join("")) return;
+  list.replaceChildren(...lines.map(([name, value]) => element("li", {}, cell(name, "soft"), cell(value))));
+}

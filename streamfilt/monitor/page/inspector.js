@@ -1,0 +1,69 @@
+// The parameters of the selected node, and changes to them.
+
+import { ask, Refusal, token } from "./api.js";
+import { byId, element, setText, whole } from "./dom.js";
+
+export class Inspector {
+  #node;
+  #shown = null; // what the form was made from, so that it is made again only when that changes
+
+  look(node) {
+    this.#node = node;
+    this.#shown = null;
+    setText(byId("inspected"), node.name);
+    setText(byId("type"), node.type);
+    setText(byId("about"), "");
+    byId("parameters").replaceChildren();
+    answer("");
+  }
+
+  async show({ stream, changes }) {
+    const node = this.#node;
+    const version = JSON.stringify([stream, changes]);
+    if (version === this.#shown) return;
+    this.#shown = version;
+    const about = await ask("node", { name: node.name }).catch(() => null);
+    if (node !== this.#node || version !== this.#shown) return;
+    if (!about) return void (this.#shown = null);
+    setText(byId("about"), about.summary);
+    byId("parameters").replaceChildren(...about.parameters.map((parameter) => form(node, parameter)));
+    if (!token && about.parameters.some((parameter) => !parameter.fixed)) {
+      answer("To change parameters, open the address with the token that streamfilt printed.");
+    }
+  }
+
+  close() {
+    this.#shown = null;
+    for (const control of byId("parameters").querySelectorAll("input, button")) control.disabled = true;
+  }
+}
+
+function form(node, { name, value, help, fixed }) {
+  const text = typeof value === "string" ? value : JSON.stringify(value);
+  const input = element("input", { id: `parameter-${name}`, defaultValue: text, disabled: !!fixed || !token });
+  input.spellcheck = false;
+  input.autocomplete = "off";
+  const button = element("button", { className: "tool", disabled: true }, "Apply");
+  input.oninput = () => (button.disabled = input.value === text);
+  const onsubmit = (event) => {
+    event.preventDefault();
+    change(node, name, input.value);
+  };
+  const action = fixed ? element("span", { className: "soft", title: fixed }, "fixed") : button;
+  return element("form", { title: help, onsubmit }, element("label", { htmlFor: input.id }, name), input, action);
+}
+
+async function change(node, name, text) {
+  answer("Asking the worker…");
+  try {
+    const { row } = await ask("change", {}, { node: node.name, parameters: { [name]: text } });
+    answer(`${name} is ${text} from row ${whole(row)}.`);
+  } catch (error) {
+    answer(error instanceof Refusal ? error.message : "No answer came; see the events.", "refused");
+  }
+}
+
+function answer(text, className = "") {
+  const line = Object.assign(byId("answer"), { textContent: text, className });
+  line.parentElement.scrollTop = text ? line.parentElement.scrollHeight : 0;
+}

@@ -1,0 +1,108 @@
+"""The pictures and plots of a report, as HTML that needs no script and no other file."""
+
+import base64
+import io
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from streamfilt.monitor.report.markup import tag, text
+from streamfilt.stream import LINE, MISSING, SPIKE, Array, Flags, is_bad
+
+_INKS = {SPIKE: (255, 197, 61), LINE: (76, 176, 255), MISSING: (207, 143, 255)}
+_MARKS = {SPIKE: "spike", LINE: "line", MISSING: "missing"}
+_HEIGHT = 400  # of a plot, in its own units
+_SVG = (
+    '<svg role="img" aria-label="before and after" viewBox="0 0 {width} {height}" '
+    'preserveAspectRatio="none">{lines}</svg>'
+)
+
+
+class Envelope(NamedTuple):
+    low: Array
+    high: Array
+
+
+def levels(values: Array, clipped: float = 0.0) -> tuple[float, float]:
+    """A range that holds the finite values, but for the share `clipped` at each end."""
+    finite = values[np.isfinite(values)].astype(np.float64)
+    low, high = np.quantile(finite, [clipped, 1 - clipped]) if finite.size else (0.0, 0.0)
+    margin = 0.0 if high > low else abs(high) / 100 or 1.0
+    return float(low - margin), float(high + margin)
+
+
+def panels(before: Array, flags: Flags, after: Array, shades: tuple[float, float]) -> str:
+    """Three pictures from arrays of `(rows, pixels, bands)`."""
+    cleaned, merged = _shade(after, shades), np.bitwise_or.reduce(flags, axis=2)
+    marked = np.broadcast_to(cleaned // 4, (*merged.shape, 3)).copy()
+    for flag, ink in _INKS.items():
+        marked[merged & flag > 0] = ink
+    marked[is_bad(merged)] = marked[is_bad(merged)] * 0.65
+    pictures = {"before": _shade(before, shades), "flags": marked, "after": cleaned}
+    return "".join(f'<img alt="{name}" src="{_png(pixels)}">' for name, pixels in pictures.items())
+
+
+def _shade(values: Array, shades: tuple[float, float]) -> Array:
+    black, white = shades
+    shown = values[..., : 3 if values.shape[2] >= 3 else 1].astype(np.float64)
+    with np.errstate(all="ignore"):
+        share = np.nan_to_num(np.clip((shown - black) / (white - black), 0, 1))
+    return np.asarray(np.rint(255 * share), np.uint8)
+
+
+def _png(pixels: Array) -> str:
+    file = io.BytesIO()
+    Image.fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0]).save(file, "PNG")
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def plot(before: Envelope, after: Envelope, flags: Flags, rows: tuple[int, int], reach: float) -> str:
+    """The scale takes in the received values, up to `reach` times the cleaned range beyond that range."""
+    low, high = levels(np.concatenate(after))
+    least, most = levels(np.concatenate([*before, *after]))
+    low, high = max(least, low - reach * (high - low)), min(most, high + reach * (high - low))
+
+    def heights(values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.rint(_HEIGHT * np.clip((high - values) / (high - low), 0, 1)))
+
+    with np.errstate(all="ignore"):
+        farthest = np.where(before.high - after.high >= after.low - before.low, before.high, before.low)
+    marks = np.nan_to_num(heights(np.where(np.isnan(farthest), after.low, farthest)), nan=_HEIGHT)
+    paths = {
+        "received": _trace(heights(before.low), heights(before.high)),
+        "cleaned": _trace(heights(after.low), heights(after.high)),
+        **{
+            name: "".join(f"M{x} {marks[x]:.0f}h.001" for x in np.flatnonzero(flags & flag))
+            for flag, name in _MARKS.items()
+        },
+    }
+    lines = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
+    svg = _SVG.format(width=max(1, len(flags) - 1), height=_HEIGHT, lines=lines)
+    row_axis = _axis("rows", f"row {rows[0]:,}", f"{rows[1]:,}")
+    return tag("div", _value_axis(low, high), svg, row_axis, style="plot")
+
+
+def _value_axis(low: float, high: float) -> str:
+    """A narrow range far from zero needs more digits to tell its ends apart."""
+    digits = int(np.clip(np.nan_to_num(np.log10(max(abs(low), abs(high)) / (high - low))) + 4, 4, 9))
+    return _axis("values", f"{high:.{digits}g}", f"{low:.{digits}g}")
+
+
+def _axis(style: str, *ends: str) -> str:
+    return tag("div", *(text("span", end) for end in ends), style=style)
+
+
+def _trace(bottoms: Array, tops: Array) -> str:
+    parts, last = [], None
+    for x, (bottom, top) in enumerate(zip(bottoms.tolist(), tops.tolist(), strict=True)):
+        if np.isnan(bottom + top):
+            last = None
+            continue
+        near, far = (bottom, top) if last is not None and last > (bottom + top) / 2 else (top, bottom)
+        parts.append(f"{'M' if last is None else 'L'}{x} {near:.0f}")
+        if last is None or far != near:
+            parts.append(f"V{far:.0f}")
+        last = far
+    return "".join(parts)

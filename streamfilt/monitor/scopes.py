@@ -1,0 +1,132 @@
+"""Keeps taps on the nodes that somebody is looking at, and their latest samples for browsers to fetch.
+
+Browsers ask, and nothing is pushed. So one that stalls holds nothing, and its taps soon lapse.
+"""
+
+import base64
+import math
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from streamfilt.monitor.gauges import Gauges
+from streamfilt.runtime.run import Execution
+from streamfilt.runtime.statistics import Report, Summary
+from streamfilt.runtime.taps import Request, Strip
+from streamfilt.stream import Array, StreamInfo
+
+PAGE_CHANNELS = 8
+_LAPSE_SECONDS = 3.0
+_MAX_VIEWS = 8
+_KEPT_STRIPS = 10
+_BUCKETS_A_SECOND = {"samples": 1000, "lines": 200}
+_VALUES_A_SECOND = {"samples": 500_000, "lines": 2_000_000}  # what one tap looks at, which fixes its cost
+
+
+class Scopes:
+    def __init__(self, execution: Execution, gauges: Gauges) -> None:
+        self._execution, self._gauges = execution, gauges
+        self._asked: dict[tuple[str, str, int], float] = {}
+        """When each view was last asked for. A view is two nodes to compare, and a page of channels."""
+        self._strips: dict[str, deque[tuple[int, Request, Strip]]] = {}
+        """The latest of each tap, with their serial numbers."""
+        self._serial = 0
+
+    def watch(self, summary: Summary, report: Report) -> None:
+        for name, sample in report.samples.items():
+            if sample and name in self._strips:
+                self._serial += 1
+                self._strips[name].append((self._serial, Request(*sample[0]), Strip(*sample[1])))
+        if self._asked:
+            self._order_taps()
+
+    def fetch(self, node: str, received: str, page: int, after: int) -> dict[str, Any]:
+        """What has come since the serial number `after`. Asking keeps the taps open."""
+        view = (node, received, page)
+        is_new = self._asked.pop(view, None) is None
+        self._asked[view] = time.monotonic()
+        if is_new:
+            self._order_taps()
+        step, look, _ = self._execution.orders.taps.get(node, Request())
+        return {
+            "serial": self._serial,
+            "step": step,
+            "look": look,
+            "output": self._since(node, page, after),
+            "received": self._since(received, page, after) if received != node else [],
+        }
+
+    def _order_taps(self) -> None:
+        recent = list(self._asked.items())[-_MAX_VIEWS:]
+        self._asked = {view: when for view, when in recent if time.monotonic() - when < _LAPSE_SECONDS}
+        orders, taps = self._execution.orders, dict[str, Request]()
+        for node, received, page in self._asked:
+            if info := self._execution.summary.nodes[node].info:
+                # Views that share a node must share its buckets.
+                pace = taps.get(received) or taps.get(node)
+                pace = pace or _pace(info, self._gauges.rate(received), orders.taps.get(received))
+                for name in (node, received):
+                    channels = {*taps.get(name, Request()).channels, *_channels(page)}
+                    taps[name] = pace._replace(channels=tuple(sorted(channels)))
+        if taps != orders.taps:
+            orders.taps = {name: tuple(request) for name, request in taps.items()}
+            self._strips = {name: self._strips.get(name, deque(maxlen=_KEPT_STRIPS)) for name in taps}
+            self._execution.pass_on_orders()
+
+    def _since(self, name: str, page: int, after: int) -> list[dict[str, Any]]:
+        info = self._execution.summary.nodes[name].info
+        fresh = [(request, strip) for serial, request, strip in self._strips.get(name, ()) if serial > after]
+        if info and info.kind == "lines":
+            return [_picture(strip, info.bands) for _, strip in fresh]
+        first = _channels(page)[0]
+        return [_traces(strip, request, first) for request, strip in fresh if first in request.channels]
+
+
+def _channels(page: int) -> range:
+    return range(page * PAGE_CHANNELS, (page + 1) * PAGE_CHANNELS)
+
+
+def _pace(info: StreamInfo, rate: float, present: tuple[Any, ...] | None) -> Request:
+    """Buckets to suit the rate. A new tap loses a few rows, so the present one stays while it is near."""
+    wanted = rate / _BUCKETS_A_SECOND[info.kind]
+    step = 1 << math.ceil(math.log2(max(wanted, 1)))
+    if present and (not rate or present[0] / 4 < max(wanted, 1) < present[0] * 1.5):
+        step = present[0]
+    most = _VALUES_A_SECOND[info.kind] // (_BUCKETS_A_SECOND[info.kind] * info.width)
+    return Request(step, min(step, max(1, most)))
+
+
+def _traces(strip: Strip, request: Request, first_channel: int) -> dict[str, Any]:
+    first = request.channels.index(first_channel)
+    low, high, flags = (values[:, first : first + PAGE_CHANNELS] for values in strip[1:])
+    return {
+        "rows": strip.rows.tolist(),
+        "step": request.step,
+        "columns": low.shape[1],
+        "low": _encode(low),
+        "high": _encode(high),
+        "flags": _encode(flags),
+    }
+
+
+def _picture(strip: Strip, bands: int) -> dict[str, Any]:
+    """One value to a bucket: of its two extremes, the one that stands out more from its neighbours."""
+    shown = 3 if bands >= 3 else 1
+    low, high, flags = (values.reshape(len(values), -1, bands) for values in strip[1:])
+    low, high = low[..., :shown], high[..., :shown]
+    if not np.array_equal(low, high):
+        with np.errstate(all="ignore"):
+            sums = np.pad(low.astype(np.float32) + high, ((0, 0), (1, 1), (0, 0)), "edge")
+            high = np.where(2 * sums[:, 1:-1] > sums[:, :-2] + sums[:, 2:], high, low)
+    return {
+        "rows": strip.rows.tolist(),
+        "bands": shown,
+        "values": _encode(high),
+        "flags": _encode(np.bitwise_or.reduce(flags, axis=2)),
+    }
+
+
+def _encode(values: Array) -> list[str]:
+    return [values.dtype.name, base64.b64encode(values.tobytes()).decode()]

@@ -1,0 +1,73 @@
+"""A node's parameters as the page shows them, and changes to them."""
+
+import asyncio
+import secrets
+from typing import Any
+
+from streamfilt.changes import changed
+from streamfilt.errors import InputError
+from streamfilt.graph.plan import Step
+from streamfilt.monitor.plain import without_secrets
+from streamfilt.node import Node
+from streamfilt.parameters import ParameterError, describe_parameters
+from streamfilt.reference import describe_node
+from streamfilt.runtime.run import Execution
+from streamfilt.runtime.statistics import Report, Summary
+from streamfilt.stream import StreamInfo
+
+
+class Tuning:
+    def __init__(self, execution: Execution) -> None:
+        self._execution = execution
+        self._waiting: dict[str, asyncio.Future[int | str]] = {}
+
+    def watch(self, summary: Summary, report: Report) -> None:
+        for key in self._waiting.keys() & report.answers.keys():
+            del self._execution.orders.changes[key]
+            self._waiting.pop(key).set_result(report.answers[key])
+
+    def change(self, name: str, parameters: dict[str, Any]) -> asyncio.Future[int | str]:
+        """Ask the node's worker. The answer is the row from which the change applies, or why it cannot."""
+        key = secrets.token_hex(8)
+        self._waiting[key] = answer = asyncio.get_running_loop().create_future()
+        self._execution.orders.changes[key] = (name, parameters)
+        self._execution.pass_on_orders()
+        return answer
+
+    def describe(self, name: str) -> dict[str, Any]:
+        step, nodes = self._execution.plan.steps[name], self._execution.summary.nodes
+        values = step.node.model_dump()
+        for _, parameters in sorted(nodes[name].changes.items()):
+            values |= parameters
+        info = next((nodes[feeder].info for feeder in step.inputs.values()), None)
+        shown = without_secrets(values)
+        return {
+            "summary": describe_node(type(step.node)).summary,
+            "parameters": [
+                {
+                    "name": key,
+                    "value": shown[key],
+                    "help": f"{parameter.help} Takes {parameter.accepts}.",
+                    "fixed": _why_fixed(step, key, values[key], info),
+                }
+                for key, parameter in describe_parameters(type(step.node)).items()
+            ],
+        }
+
+
+def _why_fixed(step: Step, key: str, value: Any, info: StreamInfo | None) -> str | None:
+    """Why the parameter cannot change in mid-stream, found by trying values near the present one."""
+    near = [value + 2, value - 2, value / 2] if type(value) in (int, float) else []
+    refusals = [_refusal(step.node, {key: trial}, step, info) for trial in near]
+    return next((one for one in refusals if one != ""), _refusal(step.node, {}, step, info)) or None
+
+
+def _refusal(node: Node, parameters: dict[str, Any], step: Step, info: StreamInfo | None) -> str | None:
+    """`None` if the change would be taken, and '' if the values are out of range."""
+    try:
+        changed(node, parameters, step.outlet.kind, info)
+    except ParameterError:
+        return ""
+    except InputError as error:
+        return str(error)
+    return None
