@@ -1,13 +1,14 @@
 """Feeds lines to kernels that build on their own results for earlier rows."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from streamfilt.node import Array, Kind, Reach, Window, WindowNode, param
-from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, load
+from streamfilt.node import Array, Kind, Reach, StreamInfo, Window, WindowNode, param
+from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, Facts, load
 
 LookAhead = Annotated[int, param("Later rows to wait for; fewer cost quality.", unit="rows", ge=0, le=1024)]
 Sensitivity = Annotated[
@@ -26,6 +27,26 @@ class _ScanNode(WindowNode):
 
     def reach(self, kind: Kind) -> Reach:
         return Reach(after=self.look_ahead)
+
+
+def new_facts(names: tuple[str, ...], **values: float) -> Array:
+    """Numbers for a node's state: these values, and 0 for the other names."""
+    return np.array([values.get(name, 0.0) for name in names], np.float64)
+
+
+def named(facts: Array, names: tuple[str, ...]) -> Facts:
+    """A record through which a kernel reads and writes `facts` by name."""
+    return facts.view(_record_type(names))[0]
+
+
+@cache
+def _record_type(names: tuple[str, ...]) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float64) for name in names], align=True)
+
+
+def first_resolution(info: StreamInfo) -> float:
+    """One count, as far as the type tells: that of floats is still to be found."""
+    return np.inf if info.dtype.kind == "f" else 1.0
 
 
 def scan(

@@ -8,12 +8,13 @@ from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, extremes, greater, 
 from streamfilt_nodes.kernels.row_noise import follow_noise, measure_row
 
 PLANES = 3
-NOISE, MEASURED, BASE, SPAN, FADING, FACTS = range(6)
+NOISE, MEASURED, BASE, SPAN, FADING, ROWS, FACTS = range(7)
 """Places in the array of what is known about the stream."""
 
 _SIDE = 8
 _MATRICES = basis(_SIDE)
 _NARROWEST = 64  # pixels; a shorter row cannot tell a fade from texture
+_SETTLING = 4  # rows that set the first base
 _RISE = 2.5
 _WHITE = 0.58
 _EVEN = 0.55
@@ -32,7 +33,8 @@ def _fade_in(values: Array, y: int, facts: Array, sensitivity: float) -> float:
     if along != along:
         return 0.0
     ease = (_STAY if facts[FADING] else 1.0) / np.sqrt(sensitivity)
-    base = facts[BASE] if facts[BASE] else along
+    facts[ROWS] += 1
+    base = facts[BASE] if facts[ROWS] > _SETTLING else max(facts[BASE], along)
     white = (
         lesser(2**0.5 * across, along) > min(ease, 1.0) * _WHITE * wide and evenness > min(ease, 1.0) * _EVEN
     )

@@ -4,8 +4,6 @@ Texture has outliers too, so only those that are beyond doubt count: the ones fa
 Each size is set against the number of pixels that were calm enough to show an impulse of that size.
 """
 
-import numpy as np
-
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
 from streamfilt_nodes.kernels.planes import rough_log2
 
@@ -28,12 +26,12 @@ def size_of(amount: float) -> int:
 
 
 @kernel
-def update_rates(table: Array) -> tuple[float, float]:
-    """Work out the rates, and age the counts. Return the share of pixels hit downwards, and upwards."""
+def update_rates(table: Array) -> float:
+    """Work out the rates, and age the counts. Return the share of pixels that are impulses."""
     seen = 1.0
     for size in range(SIZES):
         seen += table[CALM, size]
-    calm, unseen, shares = seen, _UNSEEN * seen, np.zeros(2)
+    calm, unseen, share = seen, _UNSEEN * seen, 0.0
     for size in range(SIZES - 2, -1, -1):
         calm -= table[CALM, size + 1]
         weight = 1 / (max(calm - 0.5 * table[CALM, size], 0.0) + unseen)
@@ -41,8 +39,8 @@ def update_rates(table: Array) -> tuple[float, float]:
             larger = _FLAT * table[RATES + side, size + 1]
             found = max(table[FOUND + side, size] - _DOUBTED, 0.0)
             table[RATES + side, size] = max((found + unseen * larger) * weight, larger)
-            shares[side] += table[RATES + side, size]
+            share += table[RATES + side, size]
     for row in range(RATES):
         for size in range(SIZES):
             table[row, size] *= _MEMORY
-    return shares[0], shares[1]
+    return share

@@ -7,9 +7,14 @@ planes are the kernel's own, and move along with the rows. Rows `top` to `bottom
 Step `k` settles row `HISTORY + k` into `out[k]`, and may read no further than `ahead` rows below it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+
+Facts = Any
+"""A record of named numbers, which a kernel reads and writes."""
 
 HISTORY = 7
 MARGIN = 2

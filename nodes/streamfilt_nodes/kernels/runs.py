@@ -25,6 +25,7 @@ _WIDEN = 1.0
 _PACE = 0.2
 _SCATTER = 0.6
 _SLACK = 0.02
+_SMALL = 1.3
 _REST = 0.5
 _SPAN_SHARE = 0.8
 _STREAK = 4.0
@@ -98,11 +99,11 @@ def _is_promising(scores: Array) -> bool:
 
 
 @kernel
-def _roughness(row: Array, other: Array) -> float:
-    """The mean distance between the values of two rows, or infinity if none is known."""
+def _roughness(row: Array, other: Array, most: float) -> float:
+    """The mean distance between the values of two rows, each counted up to `most`, or infinity if none is known."""
     total = count = 0.0
     for x in range(min(len(row), len(other))):
-        distance = abs(row[x] - other[x])
+        distance = lesser(most, abs(row[x] - other[x]))
         total, count = total + known(distance, 0.0), count + (distance == distance)
     return lesser(total / count, np.inf)
 
@@ -111,8 +112,11 @@ def _roughness(row: Array, other: Array) -> float:
 def _is_random(run: Array, span: float) -> bool:
     """Whether a run is as rough as values drawn evenly from the span, whose steps average a third of it."""
     low, high = extremes(run)
-    least = max(1 / 3 - _SCATTER / np.sqrt(len(run)) - _SLACK, _ROUGH)
-    return _roughness(run, run[1:]) > least * max(high - low, _SPAN_SHARE * span)
+    span, scatter = max(high - low, _SPAN_SHARE * span), _SCATTER / np.sqrt(len(run)) + _SLACK
+    if _roughness(run, run[1:], np.inf) < max(1 / 3 - scatter, _ROUGH) * span:
+        return False
+    # Dense impulses make large steps too, but leave many small ones.
+    return _roughness(run, run[1:], span / 8) > (0.88 - _SMALL * scatter) * span / 8
 
 
 @kernel
@@ -121,8 +125,8 @@ def _garbage_in(row: Array, start: int, stop: int, span: float) -> tuple[int, in
     run = row[start:stop]
     outside = len(row) - len(run)
     if outside > len(row) // 4:
-        inside = _roughness(run, run[1:])
-        if len(row) * _roughness(row, row[1:]) - len(run) * inside > _REST * outside * inside:
+        inside = _roughness(run, run[1:], np.inf)
+        if len(row) * _roughness(row, row[1:], np.inf) - len(run) * inside > _REST * outside * inside:
             start, stop = 0, len(row)
     return (start, stop) if _is_random(row[start:stop], span) else (stop, stop)
 
@@ -169,7 +173,7 @@ def find_runs(
         )
         facts[RESOLUTION] = finest_step(row, facts[RESOLUTION])
         if y == top:
-            first = _START * min(_roughness(row, row[1:]), _roughness(below, below[1:]))
+            first = _START * min(_roughness(row, row[1:], np.inf), _roughness(below, below[1:], np.inf))
             for x in range(len(usual)):
                 usual[x] = first if first < np.inf else np.nan
         for streaks in range(2 if ahead else 1):

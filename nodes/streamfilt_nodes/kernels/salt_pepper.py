@@ -17,8 +17,8 @@ _ODDS = 1.0
 _PRIOR = 1.0
 _RARE = 1e-3
 _NEAR = 0.3
-_FAR = 0.25
-_MISSES = 2.0
+_FAR = 0.08
+_MISSES = 3.0
 
 
 @kernel
@@ -33,7 +33,7 @@ def _count(values: Array, y: int, other: float, facts: Array) -> None:
         site &= (values[y, x + 3] != level) & (values[y - 1, x + 2] != level)
         sites += site
         hits += site & (distance == 0)
-        misses += site & (distance > 0) & (distance < 0.5 * _FAR * span)
+        misses += site & (distance > 0) & (distance < 0.6 * abs(left - level))
         total += distance == 0
     for fact, count in enumerate((hits, misses, sites, total, values.shape[1] - 2 * MARGIN)):
         facts[HITS + fact] = _MEMORY * facts[HITS + fact] + count
