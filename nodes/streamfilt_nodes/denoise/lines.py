@@ -39,7 +39,7 @@ def lines_graph(settings: Denoise) -> Graph:
         "salt_pepper": SaltPepperDetector(sensitivity=sensitivity, look_ahead=ahead["salt_pepper"]),
         "runs": RunDetector(sensitivity=sensitivity, look_ahead=ahead["runs"]),
         "impulses": ImpulseDetector(sensitivity=sensitivity, look_ahead=ahead["impulses"]),
-        "repair": Inpaint(look_ahead=ahead["repair"]),
+        "repair": Inpaint(max_gap=settings.max_gap, look_ahead=ahead["repair"]),
     }
     chain["fades"] = FadeFilter(sensitivity=sensitivity, look_ahead=ahead["fades"])
     if settings.smooth:

@@ -23,6 +23,15 @@ class Denoise(Composite):
         float,
         param("Above 1 finds fainter damage, and risks more good data; below 1 is safer.", ge=0.1, le=10),
     ] = 1.0
+    max_gap: Annotated[
+        int,
+        param(
+            "Longest run of damage to fill; longer ones stay as they are, flagged.",
+            unit="rows",
+            ge=0,
+            le=1024,
+        ),
+    ] = 16
 
     def graph(self, kind: Kind) -> Graph:
         # Each kind imports only its own kernels.

@@ -19,7 +19,7 @@ def samples_graph(settings: Denoise) -> Graph:
     graph = Graph(inputs=["input"], output="smooth" if settings.smooth else "repair")
     graph.add("fill_values", FillValueDetector(), "input")
     graph.add("spikes", SpikeDetector(threshold=threshold, look_ahead=detect), "fill_values")
-    graph.add("repair", Interpolate(max_gap=Interpolate().max_gap, look_ahead=repair), "spikes")
+    graph.add("repair", Interpolate(max_gap=settings.max_gap, look_ahead=repair), "spikes")
     if settings.smooth:
         graph.add("smooth", LocalPolynomial(look_ahead=smooth), "repair")
     return graph
@@ -31,5 +31,5 @@ def _share_delay(settings: Denoise) -> tuple[int, int, int]:
     essential = min(rows, _COMMON_SPIKE)
     cleaning = max(essential, min(rows // 2, _DELAY)) if settings.smooth else rows
     detect = min(SpikeDetector().look_ahead, max(essential, math.ceil(cleaning * 2 / 3)))
-    repair = min(Interpolate().max_gap, cleaning - detect)
+    repair = min(settings.max_gap, cleaning - detect)
     return detect, repair, min(LocalPolynomial().look_ahead, rows - detect - repair)

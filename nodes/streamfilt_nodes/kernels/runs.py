@@ -100,7 +100,7 @@ def _is_promising(scores: Array) -> bool:
 
 @kernel
 def _roughness(row: Array, other: Array, most: float) -> float:
-    """The mean distance between the values of two rows, each counted up to `most`, or infinity if none is known."""
+    """The mean distance between two rows, each value counted up to `most`; infinite if none is known."""
     total = count = 0.0
     for x in range(min(len(row), len(other))):
         distance = lesser(most, abs(row[x] - other[x]))
