@@ -116,7 +116,7 @@ def _is_random(run: Array, span: float) -> bool:
     if _roughness(run, run[1:], np.inf) < max(1 / 3 - scatter, _ROUGH) * span:
         return False
     # Dense impulses make large steps too, but leave many small ones.
-    return _roughness(run, run[1:], span / 8) > (0.88 - _SMALL * scatter) * span / 8
+    return bool(_roughness(run, run[1:], span / 8) > (0.88 - _SMALL * scatter) * span / 8)
 
 
 @kernel
