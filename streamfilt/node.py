@@ -171,7 +171,7 @@ class Source(Node):
 
 
 class Writer(ABC):
-    """One stream's way out. Its methods run on a thread of their own, so they may wait."""
+    """One stream's way out. Unless the sink says that it never `waits`, it gets a thread of its own."""
 
     @abstractmethod
     def write(self, block: Block) -> None: ...
@@ -190,6 +190,9 @@ class Writer(ABC):
 
 class Sink(Node):
     """Takes rows out of a graph."""
+
+    waits: ClassVar[bool] = True
+    """Whether writing a block may wait for I/O, or take more than a moment."""
 
     def probe(self) -> None:
         """Raise `InputError` now for what is bound to fail later, such as a folder that does not exist."""
@@ -253,7 +256,7 @@ class RowNode(Processor):
 
     @abstractmethod
     def transform(self, block: Block, run: Context) -> Block:
-        """Return the same rows, changed with `dataclasses.replace`. Blocks without rows never come here."""
+        """Return the same rows, as `block.with_data` does. Blocks without rows never come here."""
 
 
 class WindowNode(Processor):

@@ -1,5 +1,6 @@
 """What a stream is made of: one `StreamInfo`, then blocks of rows with their flags, extras and events."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -118,6 +119,10 @@ class Block:
     def stop(self) -> int:
         return self.start + len(self.data)
 
+    def with_data(self, data: Array) -> "Block":
+        """The same rows with other values. It is several times quicker than `dataclasses.replace`."""
+        return Block(self.start, data, self.flags, self.extras, self.events, self.ends)
+
     def all_flags(self) -> Flags:
         return np.zeros(self.data.shape, np.uint8) if self.flags is None else self.flags
 
@@ -144,20 +149,22 @@ class End(Enum):
 END = End.END
 Item = StreamInfo | Block | End
 """What passes along an edge: the info, any number of blocks, and the end."""
+Parcel = StreamInfo | list[Block] | End
+"""What one call passes on. Blocks that are ready together share the cost of the call, and stay apart."""
 
 
 def concatenate(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks as one. Of their breaks, only one after the last block is kept."""
     if len(blocks) == 1:
         return blocks[0]
-    filled = [block for block in blocks if block.rows] or [blocks[0]]
+    filled = [block for block in blocks if len(block.data)] or [blocks[0]]
     data, flags = filled[0].data, filled[0].flags
     if len(filled) > 1:
         data = np.concatenate([block.data for block in filled])
         if any(block.flags is not None for block in filled):
             flags = np.concatenate([block.all_flags() for block in filled])
     extras = concatenate_extras([block.extras for block in filled])
-    events = tuple(event for block in blocks for event in block.events)
+    events = tuple([event for block in blocks for event in block.events])
     return Block(blocks[0].start, data, flags, extras, events, blocks[-1].ends)
 
 
@@ -169,12 +176,13 @@ def is_bad(flags: Flags) -> NDArray[np.bool_]:
 
 def flag_non_finite(block: Block) -> Block:
     """The block with NaN and ±inf flagged `MISSING`. Every row passes here on its way into the engine."""
-    if block.data.dtype.kind != "f":
+    data = block.data
+    if data.dtype.kind != "f":
         return block
-    # A finite sum proves every value finite, in one pass that writes nothing.
-    if block.data.size > 50_000 and np.isfinite(np.einsum("ij->", block.data)):
+    # A finite sum proves every value finite. `vdot` is the quickest to call, but starts threads if long.
+    if math.isfinite(np.vdot(data, data) if data.size < 8192 else np.einsum("ij->", data)):
         return block
-    finite = np.isfinite(block.data)
+    finite = np.isfinite(data)
     if finite.all():
         return block
     flags = np.where(finite, block.all_flags(), block.all_flags() & DAMAGED | MISSING)

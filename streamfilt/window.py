@@ -38,18 +38,19 @@ class Context:
         self.state = state
         self.others: dict[str, Block] = {}
         """The same rows of the other inputs. Rows that an input lacks are flagged `MISSING`."""
+        self.events: list[Event] = []
+        """Those that `emit` has made in this call."""
         self._name = name
-        self._events: list[Event] = []
 
     def emit(self, row: int, type: str, /, **values: Any) -> None:
         """Send an event with `row`, which must be one of the rows that this call puts out."""
         for name, value in values.items():
             if isinstance(value, _NUMPY_VALUES):
                 values[name] = value.tolist()
-        self._events.append(Event(int(row), type, values, self._name))
+        self.events.append(Event(int(row), type, values, self._name))
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        events, self.events = self.events, []
         return events
 
 

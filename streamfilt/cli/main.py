@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from streamfilt.cli.messages import Messages
 from streamfilt.errors import StreamfiltError, suggest
+from streamfilt.runtime.process import tune_process
 
 # A command's module is imported only when it runs, which keeps `--help` quick.
 COMMANDS = {
@@ -30,6 +31,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main() -> None:
+    tune_process()
     arguments = _parse(sys.argv[1:])
     logging.root.addHandler(Messages(arguments))
     log = logging.getLogger("streamfilt")

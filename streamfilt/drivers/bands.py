@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from streamfilt.changes import Change
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.threads import Load, run_together
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
 from streamfilt.stream import Block, StreamInfo, by_row
@@ -21,12 +23,16 @@ class BandDriver(Driver):
         super().__init__(node, info, name)
         band = replace(info, width=info.width // info.bands, bands=1)
         self._bands = [WindowDriver(node, band, name, changes) for _ in range(info.bands)]
+        self._load = Load()
 
     def next_row(self) -> int:
         return self.received - self._bands[0].waiting
 
     def advance(self, block: Block) -> Block:
-        parts = [driver.advance(self._pick(block, band)) for band, driver in enumerate(self._bands)]
+        calls = [partial(self._advance_band, block, band) for band in range(len(self._bands))]
+        calls[0] = partial(self._load.timed, block.rows, calls[0])
+        heavy = self._load.threads(block.rows * len(calls)) > 1
+        parts = run_together(calls) if heavy else [call() for call in calls]
         first, shape = parts[0], (parts[0].rows, self.output.width)
         data = np.stack([part.data for part in parts], axis=-1).reshape(shape)
         flags = None
@@ -39,11 +45,11 @@ class BandDriver(Driver):
         ]
         return Block(first.start, data, flags, first.extras, tuple(sorted(events, key=by_row)), first.ends)
 
-    def _pick(self, block: Block, band: int) -> Block:
+    def _advance_band(self, block: Block, band: int) -> Block:
         columns = np.s_[:, band :: len(self._bands)]
         flags = None if block.flags is None else np.ascontiguousarray(block.flags[columns])
         picked = replace(block, data=np.ascontiguousarray(block.data[columns]), flags=flags)
-        return picked if band == 0 else replace(picked, extras={}, events=())
+        return self._bands[band].advance(picked if band == 0 else replace(picked, extras={}, events=()))
 
     def metrics(self) -> dict[str, Any]:
         bands = [driver.metrics() for driver in self._bands]

@@ -37,6 +37,9 @@ class Driver(ABC):
             ready.append(out)
         return ready
 
+    def push_all(self, blocks: list[Block]) -> list[Block]:
+        return [out for block in blocks for out in self.push(block)]
+
     def close(self) -> list[Block]:
         """End the stream: return the rows still held, and the final metrics."""
         ready = [] if self._at_break else self.push(Block.empty(self.received, self.input, ends=True))
@@ -90,7 +93,25 @@ class RowDriver(Driver):
             return Block.empty(block.start, self.output, block.events, block.ends)
         if self._changes and (early := self._rows_before_change(block.start, block.rows)) < block.rows:
             return self._advance_across_change(block, early)
-        out = self.node.transform(block, self.context)
+        return self._with_events(self.node.transform(block, self.context))
+
+    def push_all(self, blocks: list[Block]) -> list[Block]:
+        """An ordinary block goes straight to the node: for a small one, `push` costs as much as the work."""
+        if self._changes:
+            return super().push_all(blocks)
+        ready, transform, context = [], self.node.transform, self.context
+        for block in blocks:
+            rows = len(block.data)
+            if rows and block.start == self.received:
+                self.received += rows
+                out = transform(block, context)
+                ready.append(self._with_events(out) if context.events else out)
+            else:
+                ready += self.push(block)
+        self._at_break = blocks[-1].ends
+        return ready
+
+    def _with_events(self, out: Block) -> Block:
         if events := self.context.take_events():
             return replace(out, events=tuple(sorted([*out.events, *events], key=by_row)))
         return out

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamfilt.changes import Change
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.strips import LEAST_VALUES, Strips
 from streamfilt.extras import Extras, concatenate_extras, cut_extras
 from streamfilt.node import WindowNode
 from streamfilt.ring import Ring
@@ -34,6 +35,7 @@ class WindowDriver(Driver):
         self._reach = node.reach(info.kind)
         self._span = self._reach.before + self._reach.look_ahead
         self._window = Window(name, info, node.start(info), self._reach)
+        self._strips = Strips(self._window, self._reach)
         self._data = Ring(info.width, info.dtype)
         self._flags = Ring(info.width, np.dtype(np.uint8))
         self.waiting = 0
@@ -56,7 +58,7 @@ class WindowDriver(Driver):
         flagged = start - reach.before < self._flags_stop
 
         shape = (count, self.output.width)
-        flags = np.zeros(shape, np.uint8) if flagged or self.node.sets_flags else None
+        flags = np.empty(shape, np.uint8) if flagged or self.node.sets_flags else None
         out = Block(start, np.empty(shape, self.output.dtype), flags, block.extras, (), block.ends)
         if self._span:
             self._slide(block, out, flagged)
@@ -134,31 +136,29 @@ class WindowDriver(Driver):
         count = len(data) - reach.before - reach.after
         if not last:
             count -= count % reach.step
-        real_stop, at = len(data) - reach.after * last, 0
+        real_stop, offset, at = len(data) - reach.after * last, self._offset, 0
+
+        def work(window: Window, top: int, bottom: int) -> None:
+            span, rows = slice(top, bottom + reach.before + reach.after), slice(done + top, done + bottom)
+            held = None if flags is None else flags[span]
+            window.move(data[span], held, out.start + rows.start, offset + top, real_stop - top)
+            if out.flags is not None:
+                out.flags[rows] = 0 if held is None else held[window.centre]
+            self.node.process(window, out.data[rows], None if out.flags is None else out.flags[rows])
+
         while at < count:
             rows = self._rows_before_change(out.start + done + at, count - at)
             if not rows:
                 self._window.emit(out.start + done + at, "change", parameters=self._apply_change())
                 continue
             rows = min(count - at, rows + -rows % reach.step)
-            span = slice(at, at + reach.before + rows + reach.after)
-            self._window.move(
-                data[span],
-                None if flags is None else flags[span],
-                out.start + done + at,
-                self._offset,
-                real_stop - at,
-            )
-            self._work(out, slice(done + at, done + at + rows), flags is not None)
-            self._offset += rows
+            if rows * self.input.width < LEAST_VALUES or self._window.state:
+                work(self._window, at, at + rows)
+            else:
+                self._strips.share(work, at, at + rows)
             at += rows
+        self._offset += at
         return done + at
-
-    def _work(self, out: Block, rows: slice, flagged: bool) -> None:
-        window, flags = self._window, None if out.flags is None else out.flags[rows]
-        if flagged and flags is not None:
-            flags[:] = window.flags[window.centre]
-        self.node.process(window, out.data[rows], flags)
 
     def _delay_extras(self, block: Block, count: int) -> Extras:
         if block.rows:

@@ -20,6 +20,7 @@ from streamfilt.graph.plan import Plan
 from streamfilt.runtime.control import Assignment, frame, read_message
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
 from streamfilt.runtime.orders import Orders, Recovery
+from streamfilt.runtime.process import tune_process
 from streamfilt.runtime.store import clear_state
 from streamfilt.runtime.worker import Worker, open_worker
 from streamfilt.transport.links import Network
@@ -96,6 +97,7 @@ class Child(logging.Handler):
 
 
 def main() -> None:
+    tune_process()
     child = Child(socket.socket(fileno=int(sys.argv[1])), sys.argv[2])
     logging.root.addHandler(child)
     logging.getLogger("streamfilt").setLevel(logging.INFO)

@@ -25,15 +25,16 @@ def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
         if not isinstance(info, StreamInfo) or info.kind != step.outlet.kind:
             raise RunError(f"it must begin with a StreamInfo of kind {step.outlet.kind}, not {info}")
         yield info
+        row, dtype = (info.width,), info.dtype
         for block in items:
-            if not isinstance(block, Block) or block.data.shape[1:] != (info.width,):
+            if not isinstance(block, Block) or (data := block.data).shape[1:] != row:
                 raise RunError(f"it must yield blocks of the shape (rows, {info.width})")
-            if block.data.dtype != info.dtype or block.start < stop or not block.data.flags.c_contiguous:
-                raise RunError(f"its blocks must be C-contiguous {info.dtype}, in order of row")
+            if data.dtype != dtype or block.start < stop or not data.flags.c_contiguous:
+                raise RunError(f"its blocks must be C-contiguous {dtype}, in order of row")
             if block.events:
                 events = tuple(replace(event, node=event.node or step.name) for event in block.events)
                 block = replace(block, events=events)
-            stop = block.start + len(block.data)
+            stop = block.start + len(data)
             yield flag_non_finite(block)
     yield END
 

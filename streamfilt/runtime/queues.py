@@ -2,15 +2,19 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from streamfilt.graph.model import Queue
 from streamfilt.runtime.statistics import QueueStatistics
-from streamfilt.stream import END, Block, Event, Item, concatenate
+from streamfilt.stream import END, Block, Event, Item, Parcel, concatenate
 from streamfilt.window import State
 
-_MERGE_BYTES = 1 << 18  # beyond this, a block's fixed cost no longer matters
+PARCEL_BYTES = 1 << 18  # beyond this, the fixed cost of a call no longer matters
+
+
+def items_of(parcel: Parcel) -> Sequence[Item]:
+    return parcel if isinstance(parcel, list) else (parcel,)
 
 
 class EdgeQueue:
@@ -30,7 +34,7 @@ class EdgeQueue:
         self._drops = settings.policy == "drop_oldest"
         self._least_rows = least_rows
         self._items: deque[Item] = deque()
-        self._borrowed: list[Item] = []
+        self._borrowed: Sequence[Item] = ()
         self._rows = 0
         self._dropped_rows = 0
         self._unannounced_rows = 0
@@ -50,14 +54,16 @@ class EdgeQueue:
     def _is_full(self) -> bool:
         return len(self._items) >= self._size and (not self._least_rows or self._rows > self._least_rows)
 
-    def put(self, item: Item) -> None:
-        if isinstance(item, Block):
-            if self._drops and item.rows and self._is_full():
-                self._drop_oldest()
-            self._rows += len(item.data)
-        elif item is END:
-            self.closed = True
-        self._items.append(item)
+    def put(self, parcel: Parcel) -> None:
+        if isinstance(parcel, list):
+            for block in parcel:
+                if self._drops and block.rows and self._is_full():
+                    self._drop_oldest()
+                self._rows += len(block.data)
+                self._items.append(block)
+        else:
+            self.closed |= parcel is END
+            self._items.append(parcel)
         self._changed.set()
 
     async def room(self) -> None:
@@ -71,14 +77,16 @@ class EdgeQueue:
             self._changed.clear()
             await self._changed.wait()
 
-    def borrow_all(self) -> list[Item]:
-        """Take all there is. Until `settle`, a checkpoint counts it as still waiting."""
-        while self._items:
-            self._borrowed.append(self.take())
-        return self._borrowed
+    def borrow(self) -> Parcel:
+        """Take every block there is. Until `settle`, a checkpoint counts them as still waiting."""
+        parcel = self.take()
+        while isinstance(parcel, list) and self._items and isinstance(self._items[0], Block):
+            parcel += self._take_blocks()
+        self._borrowed = items_of(parcel)
+        return parcel
 
     def settle(self) -> None:
-        self._borrowed = []
+        self._borrowed = ()
 
     def statistics(self) -> QueueStatistics:
         return QueueStatistics(self._size, len(self._items), self._dropped_rows)
@@ -92,30 +100,43 @@ class EdgeQueue:
         self._rows = sum(item.rows for item in self._items if isinstance(item, Block))
         self._dropped_rows, self._unannounced_rows = saved["drops"]
 
-    def take(self) -> Item:
-        item = self._items.popleft()
-        if isinstance(item, Block):
-            if self._merges and self._items:
-                item = self._merge(item)
-            self._rows -= len(item.data)
-            if self._unannounced_rows:
-                values = {"first_row": item.start - self._unannounced_rows, "rows": self._unannounced_rows}
-                item = replace(item, events=(Event(item.start, "drop", values, self._consumer), *item.events))
-                self._unannounced_rows = 0
+    def take(self) -> Parcel:
+        first = self._items[0]
+        if isinstance(first, Block):
+            return self._take_blocks()
+        self._items.popleft()
+        self._note_room()
+        return first
+
+    def _take_blocks(self) -> list[Block]:
+        """The first block, and those that follow on from it while all are small."""
+        blocks: list[Block] = []
+        size = stop = 0
+        for block in self._items:
+            if not isinstance(block, Block):
+                break
+            size += block.data.nbytes
+            if blocks and (size > PARCEL_BYTES or block.start != stop or blocks[-1].ends):
+                break
+            blocks.append(block)
+            stop = block.start + len(block.data)
+        for _ in blocks:
+            self._items.popleft()
+        first = blocks[0]
+        self._rows -= stop - first.start
+        if self._unannounced_rows:
+            values = {"first_row": first.start - self._unannounced_rows, "rows": self._unannounced_rows}
+            blocks[0] = replace(
+                first, events=(Event(first.start, "drop", values, self._consumer), *first.events)
+            )
+            self._unannounced_rows = 0
+        self._note_room()
+        return [concatenate(blocks)] if self._merges else blocks
+
+    def _note_room(self) -> None:
         self._changed.set()
         if self.on_taken:
             self.on_taken()
-        return item
-
-    def _merge(self, first: Block) -> Block:
-        blocks, size = [first], first.data.nbytes
-        while self._items and isinstance(following := self._items[0], Block) and not blocks[-1].ends:
-            size += following.data.nbytes
-            if size > _MERGE_BYTES or following.start != blocks[-1].stop:
-                break
-            blocks.append(following)
-            self._items.popleft()
-        return concatenate(blocks) if len(blocks) > 1 else first
 
     def _drop_oldest(self) -> None:
         while self._is_full() and (oldest := next((x for x in self._items if isinstance(x, Block)), None)):

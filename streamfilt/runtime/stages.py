@@ -1,6 +1,6 @@
-"""Stages are a worker's tasks. Each takes items from one place and pushes them on by direct calls.
+"""Stages are a worker's tasks. Each takes parcels from one place and pushes them on by direct calls.
 
-A stage holds its lock from taking an item until all that came of it is in queues. With every lock held,
+A stage holds its lock from taking a parcel until all that came of it is in queues. With every lock held,
 the worker is at rest and can be saved.
 """
 
@@ -16,13 +16,14 @@ from streamfilt.runtime.hosts.processor import JoinHost, ProcessorHost
 from streamfilt.runtime.hosts.sink import SinkHost
 from streamfilt.runtime.hosts.source import SourceHost
 from streamfilt.runtime.pacing import Pacer
-from streamfilt.runtime.queues import EdgeQueue
+from streamfilt.runtime.queues import EdgeQueue, items_of
 from streamfilt.runtime.threads import SideThread
-from streamfilt.stream import END, Block, Item
+from streamfilt.stream import END, Block, Parcel
 from streamfilt.transport.sender import Sender
 
 _QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
 _GRACE_SECONDS = 2.0  # for a source or a sink to let go
+_PARCEL_BLOCKS = 64
 
 
 class Stage(ABC):
@@ -31,14 +32,14 @@ class Stage(ABC):
         self.lock = asyncio.Lock()
         self.thread = SideThread(name)
         self._outputs: list[EdgeQueue] = []
-        self._outbox: list[tuple[EdgeQueue, Item]] = []
+        self._outbox: list[tuple[EdgeQueue, Parcel]] = []
         self._quick_bytes = -1
         self._turn_due = 0.0
 
-    def into(self, queue: EdgeQueue) -> Callable[[Item], None]:
-        """A target for one of the stage's hosts. Items wait in the outbox until the stage is on the loop."""
+    def into(self, queue: EdgeQueue) -> Callable[[Parcel], None]:
+        """A target for one of the stage's hosts. What it gets waits until the stage is on the loop."""
         self._outputs.append(queue)
-        return lambda item: self._outbox.append((queue, item))
+        return lambda parcel: self._outbox.append((queue, parcel))
 
     @abstractmethod
     async def run(self) -> None: ...
@@ -47,17 +48,17 @@ class Stage(ABC):
         """Let go of everything, whether or not the stream is complete."""
         self.thread.close()
 
-    async def _push(self, push: Callable[[Item], None], take: Callable[[], Item]) -> None:
-        """Push on the loop if a block of this size has been quick, and otherwise off it."""
+    async def _push(self, push: Callable[[Parcel], None], take: Callable[[], Parcel]) -> None:
+        """Push on the loop if a parcel of this size has been quick, and otherwise off it."""
         async with self.lock:
-            item = take()
-            size = item.data.nbytes if isinstance(item, Block) else math.inf
+            parcel = take()
+            size = sum([block.data.nbytes for block in parcel]) if isinstance(parcel, list) else math.inf
             began = perf_counter()
-            seconds = (
-                _timed(push, item)
-                if size <= self._quick_bytes
-                else await self.thread.call(_timed, push, item)
-            )
+            if size <= self._quick_bytes:
+                push(parcel)
+                seconds = perf_counter() - began
+            else:
+                seconds = await self.thread.call(_timed, push, parcel)
             for queue, out in self._outbox:
                 queue.put(out)
             self._outbox.clear()
@@ -72,9 +73,9 @@ class Stage(ABC):
             self._turn_due = perf_counter() + _QUICK_SECONDS
 
 
-def _timed(push: Callable[[Item], None], item: Item) -> float:
+def _timed(push: Callable[[Parcel], None], parcel: Parcel) -> float:
     began = perf_counter()
-    push(item)
+    push(parcel)
     return perf_counter() - began
 
 
@@ -105,50 +106,59 @@ class SourceStage(Stage):
         super().__init__(host.step.name)
         self.host = host
         self._reader = SideThread(host.step.name)
+        self._reading: asyncio.Future[Parcel] | None = None
 
     async def prepare(self) -> None:
         await self._reader.call(self.host.prepare)
 
     async def run(self) -> None:
-        host, quick = self.host, False
-        pacer = Pacer(host.node.pace) if host.node.pace else None
-        while not host.ended:
-            began = perf_counter()
-            item = host.next() if quick else await self._read()
-            quick = (
-                not host.node.waits and isinstance(item, Block) and perf_counter() - began < _QUICK_SECONDS
-            )
-            while (
-                pacer
-                and isinstance(item, Block)
-                and (rows := await pacer.allow(item.rows, host.stop)) < item.rows
-            ):
-                due, item = item.split(rows) if rows else (None, END)
-                if due:
-                    await self._send(due)
-            await self._send(item)
+        watch = asyncio.ensure_future(self._end_if_silent())
+        try:
+            await self._send_all(Pacer(self.host.node.pace) if self.host.node.pace else None)
+        finally:
+            watch.cancel()
 
     async def close(self) -> None:
         await super().close()
         self.host.abandon()
         await self._reader.finish(self.host.close, 0.3)
 
-    async def _send(self, item: Item) -> None:
-        await self._push(self.host.push, lambda: item)
+    async def _send_all(self, pacer: Pacer | None) -> None:
+        host, quick = self.host, False
+        while not host.ended:
+            began = perf_counter()
+            most = 1 if pacer else min([_PARCEL_BLOCKS, *(queue.free for queue in self._outputs)])
+            if quick:
+                parcel = host.next(most)
+            else:
+                self._reading = self._reader.call(host.next, most)
+                parcel = await self._reading
+            quick = (
+                not host.node.waits and isinstance(parcel, list) and perf_counter() - began < _QUICK_SECONDS
+            )
+            if pacer and isinstance(parcel, list):
+                parcel = await self._send_until_due(parcel[0], pacer)
+            await self._send(parcel)
 
-    async def _read(self) -> Item:
-        """The source's next item. One that stays silent after it was told to stop is taken to have ended."""
-        coming = self._reader.call(self.host.next)
-        try:
-            while True:
-                was_stopped = self.host.stop.is_set()
-                await asyncio.wait([coming], timeout=_GRACE_SECONDS if was_stopped else 0.5)
-                if coming.done():
-                    return coming.result()
-                if was_stopped and self.host.node.waits:
-                    return END
-        finally:
-            coming.cancel()
+    async def _send_until_due(self, block: Block, pacer: Pacer) -> Parcel:
+        """Send a block's rows as they fall due, and return the last of them, or the end after a stop."""
+        while (rows := await pacer.allow(block.rows, self.host.stop)) < block.rows:
+            if not rows:
+                return END
+            due, block = block.split(rows)
+            await self._send([due])
+        return [block]
+
+    async def _send(self, parcel: Parcel) -> None:
+        await self._push(self.host.push, lambda: parcel)
+
+    async def _end_if_silent(self) -> None:
+        """A source that stays silent after it was told to stop is taken to have ended."""
+        while self.host.node.waits:
+            reading = self._reading if self.host.stop.is_set() else None
+            await asyncio.sleep(_GRACE_SECONDS if reading else 0.5)
+            if reading and not reading.done():
+                reading.set_result(END)
 
 
 class SinkStage(Stage):
@@ -161,7 +171,11 @@ class SinkStage(Stage):
         while not self.host.ended:
             await queue.ready()
             async with self.lock:
-                await self.thread.call(self.host.write, queue.borrow_all())
+                parcel = queue.borrow()
+                if self.host.is_quick and parcel is not END:
+                    self.host.write(parcel)
+                else:
+                    await self.thread.call(self.host.write, parcel)
                 queue.settle()
 
     async def close(self) -> None:
@@ -190,5 +204,6 @@ class LinkStage(Stage):
         while not queue.closed or len(queue):
             await self._sender.room()
             await queue.ready()
-            self._sender.send(queue.take())
+            for item in items_of(queue.take()):
+                self._sender.send(item)
         await self._sender.delivered()

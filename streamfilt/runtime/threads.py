@@ -5,25 +5,25 @@ import contextlib
 import queue
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
+_Call = tuple["asyncio.Future[Any]", Callable[..., Any], tuple[Any, ...]]
 
 
 class SideThread:
     """Makes calls one after another. Unlike an executor, one that is stuck in I/O cannot hold up an exit."""
 
     def __init__(self, name: str) -> None:
-        self._calls: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = queue.SimpleQueue()
+        self._calls: queue.SimpleQueue[_Call | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
 
     def call(self, function: Callable[..., _T], *arguments: Any) -> "asyncio.Future[_T]":
         if self._thread.ident is None:
             self._thread.start()
-        future: Future[_T] = Future()
-        self._calls.put((future, lambda: function(*arguments)))
-        return asyncio.wrap_future(future)
+        future: asyncio.Future[_T] = asyncio.get_running_loop().create_future()
+        self._calls.put((future, function, arguments))
+        return future
 
     async def finish(self, clean_up: Callable[[], object], seconds: float) -> None:
         """End the thread after one last call, waiting at most `seconds` for it. Its errors are moot."""
@@ -37,9 +37,15 @@ class SideThread:
 
     def _serve(self) -> None:
         while call := self._calls.get():
-            future, function = call
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(function())
-                except BaseException as error:
-                    future.set_exception(error)
+            _make(*call)
+
+
+def _make(future: "asyncio.Future[Any]", function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    if future.done():
+        return
+    try:
+        settle, outcome = future.set_result, function(*arguments)
+    except BaseException as error:
+        settle, outcome = future.set_exception, error
+    with contextlib.suppress(RuntimeError):  # The loop has closed meanwhile.
+        future.get_loop().call_soon_threadsafe(lambda: future.done() or settle(outcome))

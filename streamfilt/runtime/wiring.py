@@ -2,7 +2,7 @@
 
 from streamfilt.graph.model import Queue
 from streamfilt.graph.plan import Plan, Step
-from streamfilt.node import Processor, RowNode, Sink, Source
+from streamfilt.node import Processor, RowNode, Sink, Source, WindowNode
 from streamfilt.runtime.hosts.base import Host
 from streamfilt.runtime.hosts.processor import JoinHost, ProcessorHost
 from streamfilt.runtime.hosts.sink import SinkHost
@@ -67,12 +67,19 @@ class Wiring:
         """The node that can call this one directly, if the edge between them needs no queue."""
         feeder, *others = (self._plan.steps[name] for name in step.inputs.values())
         waits = isinstance(feeder.node, Source) and feeder.node.waits
-        return None if others or waits or step.queue or feeder.worker != step.worker else feeder.name
+        return (
+            None if others or waits or self._settings(step) or feeder.worker != step.worker else feeder.name
+        )
+
+    def _settings(self, step: Step) -> Queue | None:
+        """Window nodes can be heavy. With a queue between two of them, each can have a core of its own."""
+        nodes = [step.node, *(self._plan.steps[name].node for name in step.inputs.values())]
+        return step.queue or (Queue(size=4) if all(isinstance(node, WindowNode) for node in nodes) else None)
 
     def _queue_from(self, feeder: str, consumer: Step, port: str) -> EdgeQueue:
         # A join's early input must be able to hold the rows that its late one is still looking ahead at.
         least_rows = self._plan.delay if len(consumer.inputs) > 1 else 0
-        queue = EdgeQueue(consumer.name, consumer.queue or Queue(), least_rows)
+        queue = EdgeQueue(consumer.name, self._settings(consumer) or Queue(), least_rows)
         self.queues[f"{consumer.name}:{port}"] = queue
         self.hosts[feeder].targets.append(self.stage_of[feeder].into(queue))
         return queue

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from streamfilt.cursor import CatchUp, Cursor
 from streamfilt.errors import RunError
-from streamfilt.stream import END, Block, Item, StreamInfo
+from streamfilt.stream import END, Block, Item, Parcel, StreamInfo
 from streamfilt.transport import wire
 from streamfilt.transport.port import Port
 from streamfilt.transport.wire import Notice, Status
@@ -25,7 +25,7 @@ Dial = Callable[[Callable[[list[memoryview]], None]], Port]
 
 
 class Inbox(Protocol):
-    def put(self, item: Item) -> None: ...
+    def put(self, parcel: Parcel) -> None: ...
 
     @property
     def free(self) -> int: ...
@@ -153,7 +153,7 @@ class Receiver:
 
     def _deliver(self, item: Item) -> None:
         self.cursor.advance(item)
-        self._inbox.put(item)
+        self._inbox.put([item] if isinstance(item, Block) else item)
         if isinstance(item, Block):
             self.received_bytes += item.data.nbytes
         elif item is END:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 
 import numpy as np
 import pytest
@@ -72,23 +73,24 @@ async def send_rows(sender, count, sent=None):
     await sender.delivered()
 
 
-async def take_rows(inbox, most=None):
+async def take_rows(inbox, least=math.inf):
     rows = []
-    while len(rows) != most:
+    while len(rows) < least:
         await inbox.ready()
-        if (item := inbox.take()) is END:
+        if (parcel := inbox.take()) is END:
             break
-        rows += item.data[:, 0].tolist() if isinstance(item, Block) else []
+        rows += [row for block in parcel for row in block.data[:, 0]] if isinstance(parcel, list) else []
     return rows
 
 
 async def test_a_sender_never_gets_ahead_of_its_credit(pair):
     sent = []
     sending = asyncio.ensure_future(send_rows(pair.sender(), 100, sent))
-    inbox = pair.inbox()
-    for taken in range(100):
-        assert await take_rows(inbox, 1) == [taken]
-        assert len(sent) <= taken + 1 + 4
+    inbox, taken = pair.inbox(), []
+    while len(taken) < 100:
+        taken += await take_rows(inbox, 1)
+        assert len(sent) <= len(taken) + 4
+    assert taken == list(range(100))
     await take_rows(inbox)
     await sending
 

@@ -1,6 +1,5 @@
 """The nodes of the engine races, written as a user would write them."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -75,12 +74,13 @@ class Multiply(RowNode):
     factor: float = meter.FACTOR
 
     def transform(self, block, run):
-        return replace(block, data=block.data * self.factor)
+        return block.with_data(block.data * self.factor)
 
 
 class Measure(Sink):
     """Write what a `Meter` saw to a file."""
 
+    waits = False
     file: str
     rows: int
     stamped: bool = False

@@ -32,7 +32,7 @@ class Noise(RowNode):
             hit = hit & ~(is_bad(block.flags) & (block.flags & MISSING > 0))
         data = np.where(hit, to_type(values, block.data.dtype), block.data)
         if mask is None:
-            return replace(block, data=data)
+            return block.with_data(data)
         truth = hit | np.asarray(block.extras.get("truth", False))
         return replace(block, data=data, extras={**block.extras, "truth": truth})
 

@@ -11,7 +11,7 @@ from streamfilt.errors import InputError, RunError, StreamfiltError
 from streamfilt.graph.plan import Step
 from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
 from streamfilt.runtime.taps import Tap
-from streamfilt.stream import END, LINE, MISSING, REPAIRED, SPIKE, Block, Event, Flags, Item
+from streamfilt.stream import END, LINE, MISSING, REPAIRED, SPIKE, Block, Event, Flags, Parcel
 from streamfilt.window import State
 
 _FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
@@ -23,25 +23,32 @@ class Host:
         self.step = step
         self.statistics = NodeStatistics(step.worker)
         self.recent_events: deque[Event] = deque(maxlen=RECENT_EVENTS)
-        self.targets: list[Callable[[Item], None]] = []
+        self.targets: list[Callable[[Parcel], None]] = []
         self.tap: Tap | None = None
         self.ended = False
 
-    def send(self, item: Item) -> None:
-        if isinstance(item, Block):
-            self.statistics.rows += len(item.data)
-            if item.events:
-                self._note_events(item)
-            if item.flags is not None and not self.targets:
-                self._count_flags(item.flags)
-            if (tap := self.tap) and self.statistics.info:
-                tap.offer(item, self.statistics.info)
-        elif item is END:
+    def send(self, parcel: Parcel) -> None:
+        if isinstance(parcel, list):
+            self._count(parcel)
+        elif parcel is END:
             self.ended = True
         else:
-            self.statistics.info = item
+            self.statistics.info = parcel
         for target in self.targets:
-            target(item)
+            target(parcel)
+
+    def _count(self, blocks: list[Block]) -> None:
+        rows = 0
+        for block in blocks:
+            rows += len(block.data)
+            if block.events:
+                self._note_events(block)
+            if block.flags is not None and not self.targets:
+                self._count_flags(block.flags)
+        self.statistics.rows += rows
+        if (tap := self.tap) and self.statistics.info:
+            for block in blocks:
+                tap.offer(block, self.statistics.info)
 
     def _note_events(self, block: Block) -> None:
         counts = self.statistics.event_counts

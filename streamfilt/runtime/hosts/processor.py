@@ -1,7 +1,6 @@
 """The hosts of nodes that process rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
@@ -15,7 +14,7 @@ from streamfilt.node import Processor, RowNode
 from streamfilt.runtime.hosts.base import Host
 from streamfilt.runtime.records import read_records, record, write_record
 from streamfilt.runtime.store import Store
-from streamfilt.stream import END, Block, Item, StreamInfo
+from streamfilt.stream import END, Block, Parcel, StreamInfo
 from streamfilt.window import State
 
 _METRICS_SECONDS = 0.2
@@ -73,25 +72,23 @@ class ProcessorHost(_ChangeableHost):
     def _running(self) -> Driver | None:
         return self._driver
 
-    def push(self, item: Item) -> None:
-        began = perf_counter()
+    def push(self, parcel: Parcel) -> None:
+        began, ready = perf_counter(), []
         try:
-            ready: Sequence[Item]
-            if isinstance(item, Block):
-                assert self._driver is not None
-                ready = self._driver.push(item)
-            elif item is END:
-                ready = [*(self._driver.close() if self._driver else ()), END]
-            else:
-                self._driver = open_driver(self._node, item, self.step.name, self._schedule)
-                ready = [self._driver.output]
-            if self._driver and (began > self._metrics_due or item is END):
+            if isinstance(parcel, StreamInfo):
+                self._driver = open_driver(self._node, parcel, self.step.name, self._schedule)
+                parcel = self._driver.output
+            elif self._driver:
+                ready = self._driver.close() if parcel is END else self._driver.push_all(parcel)
+            if self._driver and (began > self._metrics_due or parcel is END):
                 self.statistics.metrics, self._metrics_due = self._driver.metrics(), began + _METRICS_SECONDS
         except Exception as error:
             raise self.failure(error) from error
         self.statistics.busy_seconds += perf_counter() - began
-        for out in ready:
-            self.send(out)
+        if ready:
+            self.send(ready)
+        if not isinstance(parcel, list):
+            self.send(parcel)
 
     def save(self) -> State:
         return super().save() | (
@@ -123,34 +120,39 @@ class JoinHost(_ChangeableHost):
             return self._join.lagging()
         return next(iter(self._unread or self._draining), None)
 
-    def push(self, port: str, item: Item) -> None:
+    def push(self, port: str, parcel: Parcel) -> None:
         began = perf_counter()
         try:
-            ready = self._advance(self._join, port, item) if self._join else self._begin(port, item)
+            ready = self._advance(self._join, port, parcel) if self._join else self._begin(port, parcel)
         except Exception as error:
             raise self.failure(error) from error
         self.statistics.busy_seconds += perf_counter() - began
-        for out in ready if self.wanted() else [*ready, END]:
-            self.send(out)
+        if ready:
+            self.send(ready)
+        if not self.wanted():
+            self.send(END)
 
-    def _begin(self, port: str, item: Item) -> list[Item]:
+    def _begin(self, port: str, parcel: Parcel) -> StreamInfo | None:
         """Gather the infos. If a source was stopped before it had one, the other inputs are discarded."""
         if port in self._unread:
             self._unread.remove(port)
-        if isinstance(item, StreamInfo):
-            self._infos[port] = item
+        if isinstance(parcel, StreamInfo):
+            self._infos[port] = parcel
             self._draining.append(port)
-        elif item is END and port in self._draining:
+        elif parcel is END and port in self._draining:
             self._draining.remove(port)
         if len(self._infos) < len(self.step.inputs):
-            return []
+            return None
         self._join = Join(self._node, self._infos, self.step.name, self._schedule)
-        return [self._join.output]
+        return self._join.output
 
-    def _advance(self, join: Join, port: str, item: Item) -> list[Item]:
-        ready = join.push(port, item) if isinstance(item, Block) else join.close(port)
+    def _advance(self, join: Join, port: str, parcel: Parcel) -> list[Block]:
+        if isinstance(parcel, list):
+            ready = [out for block in parcel for out in join.push(port, block)]
+        else:
+            ready = join.close(port)
         self.statistics.metrics = join.metrics()
-        return [*ready]
+        return ready
 
     def save(self) -> State:
         inputs = {"infos": self._infos, "unread": self._unread, "draining": self._draining}

@@ -7,7 +7,7 @@ from streamfilt.node import Sink, Writer
 from streamfilt.packing import pack, unpack
 from streamfilt.runtime.hosts.base import Host
 from streamfilt.runtime.store import Store
-from streamfilt.stream import END, Block, Item, StreamInfo
+from streamfilt.stream import END, Parcel, StreamInfo
 from streamfilt.window import State
 
 
@@ -21,23 +21,28 @@ class SinkHost(Host):
         self._mark: State | None = None
         self._writer: Writer | None = None
 
-    def write(self, items: list[Item]) -> None:
+    def write(self, parcel: Parcel) -> None:
         began = perf_counter()
         try:
-            for item in items:
-                if isinstance(item, StreamInfo):
-                    self._info = item
-                if self._info and not self._writer:
-                    self._writer = self._open(self._info)
-                if self._writer and isinstance(item, Block):
-                    self._writer.write(item)
-                elif self._writer and item is END:
-                    self._writer.close()
-                    self._writer = None
-                self.send(item)
+            if isinstance(parcel, StreamInfo):
+                self._info = parcel
+            if self._info and not self._writer:
+                self._writer = self._open(self._info)
+            if self._writer and isinstance(parcel, list):
+                for block in parcel:
+                    self._writer.write(block)
+            elif self._writer and parcel is END:
+                self._writer.close()
+                self._writer = None
         except Exception as error:
             raise self.failure(error) from error
         self.statistics.busy_seconds += perf_counter() - began
+        self.send(parcel)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether blocks can be written on the loop."""
+        return self._writer is not None and not self._node.waits
 
     def _open(self, info: StreamInfo) -> Writer:
         if not self._store:

@@ -11,8 +11,9 @@ from streamfilt.node import Reading, Source
 from streamfilt.runtime.feeds import Fingerprint, after, journalled, read_checked
 from streamfilt.runtime.hosts.base import Host
 from streamfilt.runtime.journal import Journal
+from streamfilt.runtime.queues import PARCEL_BYTES, items_of
 from streamfilt.runtime.store import Store
-from streamfilt.stream import END, Item
+from streamfilt.stream import END, Block, Item, Parcel
 from streamfilt.window import State
 
 
@@ -43,19 +44,34 @@ class SourceHost(Host):
         else:
             self._items = after(self.cursor, items) if self._store else items
 
-    def next(self) -> Item:
+    def next(self, most: int) -> Parcel:
+        """What comes next. A source that never waits gives up to `most` small blocks at once."""
         clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
         began = clock()
         try:
-            return next(self._items, END)
+            return self._gather(1 if self.node.waits else most)
         except Exception as error:
             raise self.failure(error) from error
         finally:
             self.statistics.busy_seconds += clock() - began
 
-    def push(self, item: Item) -> None:
-        self.cursor.advance(item)
-        self.send(item)
+    def _gather(self, most: int) -> Parcel:
+        blocks: list[Block] = []
+        size = 0
+        for item in self._items:
+            if not isinstance(item, Block):
+                return blocks or item  # After blocks, this can only be the end, which the next call gives.
+            blocks.append(item)
+            size += item.data.nbytes
+            if len(blocks) >= most or size >= PARCEL_BYTES:
+                break
+        return blocks or END
+
+    def push(self, parcel: Parcel) -> None:
+        if self._store:
+            for item in items_of(parcel):
+                self.cursor.advance(item)
+        self.send(parcel)
 
     def abandon(self) -> None:
         if self.journal:
