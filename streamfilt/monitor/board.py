@@ -11,6 +11,7 @@ from streamfilt.monitor.scopes import PAGE_CHANNELS, Scopes
 from streamfilt.monitor.tuning import Tuning
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Report, Summary
+from streamfilt.runtime.taps import pixel_stride
 from streamfilt.stream import Event
 
 _KEPT_EVENTS = 200
@@ -94,12 +95,15 @@ class Board:
             return view
         shown = range(page * PAGE_CHANNELS, (page + 1) * PAGE_CHANNELS)
         if info.interleaved:
-            channels = [f"series {number}" for number in shown]
+            names = self._scopes.series_names.get(name, {})
+            known = range(shown.start, min(shown.stop, max([shown.start, *names]) + 1))
+            channels = [names.get(number, f"series {number}") for number in known]
         else:
             channels = [info.channel(column) for column in shown if column < info.width]
         return view | {
             "stream": str(info),
             "width": None if info.interleaved else info.width,
+            "stride": pixel_stride(info),
             "channels": channels if info.kind == "samples" else [],
             "units": info.units[shown.start : shown.stop],
             "noise": self._noise(name, shown),

@@ -22,7 +22,7 @@ _LAPSE_SECONDS = 3.0
 _MAX_VIEWS = 8
 _KEPT_STRIPS = 10
 _BUCKETS_A_SECOND = {"samples": 1000, "lines": 200}
-_VALUES_A_SECOND = {"samples": 500_000, "lines": 2_000_000}  # what one tap looks at, which fixes its cost
+_VALUES_A_SECOND = {"samples": 2_000_000, "lines": 2_000_000}  # what one tap looks at, which fixes its cost
 
 
 class Scopes:
@@ -33,12 +33,16 @@ class Scopes:
         self._strips: dict[str, deque[tuple[int, Request, Strip]]] = {}
         """The latest of each tap, with their serial numbers."""
         self._serial = 0
+        self.series_names: dict[str, dict[int, str]] = {}
+        """For each node with interleaved series, the names that its taps have seen."""
 
     def watch(self, summary: Summary, report: Report) -> None:
         for name, sample in report.samples.items():
             if sample and name in self._strips:
+                request, strip, names = sample
                 self._serial += 1
-                self._strips[name].append((self._serial, Request(*sample[0]), Strip(*sample[1])))
+                self._strips[name].append((self._serial, Request(*request), Strip(*strip)))
+                self.series_names.setdefault(name, {}).update(names)
         if self._asked:
             self._order_taps()
 
@@ -94,7 +98,8 @@ def _pace(info: StreamInfo, rate: float, present: tuple[Any, ...] | None) -> Req
     step = 1 << math.ceil(math.log2(max(wanted, 1)))
     if present and (not rate or present[0] / 4 < max(wanted, 1) < present[0] * 1.5):
         step = present[0]
-    most = _VALUES_A_SECOND[info.kind] // (_BUCKETS_A_SECOND[info.kind] * info.width)
+    width = info.width if info.kind == "lines" else min(info.width, PAGE_CHANNELS)
+    most = _VALUES_A_SECOND[info.kind] // (_BUCKETS_A_SECOND[info.kind] * width)
     return Request(step, min(step, max(1, most)))
 
 

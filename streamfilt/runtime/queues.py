@@ -89,7 +89,8 @@ class EdgeQueue:
         self._borrowed = ()
 
     def statistics(self) -> QueueStatistics:
-        return QueueStatistics(self._size, len(self._items), self._dropped_rows)
+        is_look_ahead = self._rows <= self._least_rows  # Rows that a join must wait with are no backlog.
+        return QueueStatistics(self._size, 0 if is_look_ahead else len(self._items), self._dropped_rows)
 
     def save(self) -> State:
         drops = [self._dropped_rows, self._unannounced_rows]

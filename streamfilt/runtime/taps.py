@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamfilt.extras import Text, cut_extras
 from streamfilt.stream import Array, Block, Flags, StreamInfo
 
-MAX_PIXELS = 768
-"""Wider lines are thinned along the row too."""
+_MAX_PIXELS = 768
 _MAX_VALUES = 1 << 21
 _MAX_BUCKETS = {"samples": 8192, "lines": 1024}
 
@@ -44,40 +44,57 @@ class Tap:
         self.request = request
         self._step, self._look, self._channels = Request(*request)
         self._info: StreamInfo | None = None
+        self._columns: list[int] | None = None  # `None` is all
         self._pieces: deque[Block] = deque()
         self._unfinished: list[Block] = []
-        self._taken = 0  # rows since the last report
-        self._most = 0
+        self._taken = self._most = 0  # rows between two reports
 
     def offer(self, block: Block, info: StreamInfo) -> None:
         """Called with every block, on the node's thread. It only sets rows aside."""
         if info is not self._info:
-            self._info = info
-            self._most = max(1, min(_MAX_VALUES // info.width, _MAX_BUCKETS[info.kind] * self._look))
-        start, stop = block.start, block.start + len(block.data)
+            self._begin(info)
         if self._look == self._step:
-            self._take(block, start, stop)
+            self._take(block, block.start, block.stop)
             return
-        for bucket in range(start - start % self._step, stop, self._step):
+        for bucket in range(block.start - block.start % self._step, block.stop, self._step):
             if self._taken >= self._most:
                 return
-            self._take(block, max(bucket, start), min(bucket + self._look, stop))
+            self._take(block, max(bucket, block.start), min(bucket + self._look, block.stop))
+
+    def _begin(self, info: StreamInfo) -> None:
+        columns = [channel for channel in self._channels if channel < info.width]
+        is_whole = info.kind == "lines" or info.interleaved or len(columns) == info.width
+        self._info, self._columns = info, None if is_whole else columns
+        width = info.width if is_whole else max(1, len(columns))
+        self._most = max(1, min(_MAX_VALUES // width, _MAX_BUCKETS[info.kind] * self._look))
 
     def _take(self, block: Block, start: int, stop: int) -> None:
         rows = min(stop - start, self._most - self._taken)
         if rows > 0:
             self._taken += rows
-            self._pieces.append(block if rows == len(block.data) else _copy(block, start, rows))
+            is_whole = rows == block.rows and self._columns is None
+            self._pieces.append(block if is_whole else self._copy(block, start - block.start, rows))
+
+    def _copy(self, block: Block, first: int, rows: int) -> Block:
+        """A view would keep the whole block alive."""
+        part = np.s_[first : first + rows, slice(None) if self._columns is None else self._columns]
+        flags = None if block.flags is None else block.flags[part].copy()
+        extras = cut_extras(block.extras, first, first + rows) if "series" in block.extras else {}
+        return Block(block.start + first, block.data[part].copy(), flags, extras)
 
     def collect(self) -> Any:
-        """Called on the loop with each report: the request and the fields of a `Strip`, or `None`."""
+        """Called on the loop with each report.
+
+        Gives `None`, or the request, the fields of a `Strip`, and the names of the series in it.
+        """
         fresh = [self._pieces.popleft() for _ in range(len(self._pieces))]
         pieces, self._unfinished, self._taken = self._unfinished + fresh, [], 0
         if fresh and 0 < (seen := pieces[-1].stop % self._step) < self._look:
             self._hold_back(pieces, pieces[-1].stop - seen)
         if not pieces or not self._info:
             return None
-        return [self.request, list(self._thin(pieces, self._info))]
+        names = _series_names(pieces, self._channels) if self._info.interleaved else {}
+        return [self.request, list(self._thin(pieces, self._info)), names]
 
     def _hold_back(self, pieces: list[Block], bucket: int) -> None:
         """A bucket whose rows are still coming waits for the next report."""
@@ -93,13 +110,22 @@ class Tap:
         data = np.concatenate([piece.data for piece in pieces])
         flags = np.concatenate([piece.all_flags() for piece in pieces])
         if info.kind == "lines":
-            return _narrow(thin(rows, data, flags, self._step), info.bands)
+            return _narrow(thin(rows, data, flags, self._step), info)
         if info.interleaved:
             series = np.concatenate([np.asarray(piece.extras["series"]) for piece in pieces])
             own = series[:, None] == np.array(self._channels)
             return thin(rows, np.where(own, data, np.nan), flags * own, self._step)
-        columns = [channel for channel in self._channels if channel < info.width]
-        return thin(rows, data[:, columns], flags[:, columns], self._step)
+        return thin(rows, data, flags, self._step)
+
+
+def _series_names(pieces: list[Block], wanted: tuple[int, ...]) -> dict[int, str]:
+    names: dict[int, str] = {}
+    for piece in pieces:
+        if isinstance(labels := piece.extras.get("column.series"), Text):
+            for number in set(wanted) - names.keys():
+                for row in np.flatnonzero(piece.extras["series"] == number)[:1]:
+                    names[number] = labels[row : row + 1].buffer.tobytes().decode(errors="replace")
+    return names
 
 
 def thin(rows: Array, data: Array, flags: Flags, step: int) -> Strip:
@@ -125,12 +151,16 @@ def _reduce(ufunc: np.ufunc, values: Array, edges: Array) -> Array:
     return np.stack([ufunc.reduce(bucket) for bucket in np.split(values, edges[1:])])
 
 
-def _narrow(strip: Strip, bands: int) -> Strip:
-    count, pixels = len(strip.rows), strip.low.shape[1] // bands
-    stride = math.ceil(pixels / MAX_PIXELS)
+def pixel_stride(info: StreamInfo) -> int:
+    """How many pixels of a line are shown as one."""
+    return math.ceil(info.width / info.bands / _MAX_PIXELS) if info.kind == "lines" else 1
+
+
+def _narrow(strip: Strip, info: StreamInfo) -> Strip:
+    count, stride = len(strip.rows), pixel_stride(info)
 
     def across(ufunc: np.ufunc, values: Array) -> Array:
-        values = values.reshape(count, pixels, bands)
+        values = values.reshape(count, -1, info.bands)
         result = values[:, ::stride].copy()
         for offset in range(1, stride):
             more = values[:, offset::stride]
@@ -143,11 +173,3 @@ def _narrow(strip: Strip, bands: int) -> Strip:
         across(np.fmax, strip.high),
         across(np.bitwise_or, strip.flags),
     )
-
-
-def _copy(block: Block, start: int, rows: int) -> Block:
-    """A copy, since a view would keep the whole block alive."""
-    part = slice(start - block.start, start - block.start + rows)
-    flags = None if block.flags is None else block.flags[part].copy()
-    series = {"series": np.array(block.extras["series"][part])} if "series" in block.extras else {}
-    return Block(start, block.data[part].copy(), flags, series)

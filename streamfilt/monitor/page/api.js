@@ -31,5 +31,8 @@ export function decode([type, base64]) {
   return new ARRAYS[type](bytes.buffer);
 }
 
-export const SPIKE = 1, LINE = 2, MISSING = 4, REPAIRED = 8;
+export const SPIKE = 1;
+export const LINE = 2;
+export const MISSING = 4;
+export const REPAIRED = 8;
 export const DAMAGED = SPIKE | LINE | MISSING;

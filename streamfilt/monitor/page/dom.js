@@ -30,5 +30,7 @@ export function words(value) {
 }
 
 export function pairs(values) {
-  return Object.entries(values).map(([key, value]) => `${key} ${words(value)}`).join(", ");
+  return Object.entries(values)
+    .map(([key, value]) => `${key} ${words(value)}`)
+    .join(", ");
 }

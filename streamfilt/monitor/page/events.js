@@ -23,14 +23,20 @@ function details(type, values) {
   return `columns ${values.columns.map(([start, stop]) => `${start}–${stop - 1}`).join(", ")}`;
 }
 
-export function showReadings({ noise = [], metrics }, chosen) {
-  const lines = noise.length ? [["noise level", words(noise)]] : [];
+export function showReadings({ noise = [], channels = [], metrics }, chosen) {
+  const levels = noise.map((level, index) => [channels[index] ?? "σ", level]);
+  const readings = levels.length ? [["noise level", levels]] : [];
   for (const { row, rows, node, type, ...values } of chosen) {
-    const verb = type === "parameters" ? "chose" : "measured";
-    lines.push([`${node} ${verb}`, pairs(values)]);
+    readings.push([`${node} ${type === "parameters" ? "chose" : "measured"}`, Object.entries(values)]);
   }
-  lines.push(...Object.entries(metrics).map(([node, values]) => [node, pairs(values)]));
+  readings.push(...Object.entries(metrics).map(([node, values]) => [node, Object.entries(values)]));
+  const items = readings.map(([title, values]) =>
+    element("li", {}, title, element("dl", {}, ...values.map(term))),
+  );
   const list = byId("readings");
-  if (list.textContent === lines.flat().join("")) return;
-  list.replaceChildren(...lines.map(([name, value]) => element("li", {}, cell(name, "soft"), cell(value))));
+  if (list.textContent !== items.map((item) => item.textContent).join("")) list.replaceChildren(...items);
+}
+
+function term([name, value]) {
+  return element("div", {}, element("dt", {}, name), element("dd", {}, words(value)));
 }

@@ -16,7 +16,11 @@ export class Graph {
     for (const node of nodes) {
       const button = element("button", {}, node.name);
       const cells = [element("td", {}, button), ...[0, 1, 2, 3].map(() => element("td", {}))];
-      const row = element("tr", { title: `${node.name}: ${node.type}`, onclick: () => this.select(node.name) }, ...cells);
+      const row = element(
+        "tr",
+        { title: `${node.name}: ${node.type}`, onclick: () => this.select(node.name) },
+        ...cells,
+      );
       row.dataset.node = node.name;
       this.#group(node.worker).append(row);
       this.#rows.set(node.name, { node, row });

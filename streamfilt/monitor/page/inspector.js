@@ -24,7 +24,10 @@ export class Inspector {
     this.#shown = version;
     const about = await ask("node", { name: node.name }).catch(() => null);
     if (node !== this.#node || version !== this.#shown) return;
-    if (!about) return void (this.#shown = null);
+    if (!about) {
+      this.#shown = null; // to ask again
+      return;
+    }
     setText(byId("about"), about.summary);
     byId("parameters").replaceChildren(...about.parameters.map((parameter) => form(node, parameter)));
     if (!token && about.parameters.some((parameter) => !parameter.fixed)) {
@@ -40,7 +43,11 @@ export class Inspector {
 
 function form(node, { name, value, help, fixed }) {
   const text = typeof value === "string" ? value : JSON.stringify(value);
-  const input = element("input", { id: `parameter-${name}`, defaultValue: text, disabled: !!fixed || !token });
+  const input = element("input", {
+    id: `parameter-${name}`,
+    defaultValue: text,
+    disabled: !!fixed || !token,
+  });
   input.spellcheck = false;
   input.autocomplete = "off";
   const button = element("button", { className: "tool", disabled: true }, "Apply");
@@ -50,7 +57,13 @@ function form(node, { name, value, help, fixed }) {
     change(node, name, input.value);
   };
   const action = fixed ? element("span", { className: "soft", title: fixed }, "fixed") : button;
-  return element("form", { title: help, onsubmit }, element("label", { htmlFor: input.id }, name), input, action);
+  return element(
+    "form",
+    { title: help, onsubmit },
+    element("label", { htmlFor: input.id }, name),
+    input,
+    action,
+  );
 }
 
 async function change(node, name, text) {

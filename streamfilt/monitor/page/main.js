@@ -35,7 +35,8 @@ function showHeader({ outcome, problems, stopping, seconds, totals }) {
 
 function showLoss(error) {
   if (error instanceof Refusal) showStatus("lost", "Refused", `The run refuses this page: ${error.message}.`);
-  else showStatus("lost", "Connection lost", "The connection is lost, and what is shown is old. Trying again…");
+  else
+    showStatus("lost", "Connection lost", "The connection is lost, and what is shown is old. Trying again…");
 }
 
 // Resolves once the run answers.
@@ -55,7 +56,8 @@ function enableThemes(redraw) {
   const dark = matchMedia("(prefers-color-scheme: dark)");
   dark.onchange = redraw;
   byId("theme").onclick = () => {
-    root.dataset.theme = (root.dataset.theme ?? (dark.matches ? "dark" : "light")) === "dark" ? "light" : "dark";
+    root.dataset.theme =
+      (root.dataset.theme ?? (dark.matches ? "dark" : "light")) === "dark" ? "light" : "dark";
     redraw();
   };
 }
@@ -65,8 +67,14 @@ async function watch() {
   const workers = new Set(plan.nodes.map((node) => node.worker)).size;
   document.title = `${plan.title} · streamfilt`;
   setText(byId("title"), plan.title);
-  const facts = [count(plan.nodes.length, "node"), count(workers, "worker"), `delay ${count(plan.delay, "row")}`];
+  const facts = [
+    count(plan.nodes.length, "node"),
+    count(workers, "worker"),
+    `delay ${count(plan.delay, "row")}`,
+  ];
   setText(byId("facts"), facts.join(" · "));
+
+  byId("in-lines").hidden = !plan.nodes.some((node) => node.kind === "lines");
 
   const scope = new Scope();
   const inspector = new Inspector();

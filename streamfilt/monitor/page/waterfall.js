@@ -6,12 +6,17 @@ import { whole } from "./dom.js";
 import { Glide } from "./glide.js";
 
 const KEPT = 2048; // lines; each panel is a ring of this many
-const LEFT = 74, RIGHT = 14, TOP = 28, BOTTOM = 12, GAP = 8; // pixels
+const MARGIN = { left: 74, right: 14, top: 28, bottom: 12, gap: 8 }; // pixels
+const MOST_ZOOM = 32;
+const LEVEL_SAMPLES = 4096;
+const CLIPPED = 0.005; // the share of the picture that is pure black, and pure white
 // The flags lie on a darkened picture in either theme.
+const BLANK = "#0b0d10";
 const INKS = { spike: [255, 197, 61], line: [76, 176, 255], missing: [207, 143, 255] };
 
 export class Waterfall {
   caption = "";
+  cursor = "";
   #titles;
   #panels = null;
   #waiting = new Map(); // received lines, by row, until the cleaned ones come
@@ -62,12 +67,13 @@ export class Waterfall {
   #setLevels(fresh) {
     const recent = this.#lines.slice(-Math.max(512, fresh.length));
     const values = [];
-    for (let index = 0; index < 4096; index++) {
+    for (let index = 0; index < LEVEL_SAMPLES; index++) {
       const line = recent[index % recent.length];
+      // A prime stride spreads the picks over the columns.
       values.push(line.values[(index * 7919) % line.values.length]);
     }
     const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
-    const [low, high] = [0.005, 0.995].map((share) => sorted[Math.floor(share * sorted.length)] ?? 0);
+    const [low, high] = [CLIPPED, 1 - CLIPPED].map((share) => sorted[Math.floor(share * sorted.length)] ?? 0);
     const [black, white] = this.#levels ?? [NaN, NaN];
     const slack = (white - black) / 8;
     if (low >= black - slack / 2 && high <= white + slack / 2 && high - low >= 4 * slack) return false;
@@ -88,7 +94,8 @@ export class Waterfall {
         shade(pixels, title === "received" ? line.before : line, this.#levels, title === "flags" ? 0.25 : 1);
         if (title === "flags") ink(pixels, line.flags);
       });
-      for (const top of [first, first - KEPT]) this.#panels[panel].getContext("2d").putImageData(image, 0, top);
+      for (const top of [first, first - KEPT])
+        this.#panels[panel].getContext("2d").putImageData(image, 0, top);
     });
   }
 
@@ -97,7 +104,7 @@ export class Waterfall {
   }
 
   zoom(factor) {
-    this.#zoom = clamp(this.#zoom * factor, 1, 32);
+    this.#zoom = clamp(this.#zoom * factor, 1, MOST_ZOOM);
   }
 
   pan(right, down) {
@@ -107,51 +114,75 @@ export class Waterfall {
     this.#end.jumpTo(clamp(this.#end.target - down / this.#scale, oldest + 1, this.#count));
   }
 
-  draw(pen, width, height, colours) {
-    const panelWidth = Math.floor((width - LEFT - RIGHT + GAP) / this.#titles.length - GAP);
-    const panelHeight = height - TOP - BOTTOM;
-    const columns = this.#panels[0].width / this.#zoom;
+  draw(screen) {
+    const { pen, width, height, colours } = screen;
+    const { left, right, top, bottom, gap } = MARGIN;
+    const panelWidth = Math.floor((width - left - right + gap) / this.#titles.length - gap);
+    const panelHeight = height - top - bottom;
     this.#centre = clamp(this.#centre, 0.5 / this.#zoom, 1 - 0.5 / this.#zoom);
-    const column = this.#centre * this.#panels[0].width - columns / 2;
-    this.#scale = panelWidth / columns;
-    // Square pixels, unless the line is so short that few rows would fit.
-    const rowHeight = Math.min(this.#scale, 4 * this.#zoom);
-    const to = this.#end.value, oldest = this.#count - this.#lines.length;
+    this.#scale = (panelWidth * this.#zoom) / this.#panels[0].width;
+    // Square pixels, unless that would show only a few rows, or make a damaged one too thin to see.
+    const rowHeight = clamp(this.#scale, 0.5, 4 * this.#zoom);
+    const oldest = this.#count - this.#lines.length;
+    const to = Math.max(oldest, this.#end.value);
     const from = Math.max(oldest, to - panelHeight / rowHeight);
-    const y = (line) => TOP + panelHeight - (to - line) * rowHeight;
-    pen.imageSmoothingEnabled = this.#scale < 2;
+    const y = (line) => top + panelHeight - (to - line) * rowHeight;
     this.#titles.forEach((title, index) => {
-      const left = LEFT + index * (panelWidth + GAP);
+      const x = left + index * (panelWidth + gap);
       pen.fillStyle = colours.soft;
-      pen.fillText(title.toUpperCase(), left, TOP - 8);
-      pen.fillStyle = "#0b0d10";
-      pen.fillRect(left, TOP, panelWidth, panelHeight);
-      for (let start = from; start < to; ) {
-        const stop = Math.min(to, (Math.floor(start / KEPT) + 1) * KEPT);
-        const target = [left, y(start), panelWidth, y(stop) - y(start)];
-        pen.drawImage(this.#panels[index], column, start % KEPT, columns, stop - start, ...target);
-        start = stop;
-      }
+      pen.fillText(title.toUpperCase(), x, top - 8);
+      pen.fillStyle = BLANK;
+      pen.fillRect(x, top, panelWidth, panelHeight);
+      this.#drawPanel(pen, this.#panels[index], { x, width: panelWidth, from, to, y });
     });
     const first = Math.ceil(from);
     const shown = this.#lines.slice(first - oldest, Math.floor(to) - oldest);
-    if (shown.length) this.#drawMargin(pen, shown, (index) => y(first + index + 0.5), rowHeight, colours);
+    if (shown.length) this.#drawMargin(screen, shown, (index) => y(first + index + 0.5), rowHeight);
   }
 
-  #drawMargin(pen, shown, y, rowHeight, colours) {
+  // The ring may wrap round within the lines in view, which takes two copies.
+  #drawPanel(pen, panel, { x, width, from, to, y }) {
+    const columns = panel.width / this.#zoom;
+    const column = this.#centre * panel.width - columns / 2;
+    pen.imageSmoothingEnabled = this.#scale < 2;
+    pen.imageSmoothingQuality = "high"; // or else shrinking skips rows
+    for (let start = from; start < to;) {
+      const stop = Math.min(to, (Math.floor(start / KEPT) + 1) * KEPT);
+      pen.drawImage(
+        panel,
+        column,
+        start % KEPT,
+        columns,
+        stop - start,
+        x,
+        y(start),
+        width,
+        y(stop) - y(start),
+      );
+      start = stop;
+    }
+  }
+
+  // Row numbers, a mark at each damaged line, and the row at the pointer.
+  #drawMargin({ pen, colours, pointer }, shown, y, rowHeight) {
+    const { left, top } = MARGIN;
     const [first, last] = [shown[0].row, shown.at(-1).row];
     pen.textAlign = "right";
     pen.fillStyle = colours.soft;
-    pen.fillText("ROW", LEFT - 16, TOP - 8);
-    let above = TOP - 10;
+    pen.fillText("ROW", left - 16, top - 8);
+    let above = top - 10;
     for (const row of ticks(first, last, Math.max(1, (shown.length * rowHeight) / 60), 1)) {
       const at = y(shown.findIndex((line) => line.row >= row));
-      if (at - above > 14) pen.fillText(whole(row), LEFT - 16, (above = at) + 3.5, LEFT - 20);
+      if (at - above <= 14) continue;
+      pen.fillText(whole(row), left - 16, at + 3.5, left - 20);
+      above = at;
     }
     pen.fillStyle = colours.lines;
-    shown.forEach((line, index) => line.isDamaged && pen.fillRect(LEFT - 11, y(index) - 1, 8, 2));
-    const damaged = shown.filter((line) => line.isDamaged).length;
-    this.caption = `Rows ${whole(first)} to ${whole(last)}, with ${damaged} marks of damage`;
+    const damaged = shown.flatMap((line, index) => (line.isDamaged ? [index] : []));
+    for (const index of damaged) pen.fillRect(left - 11, y(index) - 1, 8, 2);
+    this.caption = `Rows ${whole(first)} to ${whole(last)}, with ${damaged.length} marks of damage`;
+    const pointed = pointer && shown[Math.round((pointer.y - y(0)) / rowHeight)];
+    this.cursor = pointed ? `row ${whole(pointed.row)}` : "";
   }
 }
 
@@ -170,7 +201,8 @@ function linesOf(strip) {
 }
 
 function shade(pixels, { values }, [black, white], brightness) {
-  const gain = 255 / (white - black || 1), bands = (4 * values.length) / pixels.length;
+  const gain = 255 / (white - black || 1);
+  const bands = (4 * values.length) / pixels.length;
   for (let pixel = 0; pixel < pixels.length / 4; pixel++) {
     for (let band = 0; band < 3; band++) {
       const level = (values[pixel * bands + (band % bands)] - black) * gain;

@@ -80,4 +80,5 @@ def _nodes(plan: Plan, summary: Summary) -> str:
         for name, node in summary.nodes.items()
         if not plan.steps[name].is_internal
     ]
-    return table(["Node", "Type", "Worker", "Rows", "Busy, s", "Dropped rows", "Events"], rows)
+    titles = ["Node", "Type", "Worker", "Rows", "Busy, s", "Dropped rows", "Events"]
+    return tag("div", table(titles, rows), style="nodes")

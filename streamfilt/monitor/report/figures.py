@@ -59,8 +59,10 @@ def _png(pixels: Array) -> str:
 
 def plot(before: Envelope, after: Envelope, flags: Flags, rows: tuple[int, int], reach: float) -> str:
     """The scale takes in the received values, up to `reach` times the cleaned range beyond that range."""
-    low, high = levels(np.concatenate(after))
-    least, most = levels(np.concatenate([*before, *after]))
+    # A fill value, such as -9999, would flatten all the rest.
+    sound = flags & MISSING == 0
+    low, high = levels(np.stack(after)[:, sound])
+    least, most = levels(np.stack([*before, *after])[:, sound])
     low, high = max(least, low - reach * (high - low)), min(most, high + reach * (high - low))
 
     def heights(values: Array) -> Array:

@@ -4,12 +4,11 @@ For samples a bucket holds the extremes and flags of each channel. For lines it 
 the one with most values in damaged lines, or else the first.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from streamfilt.runtime.taps import MAX_PIXELS, thin
+from streamfilt.runtime.taps import pixel_stride, thin
 from streamfilt.stream import LINE, Array, Flags, StreamInfo
 from streamfilt.window import State
 
@@ -73,7 +72,7 @@ def _worst_rows(rows: Rows, step: int, info: StreamInfo) -> tuple[Array, dict[st
     buckets = (rows.start + np.arange(len(ranks))) // step
     order = np.lexsort((-ranks, buckets))
     indices, firsts = np.unique(buckets[order], return_index=True)
-    chosen, stride = order[firsts], math.ceil(info.width / info.bands / MAX_PIXELS)
+    chosen, stride = order[firsts], pixel_stride(info)
     pixels = [values[chosen].reshape(len(chosen), -1, info.bands) for values in rows[1:]]
     before, after = (values[:, ::stride, :_SHOWN_BANDS] for values in pixels[:2])
     flags = np.bitwise_or.reduce(pixels[2][:, ::stride], axis=2, keepdims=True)

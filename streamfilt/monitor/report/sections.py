@@ -9,6 +9,7 @@ from streamfilt.monitor.report.figures import Envelope, levels, panels, plot
 from streamfilt.monitor.report.markup import readouts, section, table, tag, text
 from streamfilt.monitor.report.overview import MAX_CHANNELS
 from streamfilt.monitor.report.survey import Digest
+from streamfilt.runtime.taps import pixel_stride
 
 _COUNTS = {
     "spike": "Spikes",
@@ -58,7 +59,7 @@ def _picture(digest: Digest) -> str:
     filled = digest.buckets["rank"] > 0
     before, flags, after = (digest.buckets[side][filled] for side in _SIDES)
     labels = (text("span", side, "label") for side in _SIDES)
-    stride = math.ceil(digest.info.width / digest.info.bands / after.shape[1])
+    stride = pixel_stride(digest.info)
     notes = {
         f"Of each {digest.step:,} rows, the one with most line damage is shown.": digest.step > 1,
         f"One column in {stride} is shown.": stride > 1,

@@ -115,4 +115,8 @@ def with_surveys(plan: Plan) -> Plan:
 def _interleaves(source: Step) -> bool:
     """Rows of interleaved series leave a filter in another order, so they cannot be paired."""
     info = source.outlet.info
-    return info.interleaved if info else getattr(source.node, "format", None) == "influx"
+    if info:
+        return info.interleaved
+    # A live feed says what it holds only once it runs.
+    format, path = (getattr(source.node, key, None) or "" for key in ("format", "path"))
+    return format == "influx" or path.endswith((".influx", ".lp"))
