@@ -165,6 +165,10 @@ class Source(Node):
         """Whether reading again would give other rows. A run with checkpoints then logs what arrives."""
         return False
 
+    def rehearse(self) -> StreamInfo | None:
+        """Called before a live input opens. Given the stream to expect, the engine compiles its kernels."""
+        return None
+
     @abstractmethod
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         """Yield the stream's info, then its blocks from row 0, each as soon as it has arrived."""

@@ -14,19 +14,17 @@ from numpy.typing import DTypeLike
 from streamfilt.node import Detector, Processor, Repairer, WindowNode
 from streamfilt.packing import pack, unpack
 from streamfilt.pipeline import Pipeline, input_names
+from streamfilt.rehearsal import damaged_stream
 from streamfilt.stream import (
-    LINE,
     MISSING,
     NATIVE_TYPES,
     REPAIRED,
-    SPIKE,
     Block,
     Kind,
     StreamInfo,
     concatenate,
     flag_non_finite,
     is_bad,
-    to_type,
 )
 
 __all__ = ["check_node"]
@@ -62,7 +60,7 @@ class _Trial:
     def __post_init__(self) -> None:
         self.ports = input_names(self.node, self.info.kind)
         self.delay = self.open().delay
-        self.input = _damaged_stream(
+        self.input = damaged_stream(
             self.info, rows=3 * self.delay + (400 if self.info.kind == "samples" else 70)
         )
         self.expected = self.run([self.input])
@@ -102,24 +100,6 @@ def _require_same(got: Block, expected: Block, when: str) -> None:
         _require(not len(rows), f"{when}, the {name} differ, first in row {rows[:1]}")
     _require(pack(got.events) == pack(expected.events), f"{when}, the events or metrics differ")
     _require(pack(dict(got.extras)) == pack(dict(expected.extras)), f"{when}, the extras differ")
-
-
-def _damaged_stream(info: StreamInfo, rows: int) -> Block:
-    """Waves and a step under noise, with spikes and bad rows, some of them flagged already."""
-    random = np.random.default_rng(0)
-    row, column = np.ogrid[:rows, : info.width]
-    values = (
-        100
-        + 30 * np.sin(row / 17 + column / 9)
-        + 40 * (row > rows // 3)
-        + random.normal(0, 2, (rows, info.width))
-    )
-    damage = (random.random(values.shape) < 0.03) * SPIKE
-    damage[11::23] = LINE
-    values[damage > 0] = random.uniform(0, 255, np.count_nonzero(damage))
-    flags = (damage * (row // 30 % 3 == 1)).astype(np.uint8)
-    extras = {"index": np.arange(rows), "truth": damage > 0}
-    return Block(0, to_type(values, info.dtype), flags, extras)
 
 
 def _cut(block: Block, sizes: Iterable[int]) -> Iterator[Block]:
@@ -202,7 +182,7 @@ def _missing_values(trial: _Trial) -> None:
 def _small_streams(trial: _Trial) -> None:
     for rows, width in itertools.product((0, 1, 2, 9), (1, trial.info.width)):
         info = replace(trial.info, width=width)
-        block = _damaged_stream(info, rows)
+        block = damaged_stream(info, rows)
         whole = trial.run([block], info)
         _require(whole.rows == rows, f"{rows} rows of {width} columns became {whole.rows}")
         if rows:

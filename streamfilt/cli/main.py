@@ -19,6 +19,7 @@ COMMANDS = {
     "check": "Check a graph, and show its nodes, streams, workers and delay.",
     "worker": "Run one worker of a graph, for systemd or a container.",
     "keys": "Make the keys that secure links between machines.",
+    "compile": "Compile kernels ahead of time, so that a service starts at once.",
     "nodes": "List the node types, or explain one.",
     "demo": "Clean a damaged synthetic downlink. Needs no file and no network.",
 }

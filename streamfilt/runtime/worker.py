@@ -10,7 +10,9 @@ from typing import Any
 
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Plan
+from streamfilt.rehearsal import rehearse
 from streamfilt.runtime.checkpoints import Checkpoints
+from streamfilt.runtime.hosts.source import SourceHost
 from streamfilt.runtime.orders import Orders, Recovery
 from streamfilt.runtime.statistics import Report, WorkerStatistics
 from streamfilt.runtime.store import Store
@@ -68,6 +70,9 @@ class Worker:
         """Run until every stream has ended, or raise the first failure."""
         if self.wiring.links:
             self._watched.append(asyncio.ensure_future(self.wiring.links.keep_alive()))
+        await self.serve_until(
+            *(stage.thread.call(self._rehearse, stage.host) for stage in self.wiring.sources)
+        )
         await self.serve_until(*(stage.prepare() for stage in self.wiring.sources))
         self._prepared = True
         self.obey(self._orders)
@@ -77,6 +82,12 @@ class Worker:
         await self.serve_until(*(stage.run() for stage in self.wiring.stages))
         if self.checkpoints and self.wiring.links:
             await self.serve_until(self.checkpoints.take())
+
+    def _rehearse(self, source: SourceHost) -> None:
+        """A live feed would overflow its buffers while kernels compile."""
+        with contextlib.suppress(Exception):  # The real stream shows a fault better, if it has one.
+            if source.node.is_live() and (info := source.node.rehearse()):
+                rehearse((host.step for host in self.wiring.hosts.values()), {source.step.name: info})
 
     async def serve_until(self, *work: Awaitable[Any]) -> None:
         """Wait for `work`, while reporting, answering links and watching for failures."""

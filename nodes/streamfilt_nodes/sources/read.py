@@ -1,13 +1,26 @@
 import contextlib
 import logging
 import os
+import tempfile
 import threading
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
-from streamfilt.node import Block, InputError, InputPath, Kind, Reading, Source, StreamInfo, param
+import numpy as np
+
+from streamfilt.node import (
+    Block,
+    InputError,
+    InputPath,
+    Kind,
+    Reading,
+    Source,
+    StreamInfo,
+    native_type,
+    param,
+)
 from streamfilt_nodes.formats.base import Format
 from streamfilt_nodes.formats.catalog import FormatName, format_of, load_format
 from streamfilt_nodes.formats.chain import Chain
@@ -72,6 +85,20 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def is_live(self) -> bool:
         """A followed file is not: it can be read again from its top."""
         return open_inlet(self.path, threading.Event()).live
+
+    def rehearse(self) -> StreamInfo | None:
+        if is_local(self.path) or self.path == "-":  # A pipe waits, and loses nothing.
+            return None
+        if self.dtype:
+            values = np.dtype("float32" if self.dtype == "complex64" else self.dtype)
+            return StreamInfo(self.declared_kind(), native_type(values), self.width or 1)
+        if (self._given_format or default_format(self.path)) not in ("csv", "jsonl", "influx"):
+            return None
+        with tempfile.NamedTemporaryFile("w", suffix=".csv") as table:
+            table.write("time,value\n" + "".join(f"2026-01-01 00:00:0{k},{k}.5\n" for k in range(9)))
+            table.flush()
+            info, *_ = Read(path=table.name).read(Reading())
+        return cast(StreamInfo, info)
 
     def files(self) -> list[str]:
         """The files of a folder or pattern, to be read one by one; none for a lone file, a feed or `follow`.
