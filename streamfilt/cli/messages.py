@@ -22,6 +22,8 @@ class Messages(logging.Handler):
         self._last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.WARNING and not record.name.startswith("streamfilt"):
+            return  # Dask, for one, tells of every step that it takes.
         prefix = f"{record.levelname[0]}! " if self._for_telegraf else _PREFIXES.get(record.levelno, "")
         text = "\n".join(prefix + printable(line) for line in record.getMessage().split("\n"))
         if text != self._last:  # Each worker announces the same things.

@@ -12,6 +12,7 @@ from streamfilt.stream import LINE, MISSING, SPIKE, Array, Flags, is_bad
 
 _INKS = {SPIKE: (255, 197, 61), LINE: (76, 176, 255), MISSING: (207, 143, 255)}
 _MARKS = {SPIKE: "spike", LINE: "line", MISSING: "missing"}
+_HUGE = 1e300  # differences of larger numbers may overflow
 _HEIGHT = 400  # of a plot, in its own units
 _SVG = (
     '<svg role="img" aria-label="before and after" viewBox="0 0 {width} {height}" '
@@ -26,7 +27,7 @@ class Envelope(NamedTuple):
 
 def levels(values: Array, clipped: float = 0.0) -> tuple[float, float]:
     """A range that holds the finite values, but for the share `clipped` at each end."""
-    finite = values[np.isfinite(values)].astype(np.float64)
+    finite = values[np.isfinite(values)].astype(np.float64).clip(-_HUGE, _HUGE)
     low, high = np.quantile(finite, [clipped, 1 - clipped]) if finite.size else (0.0, 0.0)
     margin = 0.0 if high > low else abs(high) / 100 or 1.0
     return float(low - margin), float(high + margin)
@@ -88,7 +89,7 @@ def plot(before: Envelope, after: Envelope, flags: Flags, rows: tuple[int, int],
 
 def _value_axis(low: float, high: float) -> str:
     """A narrow range far from zero needs more digits to tell its ends apart."""
-    digits = int(np.clip(np.nan_to_num(np.log10(max(abs(low), abs(high)) / (high - low))) + 4, 4, 9))
+    digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 4, 4, 9))
     return _axis("values", f"{high:.{digits}g}", f"{low:.{digits}g}")
 
 

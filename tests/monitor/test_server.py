@@ -1,0 +1,139 @@
+"""The monitor's routes and guards, over real sockets."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+
+import numpy as np
+import pytest
+
+from commands import streamfilt, wait_until
+
+ENDLESS = "ones: {type: signal, level: 1, amplitude: 0, rows: null, block: 10, pace: 500}"
+CHANGE = json.dumps({"node": "hiss", "parameters": {"sigma": "2"}})
+
+
+@pytest.fixture
+def run(monitored, graph_file):
+    nodes = ["hiss: {type: gaussian_noise, input: ones, sigma: 0}", "median: {type: median, input: hiss}"]
+    run = monitored("run", graph_file(ENDLESS, *nodes))
+    run.wait_for_rows()
+    return run
+
+
+def metrics(run):
+    lines = run.request("/metrics")[1].splitlines()
+    return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
+
+
+def test_a_change_needs_the_token_and_the_right_origin_and_host(run):
+    assert run.request("/api/change", CHANGE)[0] == 401
+    assert run.request("/api/change", CHANGE, Authorization="Bearer wrong")[0] == 401
+    for origin in ("http://other.example", "null", "http://127.0.0.1:1"):
+        assert run.request("/api/change", CHANGE, Origin=origin, **run.bearer)[0] == 403
+        assert run.request("/api/state", Origin=origin)[0] == 403
+    assert run.request("/api/change", CHANGE, Host="other.example", **run.bearer)[0] == 403
+    for path in ("/", "/api/state", "/metrics"):
+        assert run.request(path, Host=f"other.example:{run.port}")[0] == 403
+        assert run.request(path, Host=f"localhost:{run.port}")[0] == 200
+    assert not run.state(node="hiss")["view"]["changes"]
+    assert run.request("/api/change", CHANGE, Origin=f"http://127.0.0.1:{run.port}", **run.bearer)[0] == 200
+
+
+def test_bad_requests_are_refused_with_a_reason_and_the_run_goes_on(run):
+    for body in ("", "[", "[]", '{"node": "hiss", "parameters": {"sigma": 2}}'):
+        assert run.request("/api/change", body, **run.bearer)[0] == 400
+    assert run.change("absent", sigma="2") == (404, "no such node runs here")
+    assert run.change("ones", level="2") == (422, "only a node that processes rows can change while it runs")
+    assert "cannot change in mid-stream" in run.change("median", window="5")[1]
+    assert "did you mean 'sigma'" in run.change("hiss", sgima="2")[1]
+    assert run.request("/api/state?page=-1")[0] == 400
+    assert run.request("/..%2Fserver.py")[0] == 404
+    run.state(node="hiss", page=10**12)
+    run.wait_for_rows(run.state()["totals"]["rows"] + 300)
+    assert run.state(node="hiss", page=10**12)["view"]["channels"] == []
+    run.finish(interrupt=True)
+
+
+async def test_off_loopback_everything_needs_the_token(graph_file):
+    aiohttp = pytest.importorskip("aiohttp")
+    from streamfilt.monitor.access import Access
+    from streamfilt.monitor.board import Board
+    from streamfilt.monitor.gauges import Gauges
+    from streamfilt.monitor.server import Server
+    from streamfilt.runtime.run import Execution, plan_graph
+
+    execution, access = Execution(plan_graph(graph_file(ENDLESS))), Access("0")
+    access.is_loopback = False  # A test opens no port to the network.
+    board = Board(execution, Gauges(execution.plan, execution.summary), "title")
+    cookies = aiohttp.CookieJar(unsafe=True)  # It would take none from a bare address.
+    async with (
+        Server(board, access).serving(),
+        aiohttp.ClientSession(f"http://127.0.0.1:{access.port}", cookie_jar=cookies) as client,
+    ):
+        for path in ("/", "/main.js", "/api/graph", "/metrics", "/healthz"):
+            assert (await client.get(path)).status == 401
+        scraper = {"Authorization": f"Bearer {access.token}", "Host": "known.by.another.name"}
+        assert (await client.get("/metrics", headers=scraper)).status == 200
+        assert (await client.get(f"/?token={access.token}")).status == 200
+        assert (await client.get("/main.js")).status == 200, "the cookie lets the page load"
+        assert (await client.post("/api/change", data=CHANGE)).status == 401, "but it allows no change"
+
+
+def test_promtool_accepts_the_metrics_which_count_flags_and_drops(monitored, graph_file, plugin, tmp_path):
+    if not shutil.which("promtool"):
+        pytest.skip("needs promtool on PATH")
+    path = graph_file(
+        "feed: {type: read, path: '-', format: raw, dtype: float64, width: 1, kind: samples}",
+        "scale: {type: convert, input: feed}",
+        "gate: {type: gate, input: feed, file: open, worker: slow, queue: {size: 1, policy: drop_oldest}}",
+    )
+    run = monitored("run", path)
+    run.feed(np.array([1, np.nan, 3, np.nan]).tobytes())
+    drops = 'streamfilt_dropped_rows_total{input="input",node="gate"}'
+    wait_until(lambda: run.feed(np.zeros(4).tobytes()) or metrics(run).get(drops))
+    found = metrics(run)
+    assert found['streamfilt_flags_total{kind="missing",node="scale"}'] == 2
+    assert found['streamfilt_rows_total{node="scale",worker="main"}'] > 4
+    assert found['streamfilt_queue_fill_ratio{input="input",node="gate"}'] == 1
+    assert found['streamfilt_lag_rows{node="gate",worker="slow"}'] > 0
+    subprocess.run(["promtool", "check", "metrics"], input=run.request("/metrics")[1], text=True, check=True)
+    assert run.request("/healthz") == (200, "ok\n")
+    (tmp_path / "open").touch()
+    run.finish()
+
+
+def test_a_change_outlives_a_crash_and_the_restart_is_counted(monitored, graph_file, plugin, tmp_path):
+    (pids := tmp_path / "pids").mkdir()
+    path = graph_file(
+        ENDLESS,
+        "hiss: {type: gaussian_noise, input: ones, sigma: 0}",
+        "pid: {type: pid, input: hiss, folder: pids}",
+        "out: {type: write, input: pid, path: out.npy}",
+    )
+    run = monitored("run", path, "--state", "state", "--json", "--report", "report.html")
+    run.wait_for_rows()
+    row = json.loads(run.change("hiss", sigma="2")[1])["row"]
+    os.kill(int(next(pids.iterdir()).name), signal.SIGKILL)
+    wait_until(lambda: metrics(run)['streamfilt_restarts_total{worker="main"}'] == 1)
+    run.wait_for_rows(row + 100)
+    summary = json.loads(run.finish(interrupt=True))
+    out = np.load(tmp_path / "out.npy").ravel()
+    assert np.array_equal(out != 1, np.arange(len(out)) >= row)
+    assert summary["nodes"]["hiss"]["changes"] == {str(row): {"sigma": 2}}
+    report = (tmp_path / "report.html").read_text()
+    assert f"changes: {{{row}: {{sigma: 2}}}}" in report
+    assert f"<dt>Rows</dt><dd>{len(out):,}</dd>" in report
+
+
+def test_a_port_that_cannot_be_had_stops_the_run_before_it_begins(graph_file, tmp_path):
+    pytest.importorskip("aiohttp")
+    path = graph_file("a: {type: signal}", "b: {type: write, input: a, path: out.npy}")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = streamfilt("run", path, "--monitor", taken.getsockname()[1], status=2)
+    assert "Address already in use" in done.stderr
+    assert "PORT or HOST:PORT" in streamfilt("run", path, "--monitor", 70000, status=2).stderr
+    assert not (tmp_path / "out.npy").exists()
