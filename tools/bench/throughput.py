@@ -2,6 +2,7 @@
 
 import time
 from functools import cache
+from itertools import cycle
 
 import streamfilt_nodes
 from bench.inputs import lines, samples
@@ -9,7 +10,10 @@ from bench.race import figure
 from streamfilt.node import Processor
 
 LARGE = 1 << 18  # values in a large block
+MOST_BLOCKS = 512  # different ones, which then repeat
 SECONDS = 0.03  # for one figure
+# For any other node, flags would time the slower path round bad values.
+GIVEN_FLAGS = ("flag_score", "fractal_restore", "inpaint", "interpolate", "masked_mean", "tally")
 SHAPES = {
     "Lines, large": ("lines", 1024, LARGE // 1024),
     "1 line": ("lines", 1024, 1),
@@ -32,29 +36,29 @@ def damaged(kind, width):
 def throughput(node, kind, width, rows, seconds):
     """Values a second of processor time, in a stream that has filled its look-ahead."""
     data, mask = damaged(kind, width)
-    # Only repairs and scores are given flags; for the rest they would time the path round bad values.
-    flagged = node.type_name() in (
-        "inpaint",
-        "interpolate",
-        "masked_mean",
-        "fractal_restore",
-        "flag_score",
-        "tally",
-    )
-    arrays = {"rows": data, **dict.fromkeys(node.inputs[1:], data)} | ({"flags": mask} if flagged else {})
+    arrays = {"rows": data, **dict.fromkeys(node.inputs[1:], data)}
+    if node.type_name() in GIVEN_FLAGS:
+        arrays["flags"] = mask
     stream = node.stream(kind)
 
-    def push(start, count):
-        return len(stream.push(**{name: array[start : start + count] for name, array in arrays.items()}).data)
+    def block(start, count):
+        cut = {name: array[start : start + count] for name, array in arrays.items()}
+        if node.type_name() == "flag_score":  # It needs the true mask, which noise nodes add.
+            cut["rows"] = streamfilt_nodes.RandomValuedNoise()(cut["rows"], kind)
+        return cut
 
-    while not push(0, min(max(rows, 256), 4096)):
+    def push(arrays):
+        return len(stream.push(**arrays).data)
+
+    while not push(block(0, min(max(rows, 256), 4096))):
         pass
     # Some nodes put rows out in groups, so the timing runs from one group to another.
-    while not push(0, rows):
+    blocks = cycle([block(start, rows) for start in range(0, len(data) - rows + 1, rows)[:MOST_BLOCKS]])
+    while not push(next(blocks)):
         pass
     began, pushed, ready = time.process_time(), 0, 0
     while not ready or time.process_time() - began < seconds:
-        ready = push(pushed % (len(data) - rows + 1), rows)
+        ready = push(next(blocks))
         pushed += rows
     return pushed * width / (time.process_time() - began)
 
