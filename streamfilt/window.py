@@ -1,6 +1,8 @@
 """What the engine hands to a node with each call: its state, and for window nodes the rows around."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -48,6 +50,10 @@ class Context:
             if isinstance(value, _NUMPY_VALUES):
                 values[name] = value.tolist()
         self.events.append(Event(int(row), type, values, self._name))
+
+    def emit_each(self, rows: Iterable[int], type: str, values: Iterable[dict[str, Any]]) -> None:
+        """`emit` many events at a third of the cost. Their values must be Python's own, not NumPy's."""
+        self.events += map(Event, rows, repeat(type), values, repeat(self._name))
 
     def take_events(self) -> list[Event]:
         events, self.events = self.events, []

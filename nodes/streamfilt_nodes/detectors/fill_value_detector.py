@@ -3,9 +3,9 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.node import MISSING, Array, Detector, Flags, Kind, Reach, State, StreamInfo, Window
+from streamfilt.node import Array, Detector, Flags, Kind, Reach, State, StreamInfo, Window
 from streamfilt_nodes.good_view import good_view
-from streamfilt_nodes.kernels.sentinels import HISTORY, find_sentinels, hash_table, sentinels
+from streamfilt_nodes.kernels.sentinels import HISTORY, find_known, hash_table, judge_sentinels, sentinels
 
 
 class FillValueDetector(Detector):
@@ -27,13 +27,12 @@ class FillValueDetector(Detector):
         return {"latest": np.zeros((info.width, 2))}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        found = np.zeros(flags.shape, bool)
-        find_sentinels(good_view(rows), *_lookup(rows.data.dtype), rows.state["latest"], found)
-        if found.any():
-            flags[found] |= MISSING
+        values, places = good_view(rows), np.empty(flags.size, np.intp)
+        if count := find_known(values[HISTORY:].ravel().view(np.uint64), *_lookup(rows.data.dtype), places):
+            judge_sentinels(values, places[:count], rows.state["latest"], flags)
 
 
 @cache
 def _lookup(dtype: np.dtype[Any]) -> tuple[Array, Array]:
     known = sentinels(dtype)
-    return known, hash_table(known.view(np.int64))
+    return known.view(np.uint64), hash_table(known)

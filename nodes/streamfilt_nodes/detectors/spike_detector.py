@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from streamfilt.node import Detector, Flags, Kind, Reach, State, StreamInfo, Window, param
+from streamfilt.node import Array, Detector, Flags, Kind, Reach, State, StreamInfo, Window, param
 from streamfilt_nodes.good_view import good_view
 from streamfilt_nodes.kernels.habits import HABITS
 from streamfilt_nodes.kernels.resolution import new_steps, precision
@@ -52,13 +52,22 @@ class SpikeDetector(Detector):
         if not rows.offset:
             habits["last"] = np.nan
         values, starts = good_view(rows)[: rows.real.stop], np.empty((flags.size, 3), np.int64)
-        settings = self.look_ahead, self.threshold, precision(rows.data.dtype)
-        count = find_spikes(values, *settings, habits, verdicts, rows.state["steps"], flags, starts)
-        for row, column, length in starts[:count].tolist():
-            value = rows.data.item(row, column)
-            rows.emit(rows.start + row, "spike", channel=rows.info.channel(column), rows=length, value=value)
+        path, heights = np.empty((2, self.look_ahead + 2))
+        settings, state = (
+            (self.threshold, precision(rows.data.dtype)),
+            (habits, verdicts, rows.state["steps"]),
+        )
+        if count := find_spikes(values, path, heights, *settings, *state, flags, starts):
+            _report(rows, *starts[:count].T)
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         habits = state["habits"].view(HABITS)
         levels = habits["bend_sum"] / np.maximum(habits["changes"], 1) / _BEND_PER_SIGMA
         return {"noise_level": np.where(habits["moves"], levels, 0).tolist()}
+
+
+def _report(rows: Window, row: Array, column: Array, length: Array) -> None:
+    names = {channel: rows.info.channel(channel) for channel in set(column.tolist())}
+    spikes = zip(column.tolist(), length.tolist(), rows.data[row, column].tolist(), strict=True)
+    details = [{"channel": names[channel], "rows": count, "value": value} for channel, count, value in spikes]
+    rows.emit_each((rows.start + row).tolist(), "spike", details)

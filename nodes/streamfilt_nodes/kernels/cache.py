@@ -35,7 +35,7 @@ def _digest(source: Path) -> str:
     """Changes with the file, with any kernel module that it imports, and with Numba."""
     text = source.read_bytes()
     names = [name.strip() for match in _IMPORT.findall(text) for name in b"".join(match).decode().split(",")]
-    imported = "".join(_digest(source.with_name(f"{name}.py")) for name in names)
+    imported = "".join(_digest(Path(__file__).with_name(f"{name}.py")) for name in names)
     return hashlib.sha256(text + f"{imported}{numba.__version__}".encode()).hexdigest()[:16]
 
 

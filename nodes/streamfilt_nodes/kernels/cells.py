@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 
 TAB, LF, CR, SPACE, QUOTE = b'\t\n\r "'
 QUOTED_LINES = 16
@@ -51,7 +51,7 @@ def _closing_quote(text: Array, at: int, separator: int) -> int:
     return _UNFINISHED if lines <= QUOTED_LINES else _NOT_QUOTED
 
 
-@kernel
+@lean_kernel
 def split_records(text: Array, separator: int, final: bool, records: Array, cells: Array) -> int:
     """Find the records of whole lines, and return their number. A space as separator means any run of blanks.
 
@@ -100,7 +100,7 @@ def _copy(source: Array, target: Array) -> int:
     return len(source)
 
 
-@kernel
+@lean_kernel
 def splice(text: Array, spans: Array, words: Array, picks: Array, out: Array) -> None:
     """Copy `text` to `out`, with each of the ascending `spans` replaced by the span `picks` of `words`."""
     read = written = 0

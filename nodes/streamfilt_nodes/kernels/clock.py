@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamfilt_nodes.kernels.cells import SPACE, byte_at, span_at
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.numerals import MINUS, PLUS, POINT, ZERO, is_digit
 
 SLASH, COLON, COMMA, UPPER_T, UPPER_Z = b"/:,TZ"
@@ -88,7 +88,7 @@ def _zone(text: Array, at: int, stop: int) -> float:
     return (3600.0 * hours + 60 * minutes) * (1 if sign == PLUS else -1)
 
 
-@kernel
+@lean_kernel
 def parse_times(text: Array, spans: Array, day_first: bool, seconds: Array) -> None:
     """Read each span as a date in digits, a time of day, or both, in seconds since 1970. Else give NaN."""
     for cell in range(len(spans)):
@@ -104,7 +104,7 @@ def parse_times(text: Array, spans: Array, day_first: bool, seconds: Array) -> N
         seconds[cell] = days * DAY + whole - _zone(text, end, stop) + fraction
 
 
-@kernel
+@lean_kernel
 def find_gaps(steps: Array, series: Array, recent: Array, counts: Array, gaps: Array) -> None:
     """Mark each step that is over `GAP_FACTOR` times the third longest of its series' recent steps.
 

@@ -6,7 +6,7 @@ Throughout, `path` holds the last good value and then the values ahead, and the 
 import numpy as np
 
 from streamfilt_nodes.kernels.habits import SETTLED, Habits, is_status, is_switching, is_whole, trust
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined
 
 _LONGEST_SPIKE, _LONGEST_BURST, _LONGEST_DROPOUT = 5, 12, 16
 
@@ -39,7 +39,7 @@ def _difference(path: Array, at: int, order: int) -> float:
     return float(abs(change if order == 1 else path[at + 2] - path[at + 1] - change))
 
 
-@kernel
+@inlined
 def _power_ahead(path: Array, order: int) -> float:
     """The mean square of first or second differences, with the largest quarter capped: they may be spikes."""
     count = len(path) - order
@@ -143,7 +143,7 @@ def _repeats(path: Array) -> int:
     return count
 
 
-@kernel
+@inlined
 def judge_run(
     habits: Habits, path: Array, heights: Array, threshold: float, least: float
 ) -> tuple[int, int, bool]:

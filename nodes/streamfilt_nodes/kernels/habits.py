@@ -83,8 +83,8 @@ def learn_spike(habits: Habits, length: int) -> None:
 @inlined
 def _forget_wild_start(habits: Habits, change: float) -> None:
     """Begin again if the first changes dwarf the next: they held a spike that came too early to be judged."""
-    recent = abs(change), abs(habits.last_change)
-    if min(recent) > 0 and 1000 * max(recent) ** 2 < habits.change_power:
+    new, old = abs(change), abs(habits.last_change)
+    if min(new, old) > 0 and 1000 * max(new, old) ** 2 < habits.change_power:
         habits.changes, habits.moves, habits.analog_moves, habits.bend_sum = 1, 0, 0, 0
         habits.change_power = habits.bend_power = habits.move_power = 0
 

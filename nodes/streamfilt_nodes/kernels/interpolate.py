@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 
 
 @inlined
@@ -10,7 +10,6 @@ def _between(first: float, last: float, share: float) -> float:
     return first if first == last else first * (1 - share) + last * share
 
 
-@kernel
 def bridge(
     data: Array, bad: Array, rows: Array, columns: Array, max_gap: int, look_ahead: int
 ) -> tuple[Array, Array]:
@@ -21,7 +20,24 @@ def bridge(
     """
     estimates, sides = np.zeros(len(rows)), np.zeros(len(rows), np.uint8)
     # Each column's latest run, as far as it has been followed: the rows just outside it.
-    tops, bottoms = np.zeros(data.shape[1], np.intp), np.zeros(data.shape[1], np.intp)
+    tops, bottoms = np.zeros((2, data.shape[1]), np.intp)
+    _bridge(data, bad, rows, columns, max_gap, look_ahead, tops, bottoms, estimates, sides)
+    return estimates, sides
+
+
+@lean_kernel
+def _bridge(
+    data: Array,
+    bad: Array,
+    rows: Array,
+    columns: Array,
+    max_gap: int,
+    look_ahead: int,
+    tops: Array,
+    bottoms: Array,
+    estimates: Array,
+    sides: Array,
+) -> None:
     for k in range(len(rows)):
         row, column = rows[k], columns[k]
         top, bottom = tops[column], bottoms[column]
@@ -40,4 +56,3 @@ def bridge(
             share = (row - top) / (bottom - top)
             estimates[k] = _between(float(data[first, column]), float(data[last, column]), share)
             sides[k] = 1 + (first != last)
-    return estimates, sides

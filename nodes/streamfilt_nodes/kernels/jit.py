@@ -10,12 +10,13 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from streamfilt_nodes.kernels.cache import KernelCache
+from streamfilt_nodes.kernels.compiler import Compiler
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Without `fastmath`, a value does not depend on whether a vector or a scalar loop computed it.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compiler}
 
 
 def kernel(function: _F) -> _F:
@@ -23,10 +24,22 @@ def kernel(function: _F) -> _F:
 
     A factory may close over integers to fix a size at compile time.
     """
+    return _cached(function, _nrt=True)
+
+
+def lean_kernel(function: _F) -> _F:
+    """A `kernel` that makes no array, and none of whose parts makes or returns one.
+
+    It need not count references to arrays, so it compiles sooner and its loops have no hidden calls.
+    """
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: _F, **options: bool) -> _F:
     if function.__closure__:
         # Machine code is linked by name, so each size needs a name of its own.
         function.__qualname__ += "".join(f"_{cell.cell_contents}" for cell in function.__closure__)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     compiled._cache = KernelCache(function)
     return cast(_F, compiled)
 

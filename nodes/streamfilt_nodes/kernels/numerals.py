@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from streamfilt_nodes.kernels.cells import byte_at, span_at
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 
 PLUS, MINUS, POINT, ZERO, LOWER_E, UPPER_E = b"+-.0eE"
 
@@ -46,7 +46,7 @@ def _scale(head: float, power: int, tail: float, tail_power: int) -> float:
     return value if value + (rest - (value - product)) * 1.000001 == value else np.nan
 
 
-@kernel
+@lean_kernel
 def parse_numbers(text: Array, spans: Array, marks: tuple[int, int], values: Array, styles: Array) -> None:
     """Read each span as a plain number with either decimal mark. Anything else becomes NaN."""
     for cell in range(len(spans)):
@@ -85,7 +85,7 @@ def parse_numbers(text: Array, spans: Array, marks: tuple[int, int], values: Arr
         styles[cell, MARK], styles[cell, MANTISSA] = mark, min(mantissa, MOST_DECIMALS)
 
 
-@kernel
+@lean_kernel
 def blank_fills(values: Array, series: Array, fills: Array, lows: Array) -> None:
     """Turn the negative `fills` into NaN, except in a column whose values have lately come halfway to them.
 
@@ -105,7 +105,7 @@ def blank_fills(values: Array, series: Array, fills: Array, lows: Array) -> None
                 lows[series[row], column] = min(max(value, 10 * highest), 0.99 * low, -1.0)
 
 
-@kernel
+@lean_kernel
 def merge_styles(values: Array, series: Array, styles: Array, seen: Array) -> None:
     """Replace each cell's style by that of its series and column so far, which `seen` carries on."""
     for row in range(len(values)):

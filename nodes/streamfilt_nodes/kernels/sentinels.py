@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel, lean_kernel
 from streamfilt_nodes.kernels.networks import gather, sort
 
 HISTORY = 16
+_MISSING = 4  # the flag
 
 _NINES = [999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
 _NEGATIVE = [99.9, 99.99, 999, 999.25, 6999, 7999, 8888, 32767, 32768, 2**31 - 1, 2**31, *_NINES]
@@ -23,6 +24,7 @@ _HUGE = [
     3.4028234663852886e38,
 ]
 _TABLE_BITS = 16
+_GOLDEN, _SHIFT = np.uint64(0x9E3779B97F4A7C15), np.uint64(64 - _TABLE_BITS)  # Fibonacci hashing
 
 
 def sentinels(dtype: np.dtype[np.generic]) -> Array:
@@ -31,19 +33,23 @@ def sentinels(dtype: np.dtype[np.generic]) -> Array:
     return np.unique(known.astype(np.float32 if dtype == np.float32 else np.float64)).astype(np.float64)
 
 
-@inlined
-def _slot(bits: int) -> int:
-    """Fibonacci hashing of a float's bits."""
-    return (bits * -0x61C8864680B583EB >> 64 - _TABLE_BITS) & (1 << _TABLE_BITS) - 1
-
-
-@kernel
-def hash_table(bits: Array) -> Array:
+def hash_table(known: Array) -> Array:
     """A table that rules out nearly every other value with one look."""
     table = np.zeros(1 << _TABLE_BITS, np.bool_)
-    for value in bits:
-        table[_slot(value)] = True
+    table[known.view(np.uint64) * _GOLDEN >> _SHIFT] = True
     return table
+
+
+@lean_kernel
+def find_known(bits: Array, known: Array, table: Array, places: Array) -> int:
+    """Put the places of the `known` values in `places`, and count them. Floats are given as their bits."""
+    count = 0
+    for place in range(len(bits)):
+        if table[bits[place] * _GOLDEN >> _SHIFT]:
+            places[count] = place
+            for k in range(len(known)):
+                count += bits[place] == known[k]
+    return count
 
 
 @inlined
@@ -64,22 +70,15 @@ def _is_out_of_place(value: float, past: Array, count: int) -> bool:
 
 
 @kernel
-def find_sentinels(values: Array, known: Array, table: Array, latest: Array, found: Array) -> None:
-    """Mark the `known` values that are out of place. `values` begins `HISTORY` rows before `found`.
+def judge_sentinels(values: Array, places: Array, latest: Array, flags: Array) -> None:
+    """Mark the `places` whose value does not belong. `values` begins `HISTORY` rows before `flags`.
 
     `latest` has each column's last such value, with the verdict on it, which stands while it repeats.
     """
     width, past = values.shape[1], np.empty(HISTORY)
-    bits = values[HISTORY:].reshape(-1).view(np.int64)
-    for place in range(len(bits)):
-        if not table[_slot(bits[place])]:
-            continue
-        row, column = divmod(place, width)
-        value, count, listed = values[row + HISTORY, column], 0, False
-        for sentinel in known:
-            listed |= value == sentinel
-        if not listed:
-            continue
+    for place in places:
+        row, column = place // width, place % width
+        value, count = values[row + HISTORY, column], 0
         if value != values[row + HISTORY - 1, column] or value != latest[column, 0]:
             for earlier in range(row + HISTORY - 1, row - 1, -1):
                 past[count] = values[earlier, column]
@@ -87,4 +86,4 @@ def find_sentinels(values: Array, known: Array, table: Array, latest: Array, fou
             if count or value != latest[column, 0]:
                 latest[column, 0], latest[column, 1] = value, _is_out_of_place(value, past, count)
         if latest[column, 1]:
-            found[row, column] = True
+            flags[row, column] |= _MISSING

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamfilt_nodes.kernels.excursions import is_signal, is_wild_edge, judge_run
 from streamfilt_nodes.kernels.habits import SETTLED, Habits, learn, learn_spike
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.resolution import ROUND_GRID, note_step, resolution
 
 SPIKE, DROPOUT = 1, 4  # the flags that they get
@@ -23,13 +23,13 @@ def _jumps(habits: Habits, value: float, screen: float) -> bool:
 
 
 @inlined
-def _follow(values: Array, row: int, stop: int, column: int, path: Array) -> Array:
-    """`path`, filled from its second place on with the column's good values."""
+def _follow(values: Array, row: int, stop: int, column: int, path: Array) -> int:
+    """Fill `path` from its second place on with the column's good values, and return its length."""
     count = 1
     for ahead in range(row, stop):
         path[count] = values[ahead, column]
         count += not np.isnan(path[count])
-    return path[:count]
+    return count
 
 
 @inlined
@@ -44,7 +44,7 @@ def _first_move(habits: Habits, steps: Array, path: Array, error: float) -> floa
     return 1.5 * count
 
 
-@kernel
+@inlined
 def _judge(
     habits: Habits, steps: Array, path: Array, heights: Array, ends: bool, threshold: float, error: float
 ) -> tuple[int, int, bool]:
@@ -63,10 +63,11 @@ def _judge(
     return judge_run(habits, path, heights, threshold, least)
 
 
-@kernel
+@lean_kernel
 def find_spikes(
     values: Array,
-    look_ahead: int,
+    path: Array,
+    heights: Array,
     threshold: float,
     error: float,
     channels: Array,
@@ -75,34 +76,35 @@ def find_spikes(
     found: Array,
     starts: Array,
 ) -> int:
-    """Mark `found` with `SPIKE` or `DROPOUT`. `values` goes on `look_ahead` rows further, unless it ends.
+    """Mark `found` with `SPIKE` or `DROPOUT`. `values` goes on for the look-ahead, unless it ends.
 
+    `path` and `heights` are room to work in, two values longer than the look-ahead.
     Returns the number of spikes, whose row, column and length are put in `starts`.
     """
-    path, heights = np.empty(look_ahead + 2), np.empty(look_ahead + 2)
-    screen, count = (_SCREEN * threshold) ** 2, 0
-    for row in range(len(found)):
-        for column in range(found.shape[1]):
-            habits, verdict, value = channels[column], verdicts[column], values[row, column]
-            if np.isnan(value):
+    look_ahead, screen, count = len(path) - 2, (_SCREEN * threshold) ** 2, 0
+    row, column = 0, -1
+    for _ in range(found.size):  # In nested loops, each row would pay to prepare for a judgement.
+        row, column = (row, column + 1) if column + 1 < found.shape[1] else (row + 1, 0)
+        habits, verdict, value = channels[column], verdicts[column], values[row, column]
+        if np.isnan(value):
+            continue
+        if not verdict.left and _jumps(habits, value, screen):
+            ends, stop = row + look_ahead >= len(values), min(row + look_ahead + 1, len(values))
+            ahead = path[: _follow(values, row, stop, column, path)]
+            verdict.left, verdict.damaged, dropout = _judge(
+                habits, steps[column:], ahead, heights, ends, threshold, error
+            )
+            verdict.kind = DROPOUT if dropout else SPIKE
+            if verdict.damaged and not dropout:
+                starts[count, 0], starts[count, 1], starts[count, 2] = row, column, verdict.left
+                count += 1
+                learn_spike(habits, verdict.left)
+        if verdict.left:
+            damaged = verdict.damaged & 1
+            verdict.left -= 1
+            verdict.damaged >>= 1
+            if damaged:
+                found[row, column] |= verdict.kind
                 continue
-            if not verdict.left and _jumps(habits, value, screen):
-                ends, stop = row + look_ahead >= len(values), min(row + look_ahead + 1, len(values))
-                ahead = _follow(values, row, stop, column, path)
-                verdict.left, verdict.damaged, dropout = _judge(
-                    habits, steps[column:], ahead, heights, ends, threshold, error
-                )
-                verdict.kind = DROPOUT if dropout else SPIKE
-                if verdict.damaged and not dropout:
-                    starts[count, 0], starts[count, 1], starts[count, 2] = row, column, verdict.left
-                    count += 1
-                    learn_spike(habits, verdict.left)
-            if verdict.left:
-                damaged = verdict.damaged & 1
-                verdict.left -= 1
-                verdict.damaged >>= 1
-                if damaged:
-                    found[row, column] |= verdict.kind
-                    continue
-            learn(habits, value)
+        learn(habits, value)
     return count

@@ -26,6 +26,7 @@ _COMPACT = re.compile(rb"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ -]?(\d\d):?(\d\d):?(\
 _ORDINAL = re.compile(rb"(\d{4})-([0-3]\d\d)[T ](.*)")
 _BEFORE_CLOCK = re.compile(rb"(?<=\d)(?:,? +|[_t/-])(?=\d\d?:\d\d)")
 _ZONE_NAME = re.compile(rb" ?(?:UTC|GMT|z| [A-Z]{2,3}T)(?=$|[-+])")
+_TIME_START = re.compile(rb"\d+(?::|([-/.])\d+\1\d)")
 _DAY_AND_MONTH = re.compile(rb"\d\d?([-/.])\d\d?\1\d\d")
 
 _EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
@@ -80,9 +81,9 @@ def _read_one(cell: bytes, day_first: bool) -> float:
 
 
 def is_time(cell: bytes) -> bool:
-    return bool(re.search(rb"\d", cell)) and any(
-        not math.isnan(_read_one(cell, order)) for order in (False, True)
-    )
+    # The pattern spares a table with no times the wait for the kernel to compile.
+    likely = re.search(rb"\d", cell) and (_TIME_START.match(cell) or _TIME_START.match(_respell(cell[:80])))
+    return bool(likely) and any(not math.isnan(_read_one(cell, order)) for order in (False, True))
 
 
 def is_time_of_day(cell: bytes) -> bool:
