@@ -6,6 +6,7 @@ A word chooses the rows whose section or name holds it. With several words, a ro
 
 import argparse
 import json
+import os
 import tempfile
 from pathlib import Path
 
@@ -46,6 +47,7 @@ def main():
         "--scale", type=float, default=1.0, help="multiplies sizes and times; 0.1 is a sketch"
     )
     arguments = parser.parse_args()
+    os.environ["STREAMFILT_THREADS"] = "1"  # The races that may have more say so.
     results = {"machine": machine.describe()}
     print(", ".join(results["machine"].values()))
     with tempfile.TemporaryDirectory() as folder:

@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel, reflect, rounded
-from streamfilt_nodes.kernels.networks import VECTOR_BYTES, copy_values, gather, median_vectors
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel, lean_kernel, reflect
+from streamfilt_nodes.kernels.networks import VECTOR_BYTES, copy_values, gather, median_vectors, prefetch
+from streamfilt_nodes.kernels.wide_median import between, wide_median
 
 # Beyond these sizes a network compiles too slowly, and no longer beats the general kernels.
 LARGEST_COLUMN_NETWORK = 51
@@ -16,7 +17,7 @@ LARGEST_SQUARE_NETWORK = 9
 def column_median(data: Array, bad: Array | None, window: int, out: Array) -> None:
     """The median of `window` rows of each column, leaving out the `bad` values."""
     if window > LARGEST_COLUMN_NETWORK:
-        _sliding_median(data, np.zeros(data.shape, bool) if bad is None else bad, window, out)
+        wide_median(data, bad, window, 1, out)
         return
     _column_network(window)(data, out)
     if bad is not None:
@@ -29,11 +30,17 @@ def square_median(data: Array, bad: Array | None, window: int, out: Array) -> No
         out[:] = data
         return
     if window > LARGEST_SQUARE_NETWORK:
-        levels, ranks = np.unique(data, return_inverse=True)
-        ranks = ranks.reshape(data.shape) if bad is None else np.where(bad, -1, ranks.reshape(data.shape))
-        _histogram_median(ranks, levels, window, out)
+        sides = (0, 0), (window // 2, window // 2)
+        wide_bad = None if bad is None else np.pad(bad, sides, "symmetric")
+        wide_median(np.pad(data, sides, "symmetric"), wide_bad, window, window, out)
         return
-    _square_network(window, 4 if window <= 5 else 2)(data, out)
+    network, width = _square_network(window, 4 if window <= 5 else 2), out.shape[1]
+    if width >= (least := VECTOR_BYTES // data.itemsize + 2 * window):
+        network(data, out)
+    else:
+        wide = np.empty((len(out), least + window), out.dtype)
+        network(np.pad(data, ((0, 0), (0, wide.shape[1] - width)), "symmetric"), wide)
+        out[:] = wide[:, :width]
     if bad is not None:
         _redo_bad_windows(data, bad, window, window, out)
 
@@ -47,8 +54,9 @@ def _column_network(window: int) -> Callable[[Array, Array], None]:
         if out.size < lanes:
             source, target = np.zeros((1, data.size + lanes), data.dtype), np.empty((1, lanes), data.dtype)
             copy_values(source, 0, data, 0, data.size)
-        for at in range(0, target.size, lanes):
-            median_vectors(source, (0,), data.shape[1], target, (0,), min(at, target.size - lanes), 1, window)
+        for start in range(0, target.size, lanes):
+            at = min(start, target.size - lanes)
+            median_vectors(source, (0,), at, data.shape[1], target, (0,), at, 1, window)
         if out.size < lanes:
             copy_values(out, 0, target, 0, out.size)
 
@@ -57,62 +65,57 @@ def _column_network(window: int) -> Callable[[Array, Array], None]:
 
 @cache
 def _square_network(window: int, tile: int) -> Callable[[Array, Array], None]:
-    """`tile` rows of results are made in one pass, since their windows overlap."""
+    """`tile` rows of results are made in one pass, since their windows overlap.
+
+    Vectors are read where they lie, but for a row's first and last, which go to `sides` to be reflected.
+    """
     held = window + tile - 1
 
-    @kernel
-    def square_network(data: Array, out: Array) -> None:
-        lanes, radius = VECTOR_BYTES // data.itemsize, window // 2
-        # The interior is read where it lies. The side columns are turned into rows, so they vectorise too.
-        has_interior = out.shape[1] >= lanes + 2 * radius
-        strip, turned = _turn_sides(data, radius, has_interior, lanes)
-        sources, targets = np.empty(held, np.intp), np.empty(tile, np.intp)
-        for part in range(1 + has_interior):
-            source, target, left = (data, out, radius) if part else (strip, turned, 0)
-            span = source.shape[1] - 2 * radius
-            for top in range(0, len(target), tile):
-                for k in range(held):
-                    sources[k] = min(top + k, len(source) - 1) * source.shape[1]
-                # Results past the last row land on the tile's first row, which is stored last.
+    @lean_kernel
+    def square_network(data: Array, sides: Array, starts: Array, out: Array) -> None:
+        lanes, radius, width = VECTOR_BYTES // data.itemsize, window // 2, out.shape[1]
+        last = width - lanes
+        for k in range(held):
+            starts[k] = k * sides.shape[1]
+        side_rows = gather(starts, 0, 1, held)
+        for top in range(0, len(out), tile):
+            for k in range(held):
+                starts[k] = min(top + k, len(data) - 1) * width
+                _copy_sides(data, starts[k], radius, sides, k)
+            rows = gather(starts, 0, 1, held)
+            # Results past the last row land on the tile's first row, which is stored last.
+            for k in range(tile):
+                starts[k] = (top + k if top + k < len(out) else top) * width
+            results = gather(starts, 0, 1, tile)
+            # Stores are quicker when aligned, so vectors near the sides overlap their neighbours.
+            skew = (np.intp(out.ctypes.data) // data.itemsize + results[0]) % lanes
+            for aligned in range(-skew, last + lanes, lanes):
+                to = min(max(aligned, radius), last - radius)
+                source, offsets, at = data, rows, to - radius
+                if aligned <= 0 or aligned >= last:
+                    to = 0 if aligned <= 0 else last
+                    source, offsets, at = sides, side_rows, 0 if aligned <= 0 else sides.size // 2
                 for k in range(tile):
-                    targets[k] = (top + k if top + k < len(target) else top) * target.shape[1] + left
-                rows, results = gather(sources, 0, 1, held), gather(targets, 0, 1, tile)
-                # Stores are quicker when aligned. The first and last vectors overlap their neighbours.
-                skew = (np.intp(target.ctypes.data) // data.itemsize + targets[0]) % lanes
-                for aligned in range(-skew, span, lanes):
-                    at = min(max(aligned, 0), span - lanes)
-                    median_vectors(source, rows, 1, target, results, at, window, window)
-        _turn_back(turned, radius, has_interior, out)
+                    prefetch(data, (top + held + k) * width + to)
+                median_vectors(source, offsets, at, 1, out, results, to, window, window)
 
-    return square_network
+    def run(data: Array, out: Array) -> None:
+        sides = np.empty((2 * held, VECTOR_BYTES // data.itemsize + window - 1), data.dtype)
+        square_network(data, sides, np.empty(held, np.intp), out)
+
+    return run
 
 
 @inlined
-def _turn_sides(data: Array, radius: int, has_interior: bool, lanes: int) -> tuple[Array, Array]:
-    """As rows: the columns that the results at the two sides depend on. And room for those results."""
-    width = data.shape[1]
-    count = 6 * radius if has_interior else width + 2 * radius
-    strip = np.zeros((count, max(len(data), lanes + 2 * radius)), data.dtype)
-    for k in range(count):
-        column = reflect(k - radius if k < 3 * radius else width + radius - count + k, width)
-        for row in range(len(data)):
-            strip[k, row] = data[row, column]
-    return strip, np.empty((count - 2 * radius, strip.shape[1] - 2 * radius), data.dtype)
-
-
-@inlined
-def _turn_back(turned: Array, radius: int, has_interior: bool, out: Array) -> None:
-    for k in range(len(turned)):
-        if not (has_interior and radius <= k < 3 * radius):
-            column = k if k < radius else out.shape[1] - len(turned) + k
-            for row in range(len(out)):
-                out[row, column] = turned[k, row]
-
-
-@inlined
-def _between(low: float, high: float, like: Array) -> float:
-    """The median, given the two middle values. They are one value if the count is odd."""
-    return rounded(low + 0.0 if low == high else low / 2 + high / 2, like)  # type: ignore[no-any-return]
+def _copy_sides(data: Array, start: int, radius: int, sides: Array, row: int) -> None:
+    """Copy the two ends of the row at `start`, with their reflections, into the two halves of `sides`."""
+    left, length = row * sides.shape[1], sides.shape[1] - radius
+    right, stop = left + sides.size // 2, start + data.shape[1]
+    copy_values(sides, left + radius, data, start, length)
+    copy_values(sides, right, data, stop - length, length)
+    for k in range(radius):
+        copy_values(sides, left + radius - 1 - k, data, start + k, 1)
+        copy_values(sides, right + length + k, data, stop - 1 - k, 1)
 
 
 @inlined
@@ -147,80 +150,4 @@ def _redo_bad_windows(data: Array, bad: Array, height: int, breadth: int, out: A
                         _insert(ordered, good, data[near, beside])
                         good += 1
             if good:
-                out[row, column] = _between(ordered[(good - 1) // 2], ordered[good // 2], out)
-
-
-@inlined
-def _rank(ordered: Array, count: int, value: float) -> int:
-    """How many of the first `count` values are below `value`, by bisection without branches."""
-    low = 0
-    while count > 1:
-        half = count // 2
-        low += half * (ordered[low + half - 1] < value)
-        count -= half
-    return low + int(count == 1 and ordered[low] < value)
-
-
-@kernel
-def _sliding_median(data: Array, bad: Array, window: int, out: Array) -> None:
-    """Keeps each column's window sorted; a step moves only the values between the old and the new."""
-    ordered = np.empty(window, data.dtype)
-    for column in range(data.shape[1]):
-        good = 0
-        for row in range(len(data)):
-            leaves = row >= window and not bad[row - window, column]
-            hole = _rank(ordered, good, data[row - window, column]) if leaves else good
-            good -= leaves
-            place = good
-            if not bad[row, column]:
-                place = _rank(ordered, good + leaves, data[row, column])
-                place -= place > hole
-            if place >= hole:
-                copy_values(ordered, hole, ordered, hole + 1, place - hole)
-            else:
-                copy_values(ordered, place + 1, ordered, place, hole - place)
-            if not bad[row, column]:
-                ordered[place] = data[row, column]
-                good += 1
-            if row >= window - 1 and good:
-                out[row - window + 1, column] = _between(ordered[(good - 1) // 2], ordered[good // 2], out)
-
-
-@inlined
-def _find(fine: Array, coarse: Array, shift: int, rank: int) -> int:
-    """The level that has `rank` counted values below it."""
-    group = 0
-    while rank >= coarse[group]:
-        rank -= coarse[group]
-        group += 1
-    level = group << shift
-    while rank >= fine[level]:
-        rank -= fine[level]
-        level += 1
-    return level
-
-
-@kernel
-def _histogram_median(ranks: Array, levels: Array, window: int, out: Array) -> None:
-    """Huang's sliding histogram, in two tiers, over `ranks` into the sorted `levels`. Bad values rank -1."""
-    width, radius = out.shape[1], window // 2
-    shift = int(np.log2(len(levels))) // 2
-    fine, coarse = np.zeros(len(levels), np.int64), np.zeros((len(levels) >> shift) + 1, np.int64)
-    for row in range(len(out)):
-        good = 0
-        # The window slides in from the left and out to the right, which leaves the counts at zero.
-        for entering in range(-radius, width + radius + window):
-            for change in range(-1, 2, 2):
-                column = entering if change > 0 else entering - window
-                if -radius <= column < width + radius:
-                    inside = reflect(column, width)
-                    for near in range(row, row + window):
-                        level = ranks[near, inside]
-                        if level >= 0:
-                            fine[level] += change
-                            coarse[level >> shift] += change
-                            good += change
-            if good and 0 <= entering - radius < width:
-                low = _find(fine, coarse, shift, (good - 1) // 2)
-                high = low if good % 2 else _find(fine, coarse, shift, good // 2)
-                out[row, entering - radius] = _between(levels[low], levels[high], out)
+                out[row, column] = between(ordered[(good - 1) // 2], ordered[good // 2], out)

@@ -116,9 +116,18 @@ def sort(_: Any, values: Any) -> Any:
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def median_vectors(
-    _: Any, source: Any, sources: Any, stride: Any, target: Any, targets: Any, at: Any, height: Any, taps: Any
+    _: Any,
+    source: Any,
+    sources: Any,
+    at: Any,
+    stride: Any,
+    target: Any,
+    targets: Any,
+    to: Any,
+    height: Any,
+    taps: Any,
 ) -> Any:
-    """One vector of medians for each offset in the tuple `targets`, stored at `target[offset + at]`.
+    """One vector of medians for each offset in the tuple `targets`, stored at `target[offset + to]`.
 
     Row `r` of the windows is `source[sources[r] + at + k * stride]`, for `k` below the constant `taps`.
     Result `t` is the median of `height` rows from row `t` on. The first result is stored last.
@@ -131,23 +140,25 @@ def median_vectors(
 
         def pointer(array: Any, *offsets: Any) -> Any:
             address = context.make_array(source)(context, builder, array).data
-            for offset in (*offsets, args[5]):
+            for offset in offsets:
                 address = builder.gep(address, [offset])
             return builder.bitcast(address, vector.as_pointer())
 
-        steps = [builder.mul(args[2], args[2].type(k)) for k in range(taps.literal_value)]
+        steps = [builder.mul(args[3], args[3].type(k)) for k in range(taps.literal_value)]
         rows = [
-            [builder.load(pointer(args[0], row, step), align=1, typ=vector) for step in steps]
+            [builder.load(pointer(args[0], args[2], row, step), align=1, typ=vector) for step in steps]
             for row in cgutils.unpack_tuple(builder, args[1])
         ]
         medians = Network(builder, source.dtype).medians(rows, height.literal_value)
-        for median, offset in reversed([*zip(medians, cgutils.unpack_tuple(builder, args[4]), strict=True)]):
+        for median, offset in reversed([*zip(medians, cgutils.unpack_tuple(builder, args[5]), strict=True)]):
             if isinstance(source.dtype, types.Float):
                 # Which of -0 and +0 wins depends on how windows are paired. Adding 0 makes both +0.
                 median = builder.fadd(median, vector(None))
-            builder.store(median, pointer(args[3], offset), align=1)
+            builder.store(median, pointer(args[4], args[6], offset), align=1)
 
-    return types.void(source, sources, types.intp, target, targets, types.intp, height, taps), emit
+    return types.void(
+        source, sources, types.intp, types.intp, target, targets, types.intp, height, taps
+    ), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -162,3 +173,17 @@ def copy_values(_: Any, target: Any, to: Any, source: Any, start: Any, count: An
         cgutils.raw_memmove(builder, into, out_of, args[4], source.dtype.bitwidth // 8)
 
     return types.void(target, types.intp, source, types.intp, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, values: Any, at: Any) -> Any:
+    """Start to bring `values.flat[at]` into the cache. The place need not exist."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        place = builder.gep(context.make_array(values)(context, builder, args[0]).data, [args[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, nearest_cache, of_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), for_reading, nearest_cache, of_data])
+
+    return types.void(values, types.intp), emit

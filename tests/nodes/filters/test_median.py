@@ -44,7 +44,7 @@ def noise(seed, shape, dtype):
         ("samples", 5, "int16"),
     ],
 )
-@given(seed=SEEDS, rows=st.integers(1, 40), width=st.integers(1, 80))
+@given(seed=SEEDS, rows=st.integers(1, 40), width=st.integers(1, 150))
 def test_equals_the_padded_brute_force_median_at_any_shape(kind, window, dtype, seed, rows, width):
     x = noise(seed, (rows, width), dtype)
     result = Median(window=window)(x, kind).data
@@ -62,6 +62,25 @@ def test_flagged_values_are_left_out_of_windows(kind, window, dtype, seed, share
     np.testing.assert_array_equal(result.data, brute_force(x, window, kind, bad))
     assert (result.flags[bad & (result.data != x)] == SPIKE | REPAIRED).all()
     assert not result.flags[~bad].any()
+
+
+@pytest.mark.parametrize(
+    ("kind", "window", "shape", "dtype"),
+    [
+        ("samples", 101, (3001, 13), "float64"),
+        ("samples", 1001, (9001, 1), "float64"),
+        ("lines", 11, (150, 263), "uint8"),
+        ("lines", 3, (41, 517), "uint8"),
+        ("lines", 5, (41, 517), "uint8"),
+    ],
+)
+@pytest.mark.parametrize("share", [0, 0.3])
+def test_the_seams_of_tiles_and_vectors_do_not_show(kind, window, shape, dtype, share):
+    x = noise(1, shape, dtype)
+    x[: shape[0] // 2].sort(axis=0)  # A trend moves the median far through the ranks.
+    bad = np.random.default_rng(2).random(shape) < share
+    result = Median(window=window)(x, kind, flags=bad).data
+    np.testing.assert_array_equal(result, brute_force(x, window, kind, bad))
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
