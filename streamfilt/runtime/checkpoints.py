@@ -82,7 +82,7 @@ class Checkpoints:
                 receiver.kept = self._cursors.get(name, Cursor())
                 receiver.report()
             for name in self._done:
-                self._senders[name].may_say_bye = True
+                self._senders[name].say_bye()
             self._note(saved)
 
     def _bytes_received(self) -> int:

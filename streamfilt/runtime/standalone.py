@@ -52,6 +52,11 @@ class Standalone(Execution):
 
     async def _execute(self) -> None:
         async with open_worker(self.plan, self._name, self._take, self._network, self._recovery) as worker:
+            if self._recovery and all(host.ended for host in worker.wiring.hosts.values()):
+                logging.getLogger("streamfilt").warning(
+                    "the stream of the state in %s has ended; for a new one, empty it on every machine",
+                    self._recovery.folder,
+                )
             self._obey = worker.obey
             self.pass_on_orders()
             work = asyncio.ensure_future(self._work(worker))

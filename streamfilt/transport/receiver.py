@@ -87,7 +87,7 @@ class Receiver:
         if self.said_bye or not self._dial:
             return
         if self._remote and now - max(self._heard or 0, self._dialled) > self._patience:
-            if not self._warned:
+            if not self._warned and not self.cursor.ended:
                 self._warned = True
                 state = (
                     "is down" if self._heard else "has no answer yet (is its worker up, with the right keys?)"

@@ -31,6 +31,7 @@ class Sender:
         self._bytes = 0
         self._released = 0  # rows before this one are gone
         self._peer, self._session, self._sequence, self._limit = b"", -1, 0, 0
+        self._parting: tuple[bytes, Status] | None = None
         self._heard = time.monotonic()
         self._changed = asyncio.Event()
 
@@ -65,6 +66,7 @@ class Sender:
         self._heard = time.monotonic()
         if status.done:
             self._finish()
+            self._parting = peer, status
             self._answer(peer, status, "bye" if self.may_say_bye else "beat")
         elif status.session != self._session and status.received:
             self._answer(peer, status, "beat")  # Its sequence will not match, so the receiver starts anew.
@@ -82,6 +84,12 @@ class Sender:
             if status.asks:
                 self._answer(peer, status, "beat")
         self._changed.set()
+
+    def say_bye(self) -> None:
+        """The worker may end before the receiver asks again, so it is told at once."""
+        if self._parting and not self.may_say_bye:
+            self._answer(*self._parting, "bye")
+        self.may_say_bye = True
 
     def save(self) -> State:
         retained = [item for item in (*self._sent, *self._unsent) if not isinstance(item, StreamInfo)]

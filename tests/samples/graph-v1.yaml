@@ -9,3 +9,11 @@ nodes:
     input: {test: inner, reference: clean}
     worker: one
     queue: {size: 4, policy: block, merge: false}
+  later:
+    type: hampel
+    input: noisy
+    worker: one
+    changes:
+      100: {threshold: 5}
+workers:
+  one: {address: "tcp://127.0.0.1:7001", listen: "tcp://*:7001", host: station, resources: {antenna: 1}}
