@@ -16,7 +16,7 @@ import numpy as np
 GRAPH = """
 version: 1
 nodes:
-  feed:  {type: read, path: "-", dtype: float32, width: 4, worker: front}
+  feed:  {type: read, path: "-", dtype: float32, width: 4, kind: samples, worker: front}
   clean: {type: denoise, input: feed, worker: middle}
   slow:  {type: write, input: clean, path: "-", worker: back}
 """
@@ -48,7 +48,9 @@ def watch(run, state, seconds):
     """Read as the slow sink, and return the bytes read and the peaks of memory and disk."""
     read, memory, disk = 0, 0, 0
     for _ in range(seconds):
-        read += len(run.stdout.read(SINK_BYTES_A_SECOND))
+        if not (written := len(run.stdout.read(SINK_BYTES_A_SECOND))):
+            sys.exit("the run has ended")
+        read += written
         memory, disk = max(memory, memory_of(run)), max(disk, size_of(state))
         time.sleep(1)
     return read, memory, disk

@@ -27,7 +27,7 @@ class Values:
         if options.kind == "lines" and options.width is None:
             raise InputError(f"{name} does not show how many pixels make a line: give width")
         if options.kind is None and (options.width or 1) > 1:
-            raise InputError(f"{name} does not show its kind: give it, samples or lines")
+            raise InputError(f"{name} does not show its kind: give kind, samples or lines")
         if options.kind != "lines" and options.bands > 1:
             raise InputError(f"{name} is read as samples, which have no bands: give the channels as width")
         parts = 2 if options.dtype == "complex64" else 1

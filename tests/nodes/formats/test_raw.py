@@ -120,7 +120,7 @@ def test_messages_hold_whole_records():
     ("options", "cause"),
     [
         ({}, "give dtype"),
-        ({"dtype": "uint8", "width": 5}, "give it, samples or lines"),
+        ({"dtype": "uint8", "width": 5}, "give kind, samples or lines"),
         ({"dtype": "uint8", "kind": "lines"}, "give width"),
         ({"dtype": "uint8", "bands": 2}, "no bands"),
         ({"dtype": "float32"}, r"2 byte\(s\) left after 2 records"),
