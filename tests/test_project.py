@@ -33,6 +33,7 @@ def test_the_wheel_holds_both_packages_and_the_shipped_graphs(tmp_path):
     )
     found = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=tmp_path, text=True)
     assert all(Path(path).is_relative_to(tmp_path) for path in found.split())
+    assert (tmp_path / "site/streamfilt/monitor/page/index.html").exists()
     assert b"workers: 2" in streamfilt("check", "demo", env=environment, cwd=tmp_path).stdout
 
 

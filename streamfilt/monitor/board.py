@@ -15,6 +15,7 @@ from streamfilt.runtime.taps import pixel_stride
 from streamfilt.stream import Event
 
 _KEPT_EVENTS = 200
+_NEW_EVENTS = 32  # from one report; nobody can read more
 _LISTED = 16  # items of a list in an event or a metric
 _CHOICES = ("parameters", "noise")  # the types of event that tell what `auto` chose
 
@@ -39,9 +40,9 @@ class Board:
     def _watch(self, summary: Summary, report: Report) -> None:
         self._choices |= {event.node: event for event in report.events if event.type in _CHOICES}
         listed = [event for event in report.events if event.type not in (*_CHOICES, "metrics")]
-        # A flood of spikes must not push out a change.
-        listed.sort(key=lambda event: (event.type == "change" and len(listed) > _KEPT_EVENTS, event.row))
-        for event in listed[-_KEPT_EVENTS:]:
+        is_flood = len(listed) > _NEW_EVENTS  # It must not push out a change.
+        listed.sort(key=lambda event: (event.type == "change" and is_flood, event.row))
+        for event in listed[-_NEW_EVENTS:]:
             self._serial += 1
             self._events.append((self._serial, event))
 

@@ -37,7 +37,7 @@ class Gauges:
         self.plan, self.summary = plan, summary
         here = [name for name, step in plan.steps.items() if worker in (None, step.worker)]
         self.names = [name for name in here if not plan.steps[name].is_internal]
-        self._branches = branches(plan)
+        self._branches = {name: ends for name, ends in branches(plan).items() if set(ends) & set(here)}
         feeders = {feeder for name in self.names for feeder in plan.steps[name].inputs.values()}
         self._ends = [name for name in self.names if name not in feeders]
         self._paths = {name: [step for step in upstream(plan, name) if step.name in here] for name in here}

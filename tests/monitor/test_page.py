@@ -34,7 +34,8 @@ def open_and_wait_for_taps(page, run, prime):
 
 
 def test_the_waterfall_of_the_demo_advances_with_damaged_rows_marked(page, monitored):
-    run, asked = monitored("demo"), []
+    # With no end, since compiling may take any time.
+    run, asked = monitored("run", "demo", "--set", "scene.rows=null", "--set", "scene.pace=60"), []
     page.on("request", lambda request: asked.append(request.url))
     page.goto(run.url)
     wait_until(lambda: shown(page)[2])
@@ -58,7 +59,7 @@ def test_the_waterfall_of_the_demo_advances_with_damaged_rows_marked(page, monit
 
     page.click("[data-node=scene]")
     expect(page.locator("#viewed")).to_have_text("scene")
-    wait_until(lambda: shown(page)[0] > held)
+    wait_until(lambda: shown(page)[1])
     assert shown(page)[2] == 0, "the scene has no damage yet"
     run.finish(interrupt=True)
     expect(page.locator("#notice")).to_have_text("The run was stopped.")

@@ -129,6 +129,24 @@ def test_a_change_outlives_a_crash_and_the_restart_is_counted(monitored, graph_f
     assert f"<dt>Rows</dt><dd>{len(out):,}</dd>" in report
 
 
+def test_the_page_is_told_what_auto_chose(monitored, graph_file):
+    path = graph_file(
+        "a: {type: signal, rows: null, pace: 2000}",
+        "b: {type: gaussian_noise, input: a, sigma: 0.1}",
+        "c: {type: moving_average, input: b, window: auto}",
+    )
+    run = monitored("run", path)
+    (chosen,) = wait_until(lambda: run.state()["chosen"])
+    assert (chosen["node"], chosen["type"]) == ("c", "parameters")
+    assert np.all(np.array(chosen["window"]) > 1)
+
+
+def test_the_demo_can_be_watched(monitored):
+    graph = json.loads(monitored("demo").request("/api/graph")[1])
+    cleaned = next(node for node in graph["nodes"] if node["name"] == graph["cleaned"])
+    assert (cleaned["name"].partition(".")[0], cleaned["received"]) == ("clean", "bursts")
+
+
 def test_a_port_that_cannot_be_had_stops_the_run_before_it_begins(graph_file, tmp_path):
     pytest.importorskip("aiohttp")
     path = graph_file("a: {type: signal}", "b: {type: write, input: a, path: out.npy}")

@@ -28,7 +28,7 @@ export class Inspector {
       this.#shown = null; // to ask again
       return;
     }
-    setText(byId("about"), about.summary);
+    byId("about").replaceChildren(...withCode(about.summary));
     byId("parameters").replaceChildren(...about.parameters.map((parameter) => form(node, parameter)));
     if (!token && about.parameters.some((parameter) => !parameter.fixed)) {
       answer("To change parameters, open the address with the token that streamfilt printed.");
@@ -39,6 +39,11 @@ export class Inspector {
     this.#shown = null;
     for (const control of byId("parameters").querySelectorAll("input, button")) control.disabled = true;
   }
+}
+
+// A docstring has its formulas between backticks.
+function withCode(text) {
+  return text.split("`").map((part, index) => (index % 2 ? element("code", {}, part) : part));
 }
 
 function form(node, { name, value, help, fixed }) {
@@ -77,6 +82,5 @@ async function change(node, name, text) {
 }
 
 function answer(text, className = "") {
-  const line = Object.assign(byId("answer"), { textContent: text, className });
-  line.parentElement.scrollTop = text ? line.parentElement.scrollHeight : 0;
+  Object.assign(byId("answer"), { textContent: text, className, hidden: !text });
 }

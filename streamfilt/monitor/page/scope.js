@@ -65,6 +65,7 @@ export class Scope {
     this.view = new View(node, page);
     this.#pause(false);
     setText(byId("viewed"), node.name);
+    this.#canvas.ariaLabel = "";
     byId("channels").replaceChildren();
     byId("empty").hidden = false;
     byId("fit").hidden = node.kind === "lines" || !this.view.isPaired;

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from streamfilt.errors import InputError, RunError
 from streamfilt.graph.plan import Plan
+from streamfilt.monitor.branches import branches
 from streamfilt.monitor.report.markup import section, table, tag, text
 from streamfilt.monitor.report.repeat import exact_graph
 from streamfilt.monitor.report.sections import branch_sections
-from streamfilt.monitor.report.survey import digests
+from streamfilt.monitor.report.survey import MAX_SURVEYS, digests
 from streamfilt.parameters import path_parameters
 from streamfilt.runtime.statistics import Summary
 
@@ -46,6 +47,8 @@ def write_report(path: Path, title: str, plan: Plan, summary: Summary) -> None:
         parts += branch_sections(digest)
     if not found:
         parts.append(section("Before, flags and after", "No rows came."))
+    if (more := len(branches(plan)) - MAX_SURVEYS) > 0:
+        parts.append(text("p", f"The graph has {more} more branches, which are not shown.", "note"))
     parts.append(section("Nodes", _nodes(plan, summary)))
     graph = text("pre", exact_graph(plan, summary))
     parts.append(section("Graph", graph, text("span", f"as a file, it repeats the run with {release}")))

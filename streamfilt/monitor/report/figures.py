@@ -33,15 +33,20 @@ def levels(values: Array, clipped: float = 0.0) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def panels(before: Array, flags: Flags, after: Array, shades: tuple[float, float]) -> str:
-    """Three pictures from arrays of `(rows, pixels, bands)`."""
+def panels(
+    before: Array, flags: Flags, after: Array, shades: tuple[float, float], aspect: float = 1
+) -> dict[str, str]:
+    """Three pictures, by name, from arrays of `(rows, pixels, bands)`. `aspect` is width over height."""
     cleaned, merged = _shade(after, shades), np.bitwise_or.reduce(flags, axis=2)
     marked = np.broadcast_to(cleaned // 4, (*merged.shape, 3)).copy()
     for flag, ink in _INKS.items():
         marked[merged & flag > 0] = ink
     marked[is_bad(merged)] = marked[is_bad(merged)] * 0.65
     pictures = {"before": _shade(before, shades), "flags": marked, "after": cleaned}
-    return "".join(f'<img alt="{name}" src="{_png(pixels)}">' for name, pixels in pictures.items())
+    return {
+        name: f'<img alt="{name}" style="aspect-ratio: {aspect:.4g}" src="{_png(pixels)}">'
+        for name, pixels in pictures.items()
+    }
 
 
 def _shade(values: Array, shades: tuple[float, float]) -> Array:

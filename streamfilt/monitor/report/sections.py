@@ -26,6 +26,7 @@ _LEGENDS = {
 _SIDES = ("before", "flags", "after")
 _LISTED_CHANNELS = 200
 _CLOSE_UPS = 12
+_WIDE = 2  # pictures wider than this, for their height, go one below another
 _CLIPPED = 0.002  # the share of a picture that is pure black, and pure white
 
 
@@ -58,15 +59,16 @@ def _titles(digest: Digest) -> dict[str, str]:
 def _picture(digest: Digest) -> str:
     filled = digest.buckets["rank"] > 0
     before, flags, after = (digest.buckets[side][filled] for side in _SIDES)
-    labels = (text("span", side, "label") for side in _SIDES)
     stride = pixel_stride(digest.info)
     notes = {
         f"Of each {digest.step:,} rows, the one with most line damage is shown.": digest.step > 1,
         f"One column in {stride} is shown.": stride > 1,
         "Damage that was left unrepaired is darker.": bool(digest.counts["left"].any()),
     }
-    pictures = panels(before, flags, after, levels(after, _CLIPPED))
-    return tag("div", *labels, pictures, style="panels") + _note(digest, notes)
+    aspect = digest.info.width / digest.info.bands / digest.rows
+    pictures = panels(before, flags, after, levels(after, _CLIPPED), aspect)
+    figures = (tag("figure", text("figcaption", name, "label"), image) for name, image in pictures.items())
+    return tag("div", *figures, style="stack" if aspect > _WIDE else "panels") + _note(digest, notes)
 
 
 def _lanes(digest: Digest) -> str:
@@ -139,7 +141,7 @@ def _patch(digest: Digest, one: CloseUp) -> str:
     old, new = (values[size // 2, size // 2, band] for values in (before, after))
     pictures = panels(before, flags, after, levels(np.append(after, old)))
     caption = _caption(f"row {one['row']:,}", f"column {pixel:,}: {old:.6g} → {new:.6g}")
-    return tag("figure", caption, tag("div", pictures, style="panels"))
+    return tag("figure", caption, tag("div", *pictures.values(), style="panels"))
 
 
 def _stretch(digest: Digest, one: CloseUp) -> str:

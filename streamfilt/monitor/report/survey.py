@@ -14,7 +14,7 @@ from streamfilt.runtime.statistics import Summary
 from streamfilt.stream import LINE, MISSING, REPAIRED, SPIKE, Array, Block, StreamInfo, is_bad
 from streamfilt.window import Context, State
 
-_MAX_SURVEYS = 4
+MAX_SURVEYS = 4
 _LOSSY_QUEUE = Queue(size=1024, policy="drop_oldest")
 _FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
 
@@ -100,7 +100,7 @@ def digests(plan: Plan, summary: Summary) -> list[Digest]:
 def with_surveys(plan: Plan) -> Plan:
     """The plan with a survey beside the end of each branch. No stream of the plan passes through one."""
     steps = dict(plan.steps)
-    for cleaned in list(branches(plan))[:_MAX_SURVEYS]:
+    for cleaned in list(branches(plan))[:MAX_SURVEYS]:
         path, name = received_by(plan, cleaned), f"{cleaned}.report"
         inputs = {"after": cleaned}
         if len(path) > 1 and not _interleaves(upstream(plan, cleaned)[-1]):
