@@ -10,7 +10,7 @@ from streamfilt.runtime.statistics import QueueStatistics
 from streamfilt.stream import END, Block, Event, Item, Parcel, concatenate
 from streamfilt.window import State
 
-PARCEL_BYTES = 1 << 18  # beyond this, the fixed cost of a call no longer matters
+PARCEL_BLOCKS, PARCEL_BYTES = 64, 1 << 18  # beyond these, the fixed cost of a call no longer matters
 
 
 def items_of(parcel: Parcel) -> Sequence[Item]:

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from time import perf_counter
 
@@ -16,14 +16,14 @@ from streamfilt.runtime.hosts.processor import JoinHost, ProcessorHost
 from streamfilt.runtime.hosts.sink import SinkHost
 from streamfilt.runtime.hosts.source import SourceHost
 from streamfilt.runtime.pacing import Pacer
-from streamfilt.runtime.queues import EdgeQueue, items_of
+from streamfilt.runtime.queues import PARCEL_BLOCKS, EdgeQueue, items_of
+from streamfilt.runtime.reader import Reader
 from streamfilt.runtime.threads import SideThread
 from streamfilt.stream import END, Block, Parcel
 from streamfilt.transport.sender import Sender
 
 _QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
 _GRACE_SECONDS = 2.0  # for a source or a sink to let go
-_PARCEL_BLOCKS = 64
 
 
 class Stage(ABC):
@@ -105,40 +105,50 @@ class SourceStage(Stage):
     def __init__(self, host: SourceHost) -> None:
         super().__init__(host.step.name)
         self.host = host
-        self._reader = SideThread(host.step.name)
-        self._reading: asyncio.Future[Parcel] | None = None
+        self._reading = SideThread(host.step.name)
+        self._reader = Reader()
+        self._reads_quickly = False
 
     async def prepare(self) -> None:
-        await self._reader.call(self.host.prepare)
+        await self._reading.call(self.host.prepare)
 
     async def run(self) -> None:
+        if not self.host.node.waits:
+            await self._send_all(self._compute)
+            return
+        filling = self._reading.call(
+            self._reader.fill, partial(self.host.next, 1), asyncio.get_running_loop()
+        )
         watch = asyncio.ensure_future(self._end_if_silent())
         try:
-            await self._send_all(Pacer(self.host.node.pace) if self.host.node.pace else None)
+            await self._send_all(self._reader.take)
         finally:
+            filling.cancel()
             watch.cancel()
 
     async def close(self) -> None:
         await super().close()
         self.host.abandon()
-        await self._reader.finish(self.host.close, 0.3)
+        self._reader.close()
+        await self._reading.finish(self.host.close, 0.3)
 
-    async def _send_all(self, pacer: Pacer | None) -> None:
-        host, quick = self.host, False
-        while not host.ended:
-            began = perf_counter()
-            most = 1 if pacer else min([_PARCEL_BLOCKS, *(queue.free for queue in self._outputs)])
-            if quick:
-                parcel = host.next(most)
-            else:
-                self._reading = self._reader.call(host.next, most)
-                parcel = await self._reading
-            quick = (
-                not host.node.waits and isinstance(parcel, list) and perf_counter() - began < _QUICK_SECONDS
+    async def _send_all(self, take: Callable[[int], Awaitable[Parcel]]) -> None:
+        pacer = Pacer(self.host.node.pace) if self.host.node.pace else None
+        while not self.host.ended:
+            parcel = await take(
+                1 if pacer else min([PARCEL_BLOCKS, *(queue.free for queue in self._outputs)])
             )
             if pacer and isinstance(parcel, list):
                 parcel = await self._send_until_due(parcel[0], pacer)
             await self._send(parcel)
+
+    async def _compute(self, most: int) -> Parcel:
+        began = perf_counter()
+        parcel = (
+            self.host.next(most) if self._reads_quickly else await self._reading.call(self.host.next, most)
+        )
+        self._reads_quickly = isinstance(parcel, list) and perf_counter() - began < _QUICK_SECONDS
+        return parcel
 
     async def _send_until_due(self, block: Block, pacer: Pacer) -> Parcel:
         """Send a block's rows as they fall due, and return the last of them, or the end after a stop."""
@@ -154,11 +164,12 @@ class SourceStage(Stage):
 
     async def _end_if_silent(self) -> None:
         """A source that stays silent after it was told to stop is taken to have ended."""
-        while self.host.node.waits:
-            reading = self._reading if self.host.stop.is_set() else None
-            await asyncio.sleep(_GRACE_SECONDS if reading else 0.5)
-            if reading and not reading.done():
-                reading.set_result(END)
+        reader = self._reader
+        while True:
+            taken = reader.taken if self.host.stop.is_set() and reader.is_waiting else None
+            await asyncio.sleep(0.5 if taken is None else _GRACE_SECONDS)
+            if taken == reader.taken:
+                reader.close()
 
 
 class SinkStage(Stage):

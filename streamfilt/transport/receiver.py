@@ -128,7 +128,9 @@ class Receiver:
             self.bad_frames += 1
             return
         if isinstance(item, Notice) and item.tag == "refused":
-            self._fail(RunError(f"the link to '{self._name}' was refused: {item.text}"))
+            # After a restart, an end that has the whole stream cannot say so until its first checkpoint.
+            if not self.cursor.ended:
+                self._fail(RunError(f"the link to '{self._name}' was refused: {item.text}"))
         elif session == self._session:
             self._hear(sequence, item)
 

@@ -62,6 +62,27 @@ def test_a_slow_sink_holds_the_source_back():
     assert max(leads) <= 2 * 4 + 1  # one queue's worth being written, and one waiting
 
 
+def test_a_source_that_may_wait_is_read_only_a_little_ahead():
+    read, leads = [], []
+
+    class Feed(Ramp):
+        waits = True
+
+        def read(self, run):
+            for item in super().read(run):
+                read.append(item)
+                yield item
+
+    def note_lead():
+        time.sleep(0.0002)
+        leads.append(len(read) - len(leads))
+
+    graph, out = chain(Feed(rows=2000, block=1), queue={"size": 4, "merge": False}, before=note_lead)
+    streamfilt.run(graph)
+    assert out.whole.data[:, 0].tolist() == list(range(2000))
+    assert max(leads) <= 64 + 2 * 4 + 3  # the reader's blocks, the queue's, and those in hand
+
+
 def test_drop_oldest_never_stalls_the_source_and_shows_what_it_dropped():
     finished = threading.Event()
     nodes = Ramp(rows=1000), Call(function=lambda block: block.stop == 1000 and finished.set())

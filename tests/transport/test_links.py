@@ -9,6 +9,7 @@ import pytest
 import zmq
 import zmq.asyncio
 
+from streamfilt.cursor import Cursor
 from streamfilt.graph.model import Queue
 from streamfilt.packing import pack, unpack
 from streamfilt.runtime.queues import EdgeQueue
@@ -158,6 +159,24 @@ async def test_a_receiver_that_restarts_without_its_state_is_refused_unless_the_
             await until(lambda: pair.failures)
             assert "only with its --state" in str(pair.failures[0])
         sending.cancel()
+
+
+async def test_a_receiver_that_restarts_with_the_whole_stream_parts_without_a_failure(pair):
+    sending = asyncio.ensure_future(send_rows(pair.sender(), 5))
+    await take_rows(pair.inbox())
+    await sending
+    saved = pair.far.receivers["link"].save()
+    pair.far.receivers["link"].close()
+    pair.inbox()
+    receiver, answers = pair.far.receivers["link"], []
+    receiver.restore(saved)
+    receiver.kept = Cursor()  # as it is until the first checkpoint
+    sender = pair.near.senders["link"]
+    sender.hear = lambda *status, hear=sender.hear: answers.append(hear(*status))
+    await until(lambda: len(answers) > 2)
+    receiver.kept = receiver.cursor
+    await until(lambda: receiver.said_bye)
+    assert not pair.failures
 
 
 BAD_FRAMES = [

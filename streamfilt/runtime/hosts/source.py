@@ -45,11 +45,11 @@ class SourceHost(Host):
             self._items = after(self.cursor, items) if self._store else items
 
     def next(self, most: int) -> Parcel:
-        """What comes next. A source that never waits gives up to `most` small blocks at once."""
+        """What comes next: the info, the end, or up to `most` small blocks."""
         clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
         began = clock()
         try:
-            return self._gather(1 if self.node.waits else most)
+            return self._gather(most)
         except Exception as error:
             raise self.failure(error) from error
         finally:
