@@ -1,6 +1,7 @@
 """Chooses the command, and turns errors into one message and an exit status."""
 
 import argparse
+import errno
 import importlib
 import logging
 import os
@@ -24,6 +25,8 @@ COMMANDS = {
     "demo": "Clean a damaged synthetic downlink. Needs no file and no network.",
 }
 INTERRUPTED = 130
+# As after `| head`, which is no news to the user. It goes by the words, since they may come from a worker.
+_READER_HAS_GONE = f"cannot write standard output: {os.strerror(errno.EPIPE)}"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,10 +52,10 @@ def main() -> None:
     except Exception as error:
         if arguments.debug:
             traceback.print_exc()
-        if isinstance(error, StreamfiltError):
-            log.error("%s", error)
-        else:
+        if not isinstance(error, StreamfiltError):
             log.error("%s: %s (a fault in streamfilt; --debug shows where)", type(error).__name__, error)
+        elif not str(error).endswith(_READER_HAS_GONE):
+            log.error("%s", error)
         status = getattr(error, "exit_status", 1)
     os._exit(status)  # A thread of the failed run may be stuck in I/O, or halfway through compiling.
 

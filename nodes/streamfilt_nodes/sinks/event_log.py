@@ -17,7 +17,12 @@ class EventLog(Output):
     """
 
     path: Annotated[OutputPath, param("A file, a URL, or - for standard output.")] = "-"
-    types: Annotated[tuple[str, ...] | None, param("The types of event to write. Null writes all.")] = None
+    types: Annotated[
+        tuple[str, ...] | None,
+        param(
+            "The types of event to write. Null writes all but `text`, which only carries lines to `write`."
+        ),
+    ] = None
 
     def probe(self) -> None:
         check_file(self.path)
@@ -33,8 +38,11 @@ class _Lines(Encoder):
         super().__init__()
         self._types = types
 
+    def _wants(self, type: str) -> bool:
+        return type != "text" if self._types is None else type in self._types
+
     def messages(self, block: Block) -> list[bytes]:
-        wanted = (event for event in block.events if self._types is None or event.type in self._types)
+        wanted = (event for event in block.events if self._wants(event.type))
         return [(json.dumps(_finite(event.as_dict())) + "\n").encode() for event in wanted]
 
     def encode(self, block: Block) -> bytes:

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import shutil
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -12,7 +13,7 @@ from streamfilt_nodes.formats.base import Encoder, WholeEncoder
 from streamfilt_nodes.formats.spool import Spool
 from streamfilt_nodes.transports.base import Outlet
 from streamfilt_nodes.transports.catalog import open_outlet
-from streamfilt_nodes.transports.files import FileOutlet, is_special, scratch_file, writing
+from streamfilt_nodes.transports.files import STOPPED, FileOutlet, is_special, scratch_file, writing
 from streamfilt_nodes.transports.folders import is_local
 from streamfilt_nodes.transports.resumable import MarkedFile, ResumableOutlet, Resumption
 
@@ -147,11 +148,25 @@ def open_writer(
     grows = live and (isinstance(encoder, Encoder) or encoder.by_frame)
     if not resumption or not is_local(place) or is_special(Path(place)):
         with _starting(outlet := open_outlet(place, grows)):
-            return _new_writer(encoder, outlet, select, live)
+            return _new_writer(encoder, outlet, _minding_stops(outlet, select), live)
     with _starting(file := ResumableOutlet(Path(place), grows, resumption.part("output"))):
+        select = _minding_stops(file, select)
         if isinstance(encoder, Encoder):
             return InOrder(encoder, file, select, resumption.mark)
         return ResumablySpooled(encoder, file, select, resumption)
+
+
+def _minding_stops(outlet: Outlet, select: Select) -> Select:
+    """A stop concerns this run only, so it is not written down for a replay to repeat."""
+
+    def mind(block: Block) -> Block:
+        if block.events and any(event.type == STOPPED for event in block.events):
+            block = replace(block, events=tuple(event for event in block.events if event.type != STOPPED))
+            if isinstance(outlet, FileOutlet):
+                outlet.is_short = True
+        return select(block)
+
+    return mind
 
 
 def _new_writer(encoder: Encoder | WholeEncoder, outlet: Outlet, select: Select, live: bool) -> Writer:

@@ -12,6 +12,7 @@ import numpy as np
 
 from streamfilt.node import (
     Block,
+    Event,
     InputError,
     InputPath,
     Kind,
@@ -30,7 +31,7 @@ from streamfilt_nodes.formats.text_options import TextReadOptions
 from streamfilt_nodes.sources.folder import arriving_files, choose_files, labelled, present_files
 from streamfilt_nodes.transports.base import Inlet
 from streamfilt_nodes.transports.catalog import default_format, open_inlet
-from streamfilt_nodes.transports.files import FileInlet, LocalInlet
+from streamfilt_nodes.transports.files import STOPPED, FileInlet, LocalInlet
 from streamfilt_nodes.transports.folders import is_local, is_many, list_files
 from streamfilt_nodes.transports.options import FeedReadOptions
 from streamfilt_nodes.transports.quiet import release_when_quiet
@@ -159,17 +160,27 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def _decode(self, inlet: Inlet, place: str, stop: threading.Event) -> _Items:
         format = self._format(inlet, place, wait=True)
         options = self if inlet.live else self.model_copy(update={"follow": False})
-        begun = False
+        info, rows = None, 0
         try:
             for item in format.decode(inlet, options):
-                begun = True
+                if isinstance(item, StreamInfo):
+                    info = item
+                elif format.seeks and item.rows and stop.is_set():
+                    inlet.stopped = True
+                    break
+                else:
+                    rows = item.stop
                 yield item
-                if format.seeks and stop.is_set():
-                    return
         except InputError as error:
             # A stop may cut the input anywhere, even before its first byte, and that is no fault.
-            if not stop.is_set() or (begun and not isinstance(error, TruncatedError)):
+            if not stop.is_set() or (info and not isinstance(error, TruncatedError)):
                 raise
+        if info and inlet.stopped and not inlet.live and not self.follow:
+            yield self._stopped_at(rows, info)
+
+    def _stopped_at(self, row: int, info: StreamInfo) -> Block:
+        logging.getLogger("streamfilt").warning("stopped before the end of %s", self.path)
+        return Block.empty(row, info, [Event(row, STOPPED, {})])
 
     def _decode_file(self, file: Path, stop: threading.Event) -> _Items:
         return self._decode(FileInlet(file, stop), str(file), stop)
@@ -198,6 +209,10 @@ class Read(Source, TextReadOptions, FeedReadOptions):
             else present_files(self.path, self._given_format)
         )
         for file in files:
+            if stop.is_set():
+                if chain.info and not self.follow:
+                    yield self._stopped_at(chain.rows, chain.info)
+                return
             try:
                 yield from chain.add(str(file), labelled(file, self._decode_file(file, stop)))
             except InputError as error:
@@ -206,5 +221,3 @@ class Read(Source, TextReadOptions, FeedReadOptions):
                 logging.getLogger("streamfilt").warning("%s; it is skipped", error)
                 if chain.info:
                     yield Block.empty(chain.rows, chain.info, ends=True)
-            if stop.is_set():
-                return

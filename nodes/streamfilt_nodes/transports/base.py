@@ -29,6 +29,8 @@ class Inlet(ABC):
     """Each chunk is one whole message, and need not end in a line break."""
     midstream = False
     """The bytes since the start, or since the last `Lost`, may begin in the middle of a record."""
+    stopped = False
+    """The chunks have ended because the run was stopped, so perhaps in the middle of a record."""
 
     @abstractmethod
     def chunks(self) -> Iterator[bytes | Lost]:

@@ -20,6 +20,8 @@ from streamfilt_nodes.transports.base import POLL_SECONDS, Inlet, Lost, Outlet
 CHUNK_BYTES = 1 << 20
 HEAD_BYTES = 4096
 PARTIAL = ".partial"
+STOPPED = "stopped"
+"""The type of event by which `read` tells the sinks that a stop has left part of its files unread."""
 _ON_DISK = Path("/var/tmp")
 
 
@@ -53,10 +55,11 @@ class FileInlet(LocalInlet):
                 return found
 
     def chunks(self) -> Iterator[bytes | Lost]:
-        while not self._stop.is_set():
+        while True:
             with self.whole() as file, self._reading():
                 yield from self._chunks_of(file)
-            if not self.live or self._stop.is_set():
+                self.stopped = self._stop.is_set() and (self.live or bool(file.read(1)))
+            if not self.live or self.stopped:
                 return
             yield Lost(f"{self.name} was replaced or cut")
 
@@ -119,6 +122,7 @@ class PipeInlet(LocalInlet):
                         yield chunk
                     else:
                         return
+                self.stopped = True
             finally:
                 os.close(pipe)
 
@@ -169,6 +173,8 @@ class FileOutlet(StreamOutlet):
         self.name = str(path)
         self.keep = live
         """Whether to leave what was written if the run fails."""
+        self.is_short = False
+        """The input has more rows than the run took, so this is no reason to give up an older file."""
         self.path = path.resolve()
         try:
             self._growing, self._file = self._open(live)
@@ -186,7 +192,7 @@ class FileOutlet(StreamOutlet):
 
     def _free_name(self, live: bool) -> Path:
         """A partial file that is there already may be in use, or all that is left of a feed."""
-        if live and not (self.path.exists() and self.path.stat().st_size):
+        if live and not _has_content(self.path):
             return self.path
         names = (Path(f"{self.path}{f'.{number}' * (number > 1)}{PARTIAL}") for number in itertools.count(1))
         return next(name for name in names if not name.exists())
@@ -209,14 +215,22 @@ class FileOutlet(StreamOutlet):
             self._file.flush()
             os.fsync(self._file.fileno())  # or a power cut could leave the name on an empty file
             self._file.close()
-            self._growing.replace(self.path)
+            if self.is_short and self._growing != self.path and _has_content(self.path):
+                message = "%s is left as it was; the rows so far are in %s"
+                logging.getLogger("streamfilt").warning(message, self.name, self._growing.name)
+            else:
+                self._growing.replace(self.path)
 
     def abort(self) -> None:
         super().abort()
-        if not (self.keep and self._growing.exists() and self._growing.stat().st_size):
+        if not (self.keep and _has_content(self._growing)):
             self._growing.unlink(missing_ok=True)
         elif self._growing != self.path:
             logging.getLogger("streamfilt").warning("the rows so far are kept in %s", self._growing)
+
+
+def _has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
 
 
 def scratch_file(folder: Path | None = None) -> IO[bytes]:

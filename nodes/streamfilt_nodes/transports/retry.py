@@ -1,6 +1,7 @@
 """Keeps a live feed going when its connection comes and goes."""
 
 import logging
+import math
 import threading
 import time
 from abc import abstractmethod
@@ -50,6 +51,7 @@ class FeedInlet(Inlet):
                     flowing = flowing or bool(chunk)
                     yield chunk
                     if self._stop.is_set():
+                        self.stopped = True
                         break
                 return
             except OSError as error:
@@ -81,7 +83,10 @@ class FeedOutlet(Outlet):
             if (left := deadline - time.monotonic()) <= 0:
                 raise self._give_up(cause)
             if cause != said:
-                log.warning("%s: %s; trying again", self.name, said := cause)
+                limit = f" for up to {left:.0f} s" * math.isfinite(left)
+                log.warning(
+                    "%s: %s; trying again%s, or until a second Ctrl-C", self.name, said := cause, limit
+                )
             time.sleep(min(next(pauses), left))
 
     def _give_up(self, cause: str) -> RunError:

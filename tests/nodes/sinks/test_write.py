@@ -221,10 +221,10 @@ def test_a_disk_that_fills_leaves_the_good_file(tmp_path):
     assert (tmp_path / "out.tif").read_bytes() == b"good"
 
 
-def test_a_closed_pipe_ends_the_run_in_one_line(tmp_path):
+def test_a_closed_pipe_ends_the_run_without_a_word(tmp_path):
     np.save(tmp_path / "in.npy", np.zeros(100_000))
     with started("denoise", tmp_path / "in.npy", "-o", "-", "-q") as process:
         process.stdout.read(1)
         process.stdout.close()
         assert process.wait() == 1
-        assert process.stderr.read().decode().endswith("cannot write standard output: Broken pipe\n")
+        assert process.stderr.read() == b""

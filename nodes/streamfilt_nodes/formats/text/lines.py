@@ -142,7 +142,7 @@ class Lines:
                     if isinstance(chunk, bytes)
                     else chunk
                 )
-            decoder.decode(b"", final=True)
+            decoder.decode(b"", final=not self._inlet.stopped)
         except UnicodeDecodeError as error:
             raise InputError(
                 f"{self.name} is not whole {self.encoding.upper()} text: {error.reason}"
@@ -186,8 +186,10 @@ class Lines:
             if cut := 1 + max(held.rfind(b"\n"), held.rfind(b"\r", 0, None if bare_returns else -1)):
                 yield held[:cut]
                 held = held[cut:]
-        if held:
+        if held and (held.endswith(b"\r") or not self._inlet.stopped):
             yield held
+        elif held.strip() and self.live:
+            self.skips.report(excerpt(held), "cut short by the stop; skipped")
 
     def _refuse(self, line: bytes) -> None:
         cause = f"over the limit of {MAX_LINE_BYTES:,} bytes for a line"
