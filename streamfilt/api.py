@@ -118,13 +118,9 @@ class Stream:
 
     def _open(self, main: Array, others: dict[str, ArrayLike]) -> Pipeline:
         kind = self._kind = _choose_kind(main, self._kind, self._node)
-        name = type(self._node).__name__
         first, *required = input_names(self._node, kind) or ("input",)
-        known = [*required, *self._node.optional_inputs]
-        for port in others.keys() - known:
-            raise InputError(f"{name} has no input named '{port}'{suggest(port, known)}")
-        for port in required - others.keys():
-            raise InputError(f"{name} needs another array: {port}=...")
+        if required or others:
+            _check_inputs(self._node, required, others)
         arrays = {first: main} | {port: _as_array(values) for port, values in others.items()}
         self._samples = {port: np.empty((0, *array.shape[1:]), array.dtype) for port, array in arrays.items()}
         return Pipeline(self._node, {port: _describe(array, kind) for port, array in arrays.items()})
@@ -173,6 +169,14 @@ def denoise(
     node = node_class("denoise")(**{"smooth": smooth, "max_delay": max_delay, **settings})
     assert isinstance(node, Processor)
     return node(data, kind)
+
+
+def _check_inputs(node: Processor, required: list[str], given: dict[str, ArrayLike]) -> None:
+    name, known = type(node).__name__, [*required, *node.optional_inputs]
+    for port in given.keys() - known:
+        raise InputError(f"{name} has no input named '{port}'{suggest(port, known)}")
+    for port in required - given.keys():
+        raise InputError(f"{name} needs another array: {port}=...")
 
 
 def _as_array(rows: ArrayLike) -> Array:

@@ -10,6 +10,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -92,6 +93,7 @@ __all__ = [
 ]
 
 
+@cache
 def snake_case(class_name: str) -> str:
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", class_name).lower()
 
@@ -242,9 +244,15 @@ class Processor(Node):
 
     def stream(self, kind: Kind | None = None) -> "Stream":
         """Process an array piece by piece."""
-        from streamfilt.api import Stream
+        return _stream_class()(self, kind)
 
-        return Stream(self, kind)
+
+@cache
+def _stream_class() -> "type[Stream]":
+    """The array interface is built on nodes, so it is imported late; and once, as that takes time."""
+    from streamfilt.api import Stream
+
+    return Stream
 
 
 class Composite(Processor):

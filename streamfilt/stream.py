@@ -20,6 +20,7 @@ Kind = Literal["samples", "lines"]
 
 KINDS: tuple[Kind, ...] = ("samples", "lines")
 NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "int32", "float32", "float64")))
+_NATIVE = frozenset(NATIVE_TYPES)  # Comparing types one by one is slow.
 
 SPIKE = 1
 LINE = 2
@@ -58,7 +59,7 @@ class StreamInfo:
         object.__setattr__(self, "dtype", np.dtype(self.dtype))
         if self.kind not in KINDS:
             raise InputError(f"kind must be 'samples' or 'lines', not {self.kind!r}")
-        if self.dtype not in NATIVE_TYPES:
+        if self.dtype not in _NATIVE:
             raise InputError(f"a stream holds {', '.join(map(str, NATIVE_TYPES))}, not {self.dtype}")
         if self.width < 1 or self.bands < 1 or self.width % self.bands:
             raise InputError(f"a row cannot hold {self.width} values in {self.bands} band(s)")
@@ -200,7 +201,7 @@ def to_type(values: Array, dtype: np.dtype[Any]) -> Array:
 def native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The type in which values of `dtype` are filtered."""
     dtype = dtype if dtype.isnative else dtype.newbyteorder("=")
-    if dtype in NATIVE_TYPES:
+    if dtype in _NATIVE:
         return dtype
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise InputError(f"cannot filter values of type {dtype}: give integers or real numbers")

@@ -203,10 +203,14 @@ class WindowDriver(Driver):
         self._events = saved["events"]
 
 
-@lru_cache(maxsize=16)
 def _with_borders(reach: Reach, held: int, offset: int, last: bool) -> Array:
+    return _border_indices(reach.before, reach.after, reach.look_ahead, held, offset, last)
+
+
+@lru_cache(maxsize=16)  # Plain numbers are quicker to look up than a `Reach`.
+def _border_indices(before: int, after: int, look_ahead: int, held: int, offset: int, last: bool) -> Array:
     """Indices of the held rows, with reflections above if they begin a stretch and below if they end it."""
-    real = min(held, offset + held - reach.before) if offset else held
-    above = reflect(0 if offset else -reach.before, 0, min(held, reach.look_ahead + 1))
-    below = held - real + reflect(real, real + reach.after * last, real)
+    real = min(held, offset + held - before) if offset else held
+    above = reflect(0 if offset else -before, 0, min(held, look_ahead + 1))
+    below = held - real + reflect(real, real + after * last, real)
     return np.concatenate([above, np.arange(held), below])
