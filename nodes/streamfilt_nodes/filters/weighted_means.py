@@ -9,7 +9,8 @@ import numpy as np
 
 from streamfilt.node import Array, Flags, Odd, StreamInfo, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
-from streamfilt_nodes.kernels.means import LARGEST_TABLE_WINDOW, box_sums, table_mean
+from streamfilt_nodes.kernels.means import box_sums
+from streamfilt_nodes.kernels.table_means import LARGEST_TABLE_WINDOW, Table
 from streamfilt_nodes.ranges import value_range
 from streamfilt_nodes.taps import Taps
 
@@ -87,7 +88,7 @@ class WeightedMean(Smoother):
         ):
             scale = self.full_scale(rows.info)
             if scale and (table := _table(self, 256**out.itemsize, scale)) is not None:
-                table_mean(self.window)(rows.data, table, out)
+                table.mean(rows.data, self.window, out)
                 return
         super().process(rows, out, flags)
 
@@ -157,13 +158,13 @@ def _is_safe(sums: Array) -> Array:
 
 
 @lru_cache(16)
-def _table(node: WeightedMean, levels: int, scale: float) -> Array | None:
-    """The weight and the weighted value of each level, if every sum of them is safe."""
+def _table(node: WeightedMean, levels: int, scale: float) -> Table | None:
+    """The weight of each level, if every sum of them is safe."""
     x = node.raised(np.arange(levels, dtype=np.float64), whole=True)
     with np.errstate(all="ignore"):
         weights = np.exp(node.log_weight(x, scale))
         safe = _is_safe(weights).all() and _is_safe(weights * levels * node.window**2).all()
-    return np.stack([weights, weights * x], axis=1) if safe else None
+    return Table(weights, float(x[0])) if safe and x[0] <= levels - 1 else None
 
 
 def _warn_of_negative_values(node: WeightedMean, rows: Window, values: Array) -> None:

@@ -3,16 +3,11 @@
 Every window is added up afresh, in one order. Running sums would remember an outlier after it has left.
 """
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
-from streamfilt_nodes.kernels.jit import Array, kernel, reflect, rounded
-from streamfilt_nodes.kernels.networks import copy_values
+from streamfilt_nodes.kernels.jit import Array, kernel
 
 CHUNK = 512  # results at a time, so that their sums stay in the first cache
-LARGEST_TABLE_WINDOW = 5
 
 
 def box_sums(values: Array, down: Array, across: Array, size: int) -> Array:
@@ -98,40 +93,3 @@ def survey(values: Array, offsets: Array, centres: Array, reach: Array) -> tuple
             balance += int(value > centre) - int(value < centre)
         extremes[at], upward[at], counts[at] = low if balance >= 0 else high, balance >= 0, count
     return extremes, upward, counts
-
-
-@cache
-def table_mean(window: int) -> Callable[[Array, Array, Array], None]:
-    """For lines of unsigned integers: Σterm / Σweight, added in the order of `box_sums`.
-
-    `table[x]` holds the weight and the term side by side, so that one load fetches both.
-    """
-
-    @kernel
-    def table_mean(data: Array, table: Array, out: Array) -> None:
-        width, radius = data.shape[1], window // 2
-        ring = np.empty((window, 2 * width))
-        columns = np.empty(2 * (width + 2 * radius))
-        pairs, sums = columns.view(np.complex128), columns[2 * radius :]
-        for row in range(len(data)):
-            line = data[row]
-            for i in range(width):
-                copy_values(ring, 2 * (row % window * width + i), table, 2 * line[i], 2)
-            if row < window - 1:
-                continue
-            for i in range(2 * width):
-                total = ring[(row + 1) % window, i]
-                for k in range(1, window):
-                    total += ring[(row + 1 + k) % window, i]
-                sums[i] = total
-            for k in range(radius):
-                pairs[radius - 1 - k] = pairs[radius + reflect(-1 - k, width)]
-                pairs[radius + width + k] = pairs[radius + reflect(width + k, width)]
-            results = out[row - window + 1]
-            for i in range(width):
-                pair = pairs[i]
-                for k in range(1, window):
-                    pair += pairs[i + k]
-                results[i] = rounded(pair.imag / pair.real, out)
-
-    return table_mean

@@ -6,7 +6,14 @@ from functools import cache
 import numpy as np
 
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel, lean_kernel, reflect
-from streamfilt_nodes.kernels.networks import VECTOR_BYTES, copy_values, gather, median_vectors, prefetch
+from streamfilt_nodes.kernels.networks import (
+    VECTOR_BYTES,
+    copy_values,
+    count_lanes,
+    gather,
+    median_vectors,
+    prefetch,
+)
 from streamfilt_nodes.kernels.wide_median import between, wide_median
 
 # Beyond these sizes a network compiles too slowly, and no longer beats the general kernels.
@@ -50,7 +57,7 @@ def _column_network(window: int) -> Callable[[Array, Array], None]:
     @kernel
     def column_network(data: Array, out: Array) -> None:
         # Seen as flat, the taps are a row apart, so one loop serves any number of columns.
-        lanes, source, target = VECTOR_BYTES // data.itemsize, data, out
+        lanes, source, target = count_lanes(data), data, out
         if out.size < lanes:
             source, target = np.zeros((1, data.size + lanes), data.dtype), np.empty((1, lanes), data.dtype)
             copy_values(source, 0, data, 0, data.size)
@@ -73,7 +80,7 @@ def _square_network(window: int, tile: int) -> Callable[[Array, Array], None]:
 
     @lean_kernel
     def square_network(data: Array, sides: Array, starts: Array, out: Array) -> None:
-        lanes, radius, width = VECTOR_BYTES // data.itemsize, window // 2, out.shape[1]
+        lanes, radius, width = count_lanes(data), window // 2, out.shape[1]
         last = width - lanes
         for k in range(held):
             starts[k] = k * sides.shape[1]
@@ -88,7 +95,7 @@ def _square_network(window: int, tile: int) -> Callable[[Array, Array], None]:
                 starts[k] = (top + k if top + k < len(out) else top) * width
             results = gather(starts, 0, 1, tile)
             # Stores are quicker when aligned, so vectors near the sides overlap their neighbours.
-            skew = (np.intp(out.ctypes.data) // data.itemsize + results[0]) % lanes
+            skew = (np.intp(out.ctypes.data) // (VECTOR_BYTES // lanes) + results[0]) % lanes
             for aligned in range(-skew, last + lanes, lanes):
                 to = min(max(aligned, radius), last - radius)
                 source, offsets, at = data, rows, to - radius
@@ -109,7 +116,7 @@ def _square_network(window: int, tile: int) -> Callable[[Array, Array], None]:
 @inlined
 def _copy_sides(data: Array, start: int, radius: int, sides: Array, row: int) -> None:
     """Copy the two ends of the row at `start`, with their reflections, into the two halves of `sides`."""
-    left, length = row * sides.shape[1], sides.shape[1] - radius
+    left, length = row * sides.shape[1], count_lanes(data) + radius
     right, stop = left + sides.size // 2, start + data.shape[1]
     copy_values(sides, left + radius, data, start, length)
     copy_values(sides, right, data, stop - length, length)

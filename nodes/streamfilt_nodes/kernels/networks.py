@@ -88,6 +88,13 @@ class Network:
         return results
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def count_lanes(_: Any, values: Any) -> Any:
+    """How many of an array's values fill a vector. It is a constant, as `itemsize` is not."""
+    lanes = VECTOR_BYTES * 8 // values.dtype.bitwidth
+    return types.intp(values), lambda context, *_: context.get_constant(types.intp, lanes)
+
+
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def gather(_: Any, values: Any, first: Any, stride: Any, count: Any) -> Any:
     """`gather(values, first, stride, count)`: a tuple of `values[first + k * stride]`; count is constant."""

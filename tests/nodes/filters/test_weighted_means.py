@@ -108,3 +108,12 @@ def test_the_errors_on_lena_are_the_published_ones(data):
     filters = Median(), HyperbolicMean(), GaussianMean(scale=255), GaussianGeometricMean(scale=255)
     errors = [np.abs(node(noisy, "lines").data - clean).mean() / 255 for node in filters]
     assert errors == pytest.approx([0.1139, 0.0246, 0.0203, 0.0187], rel=0.01)
+
+
+@pytest.mark.parametrize("node", [HyperbolicMean(), HyperbolicMean(window=5, alpha=-3, floor=2.3)])
+def test_bytes_get_the_rounded_means_of_floats_even_near_a_half(node):
+    x = np.random.default_rng(0).integers(100, 256, (400, 1100), np.uint8)
+    x[:5, :5] = 1
+    exact = node(x.astype(np.float64), "lines").data
+    assert np.count_nonzero(np.abs(exact % 1 - 0.5) < 1e-5) > 3
+    np.testing.assert_array_equal(node(x, "lines").data, np.rint(exact))
