@@ -11,6 +11,7 @@ from .detectors.spike_detector import SpikeDetector
 from .estimators.noise import DftNoiseEstimator, ReductionNoiseEstimator, RobustNoiseEstimator
 from .filters.convert import Convert
 from .filters.dct_shrink import DctShrink
+from .filters.destripe import Destripe
 from .filters.fade_filter import FadeFilter
 from .filters.fractal_restore import FractalRestore
 from .filters.gaussian_means import GaussianGeometricMean, GaussianMean
@@ -42,6 +43,7 @@ __all__ = [
     "Convert",
     "DctShrink",
     "Denoise",
+    "Destripe",
     "DftNoiseEstimator",
     "DoubleWindowMean",
     "DropoutDetector",

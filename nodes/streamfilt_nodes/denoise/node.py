@@ -1,17 +1,21 @@
 from typing import Annotated
 
 from streamfilt import Graph
-from streamfilt.node import Composite, Kind, param
+from streamfilt.node import Composite, InputError, Kind, param
 
 
 class Denoise(Composite):
     """Find and repair damage, with no tuning.
 
     It stands for a graph of ordinary nodes, which `streamfilt denoise --show-graph` prints. Unless `smooth`
-    is set, a value that is not flagged comes out bit for bit.
+    or `destripe` is set, a value that is not flagged comes out bit for bit.
     """
 
     smooth: Annotated[bool, param("Also reduce Gaussian noise, which changes every value.")] = False
+    destripe: Annotated[
+        bool,
+        param("Also even out the gain and offset of rows and columns, which changes every value. For lines."),
+    ] = False
     max_delay: Annotated[
         Annotated[int, param("", ge=1)] | None,
         param(
@@ -36,6 +40,10 @@ class Denoise(Composite):
     def graph(self, kind: Kind) -> Graph:
         # Each kind imports only its own kernels.
         if kind == "samples":
+            if self.destripe:
+                raise InputError(
+                    "destripe is for lines, not samples; if this is a picture, set its kind to lines"
+                )
             from streamfilt_nodes.denoise.samples import samples_graph
 
             return samples_graph(self)

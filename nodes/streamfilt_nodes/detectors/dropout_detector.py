@@ -1,22 +1,24 @@
-import numpy as np
-
 from streamfilt.node import LINE, MISSING, Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.dropouts import PLANES, find_dropouts
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, report_lines, scan
+from streamfilt_nodes.kernels.dropouts import HISTORY, PLANES, find_dropouts
+from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, flag_runs
 
 
 class DropoutDetector(_ScanNode, Detector):
-    """Flag runs and blocks that a receiver filled with one value, as `LINE` and `MISSING`."""
+    """Flag runs and blocks that a receiver filled with one value, as `LINE` and `MISSING`.
+
+    A run of zeros, or of its row's lowest or highest value, is lost if it cuts into the scene: the rows above
+    were not on their way to that value, and have not held it lately. So black space, saturated cloud and a
+    no-data border pass. A block three rows high or more must be zeros, or span the picture. A real bar of
+    exact zeros looks just like a lost packet.
+
+    Each damaged row gives a `line` event, whose `columns` are [start, stop) pairs.
+    """
 
     sensitivity: Sensitivity = 1.0
     look_ahead: LookAhead = 8
 
     def start(self, info: StreamInfo) -> State:
-        return {"limits": np.full(2, np.nan)}
+        return {"planes": self._planes(info, PLANES, HISTORY)}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        for part, found in scan(
-            rows, find_dropouts, PLANES, np.uint8, rows.state["limits"], self.sensitivity
-        ):
-            flags[part] |= found * np.uint8(LINE | MISSING)
-            report_lines(rows, part, found)
+        flag_runs(rows, flags, LINE | MISSING, find_dropouts, rows.info.width, self.sensitivity)

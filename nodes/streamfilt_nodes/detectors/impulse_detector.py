@@ -1,10 +1,19 @@
 import numpy as np
 
-from streamfilt.node import SPIKE, Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.impulse_odds import PLANES, find_impulses
-from streamfilt_nodes.kernels.impulse_rates import SIZES, TABLES
-from streamfilt_nodes.kernels.impulse_survey import COLUMNS, FACTS
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, first_resolution, named, new_facts, scan
+from streamfilt.node import Detector, Flags, State, StreamInfo, Window
+from streamfilt_nodes.kernels.impulse_rates import TABLE
+from streamfilt_nodes.kernels.impulse_scan import find_impulses
+from streamfilt_nodes.kernels.impulse_survey import COLUMNS, FACTS, HISTORY, PLANES
+from streamfilt_nodes.scan import (
+    LookAhead,
+    Sensitivity,
+    _ScanNode,
+    named,
+    new_columns,
+    new_facts,
+    scan,
+    work_type,
+)
 
 
 class ImpulseDetector(_ScanNode, Detector):
@@ -24,12 +33,14 @@ class ImpulseDetector(_ScanNode, Detector):
 
     def start(self, info: StreamInfo) -> State:
         return {
-            "columns": np.zeros((COLUMNS, info.width)),
-            "table": np.zeros((TABLES, SIZES)),
-            "facts": new_facts(FACTS, resolution=first_resolution(info), unit=np.inf),
+            "planes": self._planes(info, PLANES, HISTORY),
+            "columns": new_columns(COLUMNS, info),
+            "table": np.zeros(TABLE, work_type(info)),
+            "doubted": np.zeros(self.look_ahead + 1),
+            "facts": new_facts(FACTS),
         }
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        learnt = rows.state["columns"], rows.state["table"], named(rows.state["facts"], FACTS)
-        for part, found in scan(rows, find_impulses, PLANES, np.uint8, *learnt, self.sensitivity):
-            flags[part] |= found * np.uint8(SPIKE)
+        state = rows.state
+        learnt = state["columns"], state["table"], state["doubted"], named(state["facts"], FACTS)
+        scan(rows, find_impulses, flags, *learnt, rows.info.width, self.sensitivity)

@@ -1,25 +1,27 @@
-import numpy as np
-
 from streamfilt.node import LINE, Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels import runs
-from streamfilt_nodes.kernels.planes import MARGIN
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, report_lines, scan
+from streamfilt_nodes.kernels.run_scores import COLUMNS, HISTORY, PLANES
+from streamfilt_nodes.kernels.runs import FACTS, find_runs
+from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, named, new_columns, new_facts
 
 
 class RunDetector(_ScanNode, Detector):
-    """Flag rows and parts of rows that hold garbage or a streak, as `LINE`."""
+    """Flag rows and parts of rows that hold garbage or a streak, as `LINE`.
+
+    Each pixel gives some bits of evidence, and a run is a stretch whose bits add up to 24. Garbage is
+    unrelated to its neighbours and as rough as random values, and may be any number of rows high. A streak is
+    one row high, and stands clear of the rows above and below; it needs a row of look-ahead. In a scene with
+    thin upright lines, such as a chart, level lines of no more contrast are taken for real.
+
+    Each damaged row gives a `line` event, whose `columns` are [start, stop) pairs.
+    """
 
     sensitivity: Sensitivity = 1.0
     look_ahead: LookAhead = 1
 
     def start(self, info: StreamInfo) -> State:
-        facts = np.full(runs.FACTS, np.nan)
-        facts[runs.RESOLUTION] = np.inf if info.dtype.kind == "f" else 1
-        facts[runs.RIDGE] = 0
-        return {"usual": np.full(info.width + 2 * MARGIN, np.nan), "facts": facts}
+        planes = self._planes(info, PLANES, HISTORY)
+        return {"planes": planes, "columns": new_columns(COLUMNS, info), "facts": new_facts(FACTS)}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        learnt = rows.state["usual"], rows.state["facts"]
-        for part, found in scan(rows, runs.find_runs, runs.PLANES, np.uint8, *learnt, self.sensitivity):
-            flags[part] |= found * np.uint8(LINE)
-            report_lines(rows, part, found)
+        learnt = rows.state["columns"], named(rows.state["facts"], FACTS)
+        flag_runs(rows, flags, LINE, find_runs, *learnt, rows.info.width, self.sensitivity)

@@ -1,21 +1,31 @@
 import numpy as np
 
-from streamfilt.node import SPIKE, Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.salt_pepper import FACTS, PLANES, find_salt_pepper
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, scan
+from streamfilt.node import Detector, Flags, State, StreamInfo, Window
+from streamfilt_nodes.kernels.salt_pepper import COLUMNS, FACTS, HISTORY, PLANES, find_salt_pepper
+from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, named, new_columns, new_facts, scan
 
 
 class SaltPepperDetector(_ScanNode, Detector):
-    """Flag pixels stuck at the lowest or highest value, however dense they are, as `SPIKE`."""
+    """Flag pixels stuck at the lowest or highest value, however dense they are, as `SPIKE`.
+
+    It acts only once such pixels keep turning up where the scene is far from that value, and values just
+    short of it do not. A pixel is then flagged unless it has more of its like around it than chance would put
+    in its columns, so saturated areas pass. Salt and pepper rarer than about 1% is left to
+    `impulse_detector`.
+    """
 
     sensitivity: Sensitivity = 1.0
     look_ahead: LookAhead = 1
 
     def start(self, info: StreamInfo) -> State:
-        return {"facts": np.zeros((2, FACTS))}
+        return {
+            "planes": self._planes(info, PLANES, HISTORY),
+            "columns": np.stack([new_columns(COLUMNS, info)] * 2),
+            "pepper": new_facts(FACTS),
+            "salt": new_facts(FACTS),
+        }
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        for part, found in scan(
-            rows, find_salt_pepper, PLANES, np.uint8, rows.state["facts"], self.sensitivity
-        ):
-            flags[part] |= found * np.uint8(SPIKE)
+        state = rows.state
+        learnt = state["columns"], named(state["pepper"], FACTS), named(state["salt"], FACTS)
+        scan(rows, find_salt_pepper, flags, *learnt, rows.info.width, self.sensitivity)

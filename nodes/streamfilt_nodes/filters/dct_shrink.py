@@ -3,26 +3,32 @@ from typing import Annotated
 import numpy as np
 
 from streamfilt.node import Array, Flags, State, StreamInfo, Window, param, to_type
-from streamfilt_nodes.kernels.shrinkage import PLANES, smooth_all
+from streamfilt_nodes.kernels.row_noise import NOISE_FACTS
+from streamfilt_nodes.kernels.shrinkage import HISTORY, PLANES, smooth_all
 from streamfilt_nodes.noise_level import Amount
-from streamfilt_nodes.scan import LookAhead, _ScanNode, scan
+from streamfilt_nodes.scan import LookAhead, _ScanNode, named, new_facts, new_planes, scan
 
 
 class DctShrink(_ScanNode):
-    """Reduce Gaussian noise, and keep edges and texture."""
+    """Reduce Gaussian noise, and keep edges and texture.
+
+    The cosine transform of every 8 × 8 block loses its coefficients below 2.7 σ, and the overlapping blocks
+    are averaged. That pilot then sets the Wiener gain of each coefficient in blocks of 4 × 4 and 16 × 16. It
+    needs white noise, and spreads impulses out, so repair those first.
+    """
 
     noise: Annotated[
         Amount,
         param("Standard deviation of the noise. Auto follows it over about 64 rows.", unit="data units"),
     ] = "auto"
-    look_ahead: LookAhead = 32
+    look_ahead: LookAhead = 22
 
     def start(self, info: StreamInfo) -> State:
-        return {"track": np.zeros(2)}
+        planes = new_planes(PLANES, HISTORY + 1 + self.look_ahead, info.width, np.float64)
+        return {"planes": planes, "facts": new_facts(NOISE_FACTS)}
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         noise = np.nan if self.noise == "auto" else float(self.noise)
-        for part, smoothed in scan(rows, smooth_all, PLANES, np.float64, rows.state["track"], noise):
-            out[part] = to_type(
-                np.where(np.isnan(smoothed), rows.data[rows.centre][part], smoothed), out.dtype
-            )
+        smoothed = np.empty(out.shape)
+        scan(rows, smooth_all, smoothed, named(rows.state["facts"], NOISE_FACTS), rows.info.width, noise)
+        out[:] = to_type(np.where(np.isnan(smoothed), rows.data[rows.centre], smoothed), out.dtype)

@@ -1,12 +1,13 @@
 """Shrinks the cosine transform of every block of pixels, and averages the overlapping results.
 
-Blocks that lie side by side are worked on together: their coefficients are rows of `_SPAN` values.
+Blocks that lie side by side are worked on together: their coefficients are rows of `_SPAN` values. Planes
+are rings of rows, as `kernels.stencil` lays them out.
 """
 
 import numpy as np
 
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel, reflect
-from streamfilt_nodes.kernels.planes import MARGIN, known
+from streamfilt_nodes.kernels.stencil import MARGIN
 
 _THRESHOLD = 2.7  # in standard deviations
 _WIENER = 0.8  # the pilot is smoother than the truth, so the noise is played down to match
@@ -78,13 +79,13 @@ def _overlap(blocks: Array, weights: Array, count: int, back: Array, work: Array
         for j in range(side):
             line, shifted = work[0, j * _SPAN :], target[j:]
             for x in range(count):
-                shifted[x] += known(weights[x] * line[x], 0.0)
+                shifted[x] += weights[x] * line[x] if weights[x] > 0 else 0.0
     _multiply(back, work[1], _SPAN, work[0], count + side - 1)
 
 
 @kernel
 def shrink_blocks(
-    values: Array, pilot: Array, totals: Array, y: int, top: int, last: int, matrices: Array, noise: float
+    values: Array, pilot: Array, totals: Array, y: int, last: int, matrices: Array, noise: float
 ) -> None:
     """Add the blocks that end in row `y` to `totals`: two planes, of weighted sums and of weights.
 
@@ -92,11 +93,12 @@ def shrink_blocks(
     coefficients are dropped. Blocks with unknown pixels add nothing.
     """
     side, width, piloted = matrices.shape[1], values.shape[1] - 2 * MARGIN, len(pilot) > 0
+    ring = len(values) - 1
     rows, work, weights = np.empty(side, np.int64), np.empty((2, side * _SPAN)), np.empty(_CHUNK)
     blocks = np.empty((side, side * _SPAN))
     guide = np.empty((side, side * _SPAN)) if piloted else blocks
     for j in range(side):
-        rows[j] = top + reflect(y + 1 - side + j - top, last + 1 - top)
+        rows[j] = reflect(y + 1 - side + j, last + 1) % ring
     for start in range(1 - side, width, _CHUNK):
         count = min(_CHUNK, width - start)
         _transform(values, rows, start, count, matrices[0], work, blocks)
@@ -104,23 +106,27 @@ def shrink_blocks(
             _transform(pilot, rows, start, count, matrices[0], work, guide)
         _shrink(blocks, guide, piloted, noise, count, weights)
         _overlap(blocks, weights, count, matrices[1], work)
-        for x in range(max(-start, 0), min(count + side - 1, width - start)):
-            weight = 0.0
+        for x in range(count + side - 1):
+            work[1, x] = 0
             for block in range(max(x + 1 - side, 0), min(x + 1, count)):
-                weight += weights[block]
-            for j in range(side):
-                totals[0, y + 1 - side + j, start + x + MARGIN] += work[0, j * _SPAN + x]
-                totals[1, y + 1 - side + j, start + x + MARGIN] += weight
+                work[1, x] += weights[block]
+        for j in range(max(side - 1 - y, 0), side):
+            row = (y + 1 - side + j) % ring
+            for x in range(max(-start, 0), min(count + side - 1, width - start)):
+                totals[0, row, start + x + MARGIN] += work[0, j * _SPAN + x]
+                totals[1, row, start + x + MARGIN] += work[1, x]
 
 
 @kernel
 def open_row(totals: Array, y: int) -> None:
+    row = y % (totals.shape[1] - 1)
     for x in range(totals.shape[2]):
-        totals[0, y, x] = totals[1, y, x] = 0
+        totals[0, row, x] = totals[1, row, x] = 0
 
 
 @kernel
 def close_row(values: Array, totals: Array, y: int, out: Array) -> None:
     """`out` takes the mean of the blocks over row `y`. A pixel that no block covers keeps its value."""
-    for x in range(len(out)):
-        out[x] = known(totals[0, y, x + MARGIN] / totals[1, y, x + MARGIN], values[y, x + MARGIN])
+    row = y % (len(values) - 1)
+    for x in range(MARGIN, values.shape[1] - MARGIN):
+        out[x - MARGIN] = totals[0, row, x] / totals[1, row, x] if totals[1, row, x] > 0 else values[row, x]

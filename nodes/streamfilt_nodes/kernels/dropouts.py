@@ -1,102 +1,118 @@
 """Finds runs of one fill value that cut into the scene."""
 
-import numpy as np
+import math
+from functools import reduce
 
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
-from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, extremes, greater, known, lesser
+from streamfilt_nodes.kernels.lanes import Lanes, equal, is_known, known, where
+from streamfilt_nodes.kernels.planes import SHORTEST_RUN, VALUES, Strip, advance, extremes, note_run, row_of
+from streamfilt_nodes.kernels.stencil import Planes, Total, stencil
 
-PLANES = 2
-_SHORTEST = 6
-_EVIDENCE = 8.0
-_JUMP = 1.5
-_REAL = 1.0
-_SOFT = 0.5
+LOST, PLANES = 1, 2
+HISTORY = 8
+"""The rows above, and at most as many below, that tell whether the fill value is part of the scene."""
+
+_SHORTEST_BLOCK = 16  # pixels across, for `_THICK` rows or more
 _THICK = 3
-_BORDER = 8
+_EVIDENCE = 8.0  # pixels that cut into the scene, beyond `_SHARE` of the run
+_SHARE = 0.2
+_JUMP = 1.5  # the step to the fill, over the step before it, that makes a cut
 
 
-@inlined
-def _cuts(fill: float, near: float, far: float) -> bool:
+@stencil
+def _candidates(planes: Planes, low: Lanes, high: Lanes) -> tuple[Total, Total]:
+    """The first and last column at which a run of zeros, or of the row's lowest or highest value, begins."""
+    values = planes[VALUES]
+    planes[LOST].here = 0
+    begins = equal(values.here, 0) | equal(values.here, low) | equal(values.here, high)
+    for dx in range(1, SHORTEST_RUN):
+        begins &= equal(values[0, dx], values.here)
+    column = where(begins, planes.column, math.nan)
+    return planes.least(column), planes.most(column)
+
+
+def _cuts(fill: Lanes, near: Lanes, far: Lanes) -> Lanes:
     """Whether the scene, coming from `far` to `near`, was not on its way to `fill`."""
-    return abs(near - fill) > _JUMP * known((far - near) * np.sign(near - fill), 0.0)
+    return abs(near - fill) > _JUMP * known(where(near > fill, far - near, near - far), 0)
+
+
+@stencil
+def _examine(planes: Planes, fill: Lanes, at_top: Lanes) -> tuple[Total, Total, Total, Total, Total]:
+    """Weigh a run. Return the evidence that it was lost, and count four kinds of its pixels.
+
+    They are those that continue a dropout; that border on a level scene; that lie in a thick block; and that
+    have the scene in sight below.
+    """
+    values, lost = planes[VALUES], planes[LOST]
+    below, further, beside = values[HISTORY, 0], values[HISTORY, 0], values[HISTORY, 1]
+    for dy in range(HISTORY - 1, 0, -1):
+        filled = equal(values[dy, 0], fill)
+        below, further = where(filled, below, values[dy, 0]), where(filled, further, values[dy + 1, 0])
+        beside = where(filled, beside, values[dy, 1])
+    closed = abs(below - fill) > 0
+    near, far = where(at_top > 0, below, values[-1, 0]), where(at_top > 0, further, values[-2, 0])
+    beside = where(at_top > 0, beside, values[-1, 1])
+
+    above = (equal(values[dy, 0], fill) & equal(lost[dy, 0], 0) for dy in range(-HISTORY, 0))
+    native = reduce(Lanes.__or__, above) | equal(near, fill)
+    continued = equal(values[-1, 0], fill) & (lost[-1, 0] > 0)
+    evidence = where(native, -1, where(_cuts(fill, near, far), 1, -0.5 * is_known(near)))
+    evidence += 0.5 * (~native & ~equal(values[1, 0], fill) & _cuts(fill, below, further))
+    thick = reduce(Lanes.__and__, (equal(values[dy, 0], fill) for dy in range(1, _THICK)))
+    return (
+        planes.total(where(continued, 1, evidence)),
+        planes.total(continued),
+        planes.total(~continued & equal(near, beside)),
+        planes.total(thick),
+        planes.total(closed),
+    )
 
 
 @inlined
-def _has_border(values: Array, y: int, fill: float) -> bool:
-    """Whether row `y` and the next are picture, with a no-data border of `fill` at a side."""
-    left, right, middle = MARGIN, values.shape[1] - MARGIN - 1, values.shape[1] // 2
-    at_side = (
-        values[y, left] == values[y + 1, left] == fill or values[y, right] == values[y + 1, right] == fill
-    )
-    return bool(at_side and values[y, middle] != fill and values[y + 1, middle] != fill)
+def _has_border(planes: Array, first: int, stop: int, width: int, fill: float) -> bool:
+    """Whether two rows on end, from `first` to `stop`, are picture with a border of `fill` at a side."""
+    rows = 0
+    for y in range(first, stop):
+        row = row_of(planes, VALUES, y)
+        rows = rows + 1 if (row[0] == fill or row[width - 1] == fill) and row[width // 2] != fill else 0
+        if rows == 2:
+            return True
+    return False
 
 
-@kernel
+@inlined
 def _is_lost(
-    values: Array, lost: Array, y: int, start: int, stop: int, top: int, last: int, need: float
+    planes: Array, y: int, last: int, ends: bool, start: int, stop: int, width: int, need: float
 ) -> bool:
-    fill, end = values[y, start], values.shape[1] - MARGIN
-    whole = stop - start == end - MARGIN
-    for row in range(y + 1, min(last, y + _BORDER) if y == top else 0):
-        if _has_border(values, row, fill):
-            return False
-    score, flat, thick, closed, continued = 0.0, 0, 0, 0, 0
-    for x in range(start, stop):
-        below = y + 1
-        while below <= last and values[below, x] == fill:
-            below += 1
-        closed += below <= last
-        thick += below - y >= _THICK
-        if values[y - 1, x] == fill and lost[y - 1, x] > 0:
-            continued += 1
-            score += 1
-            continue
-        if y > top:
-            near, far, beside = values[y - 1, x], values[y - 2, x], values[y - 1, x + 1]
-        elif below <= last:
-            near, far, beside = values[below, x], values[min(below + 1, last), x], values[below, x + 1]
-        else:
-            near = far = beside = fill
-        flat += near == beside
-        if near == fill:
-            score -= _REAL
-        elif near == near:
-            score += 1 if _cuts(fill, near, far) else -_SOFT
-        if below == y + 1 and below <= last:
-            score += 0.5 if _cuts(fill, values[below, x], values[min(below + 1, last), x]) else 0.0
-    length = stop - start
+    fill, length = row_of(planes, VALUES, y)[start], stop - start
+    evidence, continued, level, thick, closed = _examine((y, last, start, stop), planes, fill, y == 0)
     if 2 * continued > length:
-        return score > 0
-    if 2 * thick > length and (length < 16 or not (fill == 0 or (whole and closed == length))):
+        return bool(evidence > 0)
+    if (y == 0 or (ends and not closed)) and _has_border(planes, max(y - 2, 0), last + 1, width, fill):
         return False
-    return score >= need + 0.2 * length and flat < length - 1
+    # A thick block of anything but zeros is likelier saturated, unless it spans the picture and soon ends.
+    if 2 * thick > length and (length < _SHORTEST_BLOCK or (fill != 0 and closed < width)):
+        return False
+    return bool(evidence >= need + _SHARE * length and level < length - 1)
 
 
 @kernel
-def find_dropouts(
-    planes: Array, ahead: int, top: int, bottom: int, out: Array, limits: Array, sensitivity: float
-) -> None:
-    """A scan kernel: `out` is true in dropouts."""
-    values, lost = planes[0], planes[1]
-    end = values.shape[1] - MARGIN
-    for step in range(len(out)):
-        y = HISTORY + step
-        if y < top:
+def find_dropouts(planes: Array, strip: Strip, runs: Array, width: int, sensitivity: float) -> None:
+    """A scan kernel that lists the dropouts in `runs`."""
+    for step in range(len(strip.data)):
+        y, new, last = advance(planes, strip, step)
+        if y < 0:
             continue
-        low, high = extremes(values[y])
-        limits[0], limits[1] = lesser(limits[0], low), greater(limits[1], high)
-        for x in range(values.shape[1]):
-            lost[y, x] = 0
-        start = MARGIN
-        while start < end:
-            fill, stop = values[y, start], start + 1
-            if fill in (0.0, low, high):
-                while values[y, stop] == fill:
-                    stop += 1
-                last = min(y + ahead, bottom - 1)
-                if stop - start >= _SHORTEST and _is_lost(
-                    values, lost, y, start, stop, top, last, _EVIDENCE / sensitivity
-                ):
-                    for x in range(start, stop):
-                        lost[y, x] = out[step, x - MARGIN] = 1
+        low, high = extremes((y, last), planes)
+        first, final = _candidates((y, last), planes, low, high)
+        values, lost, start = row_of(planes, VALUES, y), row_of(planes, LOST, y), int(min(first, width))
+        while start <= final:
+            fill, stop = values[start], start + 1
+            while values[stop] == fill:
+                stop += 1
+            suspect = stop - start >= SHORTEST_RUN and (fill == 0 or fill == low or fill == high)  # noqa: SIM109
+            if suspect and _is_lost(planes, y, last, new > last, start, stop, width, _EVIDENCE / sensitivity):
+                note_run(runs, y - strip.settled, start, stop)
+                for x in range(start, stop):
+                    lost[x] = 1
             start = stop

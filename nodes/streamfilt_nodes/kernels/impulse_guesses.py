@@ -1,49 +1,57 @@
-"""What each pixel of a row is expected to be, and how far off that may be.
+"""What each pixel of a row is expected to be, and how far off that may be."""
 
-Pixel `x` has its expected value in `guess[2 * x]` and its spread in `guess[2 * x + 1]`: a loop that fills
-two arrays would need too many checks for overlap to vectorise.
-"""
+from functools import reduce
 
-from streamfilt_nodes.kernels.directions import Rows, predict
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
-from streamfilt_nodes.kernels.networks import sort
-from streamfilt_nodes.kernels.planes import known, lesser
+from streamfilt_nodes.kernels.directions import predict
+from streamfilt_nodes.kernels.impulse_survey import DOUBT, GUESS, SCENE, SPREAD, USUAL
+from streamfilt_nodes.kernels.lanes import Lanes, clip, is_known, known, lesser, sort, where
+from streamfilt_nodes.kernels.planes import VALUES, neighbours
+from streamfilt_nodes.kernels.stencil import Named, Planes, Total, stencil
 
-_HALF = 0.8
-_USUAL = 0.22
-_ALONG = 0.19
+# What a spread is made of.
+_RANKS = 1.1  # the range of the four neighbours that agree best
+_USUAL = 0.22  # that range in the last few rows
+_CHANGE = 0.028  # the change along the directions of the prediction
 
-
-@inlined
-def neighbours(plane: Array, up: int, y: int, down: int, x: int) -> tuple[float, ...]:
-    return (
-        plane[up, x + 1], plane[up, x + 2], plane[up, x + 3], plane[y, x + 1],
-        plane[y, x + 3], plane[down, x + 1], plane[down, x + 2], plane[down, x + 3],
-    )  # fmt: skip
+_LARGEST_ERROR = 7.7  # spreads
 
 
-@kernel
-def guess_by_rank(scene: Array, rows: Rows, lean: float, pace: float, usual: Array, guess: Array) -> None:
-    """Expect the median of the eight neighbours, give or take the range of the four that agree best.
+@stencil
+def admit(planes: Planes) -> None:
+    """Start a row of the scene from its values. An unknown one takes the value above it, or one beside it."""
+    values = planes[VALUES]
+    beside = (values[0, dx] for dx in (1, -1, 2, -2, 3, -3))
+    planes[SCENE].here = reduce(known, [values.here, planes[SCENE][-1, 0], *beside])
+    planes[DOUBT].here = 0
 
-    Where impulses `lean` to one side, a rank on the other side takes the median's place. `usual` follows
-    that range down each column, at this `pace`.
+
+@stencil
+def guess_by_rank(planes: Planes, columns: Planes, facts: Named, pace: Lanes) -> Total:
+    """Expect the median of the eight neighbours. `USUAL` follows at this `pace`; return its sum.
+
+    Where impulses lean to one side, a rank on the other side takes the median's place.
     """
-    low, high = min(max(lean, 0.0), 1.0), min(max(-lean, 0.0), 1.0)
-    for x in range(len(usual)):
-        s = sort(neighbours(scene, rows[1], rows[2], rows[3], x))
-        middle = s[3] + s[4]
-        guess[2 * x] = 0.5 * (middle + low * (s[1] + s[2] - middle) + high * (s[5] + s[6] - middle))
-        inner = lesser(s[4] - s[1], lesser(s[5] - s[2], s[6] - s[3]))
-        guess[2 * x + 1] = lesser(lesser(s[3] - s[0], s[7] - s[4]), inner)
-    for x in range(len(usual)):
-        usual[x] += pace * known(guess[2 * x + 1] - usual[x], 0.0)
-        guess[2 * x], guess[2 * x + 1] = guess[2 * x], _HALF * guess[2 * x + 1] + _USUAL * usual[x]
+    ranks, usual = sort(neighbours(planes[SCENE].mirrored())), columns[USUAL]
+    low, middle, high = (0.5 * (ranks[k] + ranks[k + 1]) for k in (1, 3, 5))
+    lean = facts["lean"]
+    columns[GUESS].here = middle + clip(lean, 0, 1) * (low - middle) + clip(-lean, 0, 1) * (high - middle)
+    closest = reduce(lesser, (ranks[k + 3] - ranks[k] for k in range(5)))
+    usual.here += pace * known(closest - usual.here, 0)
+    columns[SPREAD].here = _RANKS * closest + _USUAL * usual.here
+    return planes.total(usual.here)
 
 
-@kernel
-def guess_by_direction(scene: Array, rows: Rows, guess: Array) -> None:
-    """Expect what continues the edges and lines around."""
-    for x in range(len(guess) // 2):
-        expected, spread = predict(scene, rows, x)
-        guess[2 * x], guess[2 * x + 1] = expected, _ALONG * spread
+@stencil
+def guess_by_direction(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, Total]:
+    """Expect what continues the edges and lines around.
+
+    Sharp scenes err more than soft ones, so return the sum of trusted pixels' errors in spreads, and their
+    number.
+    """
+    guess, change = predict(planes[SCENE].mirrored())
+    spread = _CHANGE * change
+    columns[GUESS].here, columns[SPREAD].here = guess, spread
+    per_spread = 1 / (spread + facts["floor"])
+    error = abs(planes[VALUES].here - guess) * per_spread
+    trust = where(is_known(error), (1 - planes[DOUBT].here) * spread * per_spread, 0)
+    return planes.total(trust * lesser(error, _LARGEST_ERROR)), planes.total(trust)

@@ -1,69 +1,68 @@
 """What the impulse detector knows of a stream, and the part of it that comes from the raw values."""
 
-import numpy as np
+import math
 
-from streamfilt_nodes.kernels.jit import Array, kernel
-from streamfilt_nodes.kernels.planes import Facts, greater, known, lesser, rough_mean
+from streamfilt_nodes.kernels.lanes import add, greater, known, lesser, where
+from streamfilt_nodes.kernels.planes import RESOLUTION_FACTS, VALUES
+from streamfilt_nodes.kernels.stencil import Named, Planes, Total, stencil
 
-FACTS = (
-    "resolution",
-    "unit",  # of the sizes of impulses
-    "floor",  # the least spread
-    "rate",  # share of pixels that are impulses
-    "lean",  # above 0 if most impulses go up
-    "peaks",  # recent pixels far above all four neighbours
-    "pits",  # and far below
-    "errors",  # sum of recent errors, in spreads
-    "judged",  # the pixels in that sum
-    "hits",  # mean of the columns' HITS
-)
-USUAL, HITS, BUSY, SPIKY, CALMNESS, LEEWAY, COLUMNS = range(7)
-"""What is known of each column: its usual spread, recent impulses, mean step, mean height of lone peaks and
-pits nearby, weight in learning the rates, and the spread that those peaks add."""
+SCENE, DOUBT, PLANES = 1, 2, 3
+"""`DOUBT` holds the chance that each pixel is an impulse. In `SCENE` it is mended that far."""
+HISTORY = 2
+GUESS, SPREAD, USUAL, HITS, HEIGHT, SPIKY, BUSY, CALMNESS, COLUMNS = range(9)
+"""For each column of the row in hand: the expected value, and how far off that may be. For the last few rows:
+the spread of the neighbours' ranks, and the impulses. The height of a lone peak or
+pit in this row, and of those nearby; the steps nearby; and the weight that these leave it in learning."""
+FACTS = {
+    "unit": math.inf,  # of the sizes of impulses
+    "floor": 0.0,  # the least spread
+    "rate": 0.0,  # share of pixels that are impulses
+    "hits": 0.0,  # mean of the columns' HITS
+    "calmness": 0.0,  # mean of their CALMNESS
+    "spiky": 0.0,  # mean of SPIKY in the calm ones
+    "peaks": 0.0,  # recent pixels far above all four neighbours
+    "pits": 0.0,  # and far below
+    "lean": 0.0,  # above 0 if most impulses go up
+    "errors": 0.0,  # sum of recent errors, in spreads
+    "judged": 0.0,  # the pixels in that sum
+    "lines": 0.0,  # share of pixels that lie on thin lines
+    **RESOLUTION_FACTS,
+}
 
-_PEAK = 3.8
-_SKEW_MEMORY = 0.92
-_BUSY_PACE = 0.4
-_SPIKY_PACE = 0.1
-_UNKNOWN = 4.0
-_CALM = 2.0
-_SPIKY_WEIGHT = 1.5
-_EXCESS = 2.0
-_LEEWAY = 0.39
+_PEAK = 2.0  # usual spreads
+_BUSY_PACE = 0.26
+_SPIKY_PACE = 0.099
+_UNKNOWN = 2.0  # floors that an unknown pixel adds to BUSY
+_CALM = 1.4  # floors of BUSY that leave an eighth of the weight
+_SPIKY_WEIGHT = 0.64
 
 
-@kernel
-def survey(values: Array, y: int, down: int, columns: Array, facts: Facts) -> None:
-    """Find where the scene is calm, and where it has lone peaks of its own, as scattered cloud does."""
-    usual, busy, spiky, calmness = columns[USUAL], columns[BUSY], columns[SPIKY], columns[CALMNESS]
-    width, floor = len(usual), facts["floor"]
-    heights = np.zeros(width + 8)
-    peaks = pits = 0
-    for x in range(width):
-        n, w, e, s = values[y - 1, x + 2], values[y, x + 1], values[y, x + 3], values[down, x + 2]
-        above = values[y, x + 2] - greater(greater(n, s), greater(w, e))
-        below = lesser(lesser(n, s), lesser(w, e)) - values[y, x + 2]
-        heights[x + 4] = greater(greater(above, below), 0.0)
-        peaks += above > _PEAK * (usual[x] + floor)
-        pits += below > _PEAK * (usual[x] + floor)
-    facts["peaks"] = _SKEW_MEMORY * facts["peaks"] + peaks
-    facts["pits"] = _SKEW_MEMORY * facts["pits"] + pits
+@stencil
+def find_peaks(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, Total]:
+    """Measure lone peaks and pits. Return how many of each are large."""
+    values = planes[VALUES]
+    n, w, e, s = values[-1, 0], values[0, -1], values[0, 1], known(values[1, 0], values[-2, 0])
+    above = values.here - greater(greater(n, s), greater(w, e))
+    below = lesser(lesser(n, s), lesser(w, e)) - values.here
+    columns[HEIGHT].here = greater(greater(above, below), 0)
+    large = _PEAK * (columns[USUAL].here + facts["floor"])
+    return planes.total(above > large), planes.total(below > large)
 
-    # A pixel's own value must have no say in its weight, or the rates would be biased.
-    for x in range(width):
-        left = lesser(abs(values[y, x] - values[y, x + 1]), abs(values[y, x + 1] - values[y - 1, x + 1]))
-        right = lesser(abs(values[y, x + 4] - values[y, x + 3]), abs(values[y, x + 3] - values[y - 1, x + 3]))
-        busy[x] += _BUSY_PACE * known(left + right - busy[x], _UNKNOWN * floor if floor < np.inf else 0.0)
-    for x in range(width):
-        left = heights[x] + heights[x + 1] + heights[x + 2] + heights[x + 3]
-        right = heights[x + 5] + heights[x + 6] + heights[x + 7] + heights[x + 8]
-        spiky[x] += _SPIKY_PACE * (0.125 * (left + right) - spiky[x])
-    for x in range(width):
-        calm = greater(known(floor / (busy[x] + _SPIKY_WEIGHT * spiky[x] + _CALM * floor), 1.0), 1e-6)
-        calmness[x] = calm * calm * calm
-        heights[x] = calmness[x] * spiky[x]
-    scale = 1 / rough_mean(calmness)
-    everywhere = _EXCESS * scale * rough_mean(heights[:width])
-    for x in range(width):
-        calmness[x] *= scale
-        columns[LEEWAY, x] = _LEEWAY * greater(spiky[x] - everywhere, 0.0)
+
+@stencil
+def find_calm(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, Total]:
+    """Find where the scene is calm, and where it has lone peaks of its own, as scattered cloud does.
+
+    A pixel's own value has no say in its weight, or the rates would be biased. Return the sum of the weights,
+    and the weighted sum of `SPIKY`.
+    """
+    values, busy, spiky, floor = planes[VALUES], columns[BUSY], columns[SPIKY], facts["floor"]
+    steps = add(
+        lesser(abs(values[0, 2 * dx] - values[0, dx]), abs(values[0, dx] - values[-1, dx])) for dx in (-1, 1)
+    )
+    busy.here += _BUSY_PACE * known(steps - busy.here, where(floor < math.inf, _UNKNOWN * floor, 0))
+    heights = add(columns[HEIGHT][0, dx] for dx in range(-4, 5) if dx)
+    spiky.here += _SPIKY_PACE * (heights / 8 - spiky.here)
+    calm = greater(known(floor / (busy.here + _SPIKY_WEIGHT * spiky.here + _CALM * floor), 1), 1e-6) ** 3
+    columns[CALMNESS].here = calm
+    return planes.total(calm), planes.total(calm * spiky.here)

@@ -1,95 +1,110 @@
 """Fills unknown pixels: by straight lines across each gap at first, then by relaxing along edges."""
 
-import numpy as np
+import math
 
 from streamfilt_nodes.kernels.directions import predict
-from streamfilt_nodes.kernels.jit import Array, kernel
-from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, known, mirror_margins, rows_around
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.lanes import Lanes, equal, is_known, known, where
+from streamfilt_nodes.kernels.planes import REPAIRED, VALUES, Strip, advance, row_of
+from streamfilt_nodes.kernels.stencil import Planes, Row, Total, stencil
 
-PLANES = 3
+SPANS, PLANES = 1, 2
+"""`SPANS` holds the shortest gap that a pixel is known to lie in: 0 if it is good, infinity while no end is
+in sight, and -1 once the gap has proved too long."""
+HISTORY = 2
+DEPTH, CLOSED, BELOW, COLUMNS = range(4)
+"""For each column: the rows in its open gap, those in the gap that the new row closes, and the new value."""
+
 _SWEEPS = 4
+_STEP = 0.8  # of the way to the prediction; neighbours that move together would overshoot with a whole one
 
 
-@kernel
-def _bridge_row(values: Array, spans: Array, holes: Array, y: int, max_gap: int) -> None:
-    """List the unknown columns of row `y` after their count, and give each a first value.
+@stencil
+def _open(planes: Planes, columns: Planes, fresh: Lanes) -> Total:
+    """Note the holes of a new row. Return the depth of the deepest gap that it closes."""
+    value = planes[VALUES].here
+    hole, depth = ~is_known(value), where(fresh > 0, 0, columns[DEPTH].here)
+    planes[SPANS].here = where(hole, math.inf, 0)
+    columns[DEPTH].here, columns[CLOSED].here, columns[BELOW].here = hole * (depth + 1), ~hole * depth, value
+    return planes.most(~hole * depth)
 
-    `spans` takes the length of the shortest gap that a pixel is known to lie in.
-    """
-    end, count, x = values.shape[1] - MARGIN, 0, MARGIN
-    while x < end:
+
+@stencil
+def _bridge_lone(planes: Planes, max_gap: Lanes) -> tuple[Total, Total]:
+    """Bridge holes one pixel wide, which most are. Return the first and last column of the others."""
+    values, spans = planes[VALUES], planes[SPANS]
+    lone = (spans.here > 0) & equal(spans[0, -1] + spans[0, 1], 0) & (max_gap > 0)
+    column = where((spans.here > 0) & ~lone, planes.column, math.nan)
+    values.here = where(lone, 0.5 * (values[0, -1] + values[0, 1]), known(values.here, values[-1, 0]))
+    spans.here = where(lone, 1, spans.here)
+    return planes.least(column), planes.most(column)
+
+
+@inlined
+def _bridge_across(values: Array, spans: Array, x: int, last: int, width: int, max_gap: int) -> None:
+    """Draw straight lines across the short gaps of one row, between columns `x` and `last`."""
+    while x <= last:
         start = x
-        while x < end and values[y, x] != values[y, x]:
+        while spans[x] == math.inf:
             x += 1
-        if x > start:
-            left = known(values[y, start - 1], values[y, x])
-            slope = (known(values[y, x], left) - left) / (x - start + 1)
-            short = x - start <= max_gap and left == left
+        if 0 < x - start <= max_gap and x - start < width:
+            left = values[start - 1] if start else values[x]
+            slope = (values[x] - left) / (x - start + 1) if x < width else 0.0
             for at in range(start, x):
-                values[y, at] = left + slope * (at - start + 1) if short else values[y - 1, at]
-                spans[y, at] = x - start if short else np.inf
-                count += 1
-                holes[y, count] = at
+                values[at], spans[at] = left + slope * (at - start + 1), x - start
         x += 1
-    holes[y, 0] = count
 
 
-@kernel
-def _bridge_columns(
-    values: Array, spans: Array, holes: Array, y: int, first: int, depths: Array, max_gap: int
-) -> None:
-    """Draw straight lines down the gaps that row `y` closes, in the rows from `first` on.
-
-    `depths[0]` holds the rows in each column's open gap, and `depths[1]` the last row that it was seen in.
-    """
-    for k in range(int(known(holes[y - 1, 0], 0))):
-        x = int(holes[y - 1, k + 1])
-        if depths[1, x]:
-            continue
-        depth, start = depths[0, x], max(y - depths[0, x], first)
-        below = values[y, x]
-        slope = known((below - values[start - 1, x]) / (y - start + 1), 0)
-        for at in range(start, y):
-            if depth <= max_gap and depth <= spans[at, x]:
-                values[at, x], spans[at, x] = below - slope * (y - at), depth
-            elif spans[at, x] == np.inf:
-                values[at, x], spans[at, x] = below, -1
-        depths[0, x] = 0
+@stencil
+def _bridge_down(planes: Planes, columns: Planes, distance: Lanes, max_gap: Lanes) -> None:
+    """Continue straight lines down the gaps that have just closed, `distance` rows below this one."""
+    values, spans = planes[VALUES], planes[SPANS]
+    depth, below = columns[CLOSED].here, columns[BELOW].here
+    chosen = (depth >= distance) & (depth <= spans.here)
+    above = known(values[-1, 0], below)
+    values.here = where(chosen, above + (below - above) / (distance + 1), values.here)
+    spans.here = where(chosen, where(depth <= max_gap, depth, -1), spans.here)
 
 
-@kernel
-def _relax(values: Array, spans: Array, holes: Array, y: int, top: int, last: int) -> None:
-    rows = rows_around(y, top, last)
-    for row in rows:
-        mirror_margins(values, row)
-    for k in range(int(holes[y, 0])):
-        x = int(holes[y, k + 1])
-        if spans[y, x] > 0:
-            values[y, x] = known(predict(values, rows, max(x - MARGIN, 0))[0], values[y, x])
+@stencil
+def _relax(planes: Planes, final: Lanes) -> None:
+    """Move each hole towards its prediction. One with good pixels on all four sides needs only one turn."""
+    values, spans = planes[VALUES].mirrored(), planes[SPANS]
+    crowded = spans[-1, 0] + spans[0, -1] + spans[0, 1] + spans[1, 0] > 0
+    moving = (spans.here > 0) & (crowded | (final > 0))
+    planes.skip_unless(moving)
+    step = where(spans[0, -1] + spans[0, 1] > 0, _STEP, 1) * (predict(values)[0] - values.here)
+    values.here = where(moving, values.here + known(step, 0), values.here)
+
+
+@stencil
+def _settle(planes: Planes, columns: Planes, max_gap: Lanes, out: Row, flags: Row) -> None:
+    span, value = planes[SPANS].here, planes[VALUES].here
+    planes.skip_unless(span > 0)
+    too_long = equal(span, math.inf) & (columns[DEPTH].here > max_gap)
+    filled = (span > 0) & ~too_long & (abs(value) < math.inf) & (max_gap > 0)
+    out.here = where(filled, value, out.here)
+    flags.flag(filled, REPAIRED)
 
 
 @kernel
 def inpaint(
-    planes: Array, ahead: int, top: int, bottom: int, out: Array, depths: Array, max_gap: int
+    planes: Array, strip: Strip, out: Array, flags: Array, columns: Array, width: int, max_gap: int
 ) -> None:
-    """A scan kernel: `out` takes the value of each unknown pixel, or NaN where its gap is too long."""
-    values, spans, holes = planes[0], planes[1], planes[2]
-    for step in range(len(out)):
-        y = HISTORY + step
-        new = y + ahead
-        if new < bottom:
-            _bridge_row(values, spans, holes, new, max_gap)
-            for k in range(int(holes[new, 0])):
-                depths[1, int(holes[new, k + 1])] = 1
-            _bridge_columns(values, spans, holes, new, y, depths, max_gap)
-            for k in range(int(holes[new, 0])):
-                x = int(holes[new, k + 1])
-                depths[0, x], depths[1, x] = depths[0, x] + 1, 0
-        last = min(new, bottom - 1)
-        for lag in range(int(_SWEEPS) - 1, -1, -1):
-            if top <= min(y + lag, new) <= last:
-                _relax(values, spans, holes, min(y + lag, new), top, last)
-        for k in range(int(holes[y, 0]) if y >= top else 0):
-            x = int(holes[y, k + 1])
-            too_long = spans[y, x] < 0 or (spans[y, x] == np.inf and depths[0, x] > max_gap)
-            out[step, x - MARGIN] = np.nan if too_long else values[y, x]
+    """A scan kernel that fills the bad pixels of `out`, and adds `REPAIRED` to their `flags`."""
+    for step in range(len(strip.data)):
+        y, new, last = advance(planes, strip, step)
+        if new == last:
+            deepest = int(_open((new, last), planes, columns, new == 0))
+            start, end = _bridge_lone((new, last), planes, max_gap)
+            if start <= end:
+                values, spans = row_of(planes, VALUES, new), row_of(planes, SPANS, new)
+                _bridge_across(values, spans, int(start), int(end), width, max_gap)
+            for row in range(max(new - deepest, y), new):
+                _bridge_down((row, last), planes, columns, new - row, max_gap)
+        for lag in range(_SWEEPS - 1, -1, -1):
+            row = min(y + lag, new)
+            if 0 <= row <= last:
+                _relax((row, last), planes, lag == 0)
+        if y >= 0:
+            _settle((y, last), planes, columns, max_gap, out[y - strip.settled], flags[y - strip.settled])

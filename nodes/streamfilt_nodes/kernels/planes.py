@@ -1,119 +1,101 @@
-"""The working memory of scan kernels, and the operations that they share.
+"""What scan kernels share.
 
-A scan kernel is called as `kernel(planes, ahead, top, bottom, out, ...)`. `planes[0]` holds the rows as
-float64, with `MARGIN` more columns on each side; what is bad or outside the picture is NaN. The other
-planes are the kernel's own, and move along with the rows. Rows `top` to `bottom` are in the picture.
-
-Step `k` settles row `HISTORY + k` into `out[k]`, and may read no further than `ahead` rows below it.
+A scan kernel is called as `kernel(planes, strip, ...)`. It meets each row of a picture once, and settles it
+`strip.ahead` rows later. `planes` are rings of rows, as `kernels.stencil` lays them out. The first holds the
+values, with NaN for bad ones; the others are the kernel's own.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined
+from streamfilt_nodes.kernels.lanes import Lanes, where
+from streamfilt_nodes.kernels.stencil import MARGIN, Plane, Planes, Row, Total, stencil
 
 Facts = Any
 """A record of named numbers, which a kernel reads and writes."""
 
-HISTORY = 7
-MARGIN = 2
+VALUES = 0
+SHORTEST_RUN = 6
+SPIKE, REPAIRED = 1, 8
+"""Flags. Any below `REPAIRED` mark a bad value."""
+
+_COARSEST = 1 / 64  # the resolution, as a share of the largest value
 
 
-@kernel
-def load(data: Array, flags: Array, real: int, plane: Array) -> None:
-    """Copy the first `real` rows of `data` into `plane`, and NaN for the rest and for bad values."""
-    width = data.shape[1]
-    for y in range(len(data)):
-        for x in range(width):
-            bad = (flags[y, x] != 0) & (flags[y, x] < 8) | (y >= real)
-            value = np.float64(data[y, x])
-            plane[y, x + MARGIN] = np.nan if bad else value
-        for x in range(MARGIN):
-            plane[y, x] = plane[y, width + MARGIN + x] = np.nan
+class Strip(NamedTuple):
+    """Rows that arrive together. Step `k` takes in row `k` of `data`."""
+
+    data: Array
+    flags: Array
+    first: int
+    """The place in the picture of the first row of `data`."""
+    settled: int
+    """And that of the first row to settle, with which the kernel's results begin."""
+    ahead: int
+    height: int
+    """Rows in the picture, as far as is known. Those of `data` from there on mean nothing."""
 
 
-@inlined
-def known(value: float, otherwise: float) -> float:
-    return value if value == value else otherwise
-
-
-@inlined
-def lesser(value: float, other: float) -> float:
-    """The lower of the two, or `other` if `value` is NaN."""
-    return value if value < other else other
-
-
-@inlined
-def greater(value: float, other: float) -> float:
-    """The higher of the two, or `other` if `value` is NaN."""
-    return value if value > other else other
+@stencil
+def _admit(planes: Planes, data: Row, flags: Row) -> None:
+    planes[VALUES].here = where((flags.here > 0) & (flags.here < REPAIRED), math.nan, data.here)
 
 
 @inlined
-def rough_log2(value: float) -> float:
-    """The logarithm to within 0.05, read from the bits of the number. Unlike `log2`, it vectorises."""
-    return float(np.float64(value).view(np.int64)) * 2.0**-52 - 1022.957
+def advance(planes: Array, strip: Strip, step: int) -> tuple[int, int, int]:
+    """Take in a row. Return the row to settle (negative at first), the new row, and the last real one."""
+    new = strip.first + step
+    if new < strip.height:
+        _admit((new, new), planes, strip.data[step], strip.flags[step])
+    return new - strip.ahead, new, new if new < strip.height else strip.height - 1
 
 
 @inlined
-def _ordinal(value: float) -> int:
-    """An integer that sorts as `value` does. Only integer minima and maxima vectorise."""
-    bits = np.float64(value).view(np.int64)
-    return int(bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF))
+def row_of(planes: Array, plane: int, y: int) -> Array:
+    """Row `y` of a plane, from its first column on. The right margin follows the last."""
+    row: Array = planes[plane, y % (planes.shape[1] - 1), MARGIN:]
+    return row
 
 
 @inlined
-def _from_ordinal(ordinal: int) -> float:
-    return float(np.int64(ordinal ^ ((ordinal >> 63) & 0x7FFFFFFFFFFFFFFF)).view(np.float64))
+def note_run(runs: Array, row: int, start: int, stop: int) -> None:
+    """Add to a list of damaged runs, whose first entry holds their number."""
+    runs[0, 0] = count = runs[0, 0] + 1
+    runs[count, 0], runs[count, 1], runs[count, 2] = row, start, stop
 
 
-@kernel
-def extremes(row: Array) -> tuple[float, float]:
+def neighbours(plane: Plane) -> list[Lanes]:
+    return [plane[dy, dx] for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
+
+
+@stencil
+def extremes(planes: Planes) -> tuple[Total, Total]:
     """The lowest and highest known value; infinity and its negative if there is none."""
-    low, high = _ordinal(np.inf), _ordinal(-np.inf)
-    for x in range(len(row)):
-        low = min(low, _ordinal(known(row[x], np.inf)))
-        high = max(high, _ordinal(known(row[x], -np.inf)))
-    return _from_ordinal(low), _from_ordinal(high)
+    return planes.least(planes[VALUES].here), planes.most(planes[VALUES].here)
 
 
-@kernel
-def rough_mean(row: Array) -> float:
-    """The mean of every fourth value."""
-    total = 0.0
-    for x in range(0, len(row), 4):
-        total += row[x]
-    return total / ((len(row) + 3) // 4)
+@stencil
+def _steps(planes: Planes) -> tuple[Total, Total, Total]:
+    value = planes[VALUES].here
+    step = abs(value - planes[VALUES][0, 1])
+    fraction = abs(value - value.call("rint"))
+    return planes.least(where(step > 0, step, math.nan)), planes.most(abs(value)), planes.most(fraction)
 
 
-@kernel
-def finest_step(row: Array, finest: float) -> float:
-    """The resolution of the values: the smallest step between neighbours in `row`, or `finest` if less.
+RESOLUTION_FACTS = {"resolution": math.inf, "finest": math.inf, "largest": 0.0, "fraction": 0.0}
 
-    A step counts as at most 1/32 of its values, or a lone spike on a flat scene would pass for one count.
+
+@inlined
+def follow_resolution(planes: Array, y: int, facts: Facts) -> None:
+    """Take the smallest step between neighbours so far for one count.
+
+    It is at most a small share of the values, or a lone spike on a flat scene would pass for one count.
     """
-    least = _ordinal(finest)
-    for x in range(len(row) - 1):
-        a, b = row[x], row[x + 1]
-        step = lesser(max(abs(a), abs(b)) / 32, abs(a - b))
-        step = greater(step, 1.0) if (a == np.rint(a)) & (b == np.rint(b)) else step
-        least = min(least, _ordinal(step if abs(a - b) > 0 else np.inf))
-    return _from_ordinal(least)
-
-
-@inlined
-def rows_around(y: int, top: int, last: int) -> tuple[int, int, int, int, int]:
-    """Rows `y - 2` to `y + 2`. One that lies outside `top` to `last` gives way to a nearer one."""
-    up = y - 1 if y > top else min(y + 1, last)
-    down = y + 1 if y < last else up
-    return y - 2 if y - 2 >= top else up, up, y, down, y + 2 if y + 2 <= last else down
-
-
-@inlined
-def mirror_margins(plane: Array, y: int) -> None:
-    """Fill the margins of row `y` from the second column on each side: no value is its own neighbour."""
-    last = plane.shape[1] - MARGIN - 1
-    left, right = plane[y, min(MARGIN + 1, last)], plane[y, max(last - 1, MARGIN)]
-    for x in range(MARGIN):
-        plane[y, x], plane[y, last + 1 + x] = left, right
+    step, size, fraction = _steps((y, y), planes)
+    facts["finest"], facts["largest"] = min(facts["finest"], step), max(facts["largest"], size)
+    facts["fraction"] = max(facts["fraction"], fraction)
+    if facts["largest"] > 0:
+        facts["resolution"] = max(
+            min(facts["finest"], _COARSEST * facts["largest"]), 0.0 if facts["fraction"] else 1.0
+        )

@@ -1,60 +1,68 @@
 """Measures the white noise in one row, in the zones of it where the scene is calmest."""
 
-import numpy as np
+import math
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
-from streamfilt_nodes.kernels.networks import gather, sort
-from streamfilt_nodes.kernels.planes import MARGIN, known, lesser, rough_log2
+from streamfilt_nodes.kernels.jit import Array, inlined
+from streamfilt_nodes.kernels.lanes import is_known, known, rough_log2, where
+from streamfilt_nodes.kernels.planes import VALUES, Facts
+from streamfilt_nodes.kernels.stencil import Planes, Total, stencil
+
+NOISE_FACTS = {"noise": 0.0, "measured": 0.0}
+"""The mean level of the last rows, and how many they are."""
 
 _ZONES = 8
-_MOST = 48  # pixels measured in a zone
+_MOST = 64  # pixels measured in a zone
+_ROWS = 64  # in the mean level
 _MEAN_OF_NOISE = 0.7979  # of |x|, for unit Gaussian noise
+_SECOND_LOWEST = 0.85  # the second lowest of eight means falls short by this much of their scatter
+
+
+@stencil
+def _sums(planes: Planes) -> tuple[Total, Total, Total, Total, Total, Total, Total]:
+    values = planes[VALUES]
+    bend, above = ((values[dy, -1] - values[dy, 0]) + (values[dy, 1] - values[dy, 0]) for dy in (0, -1))
+    return (
+        planes.total(known(abs(bend), 0)),
+        planes.total(is_known(bend)),
+        planes.total(known(abs(bend - above), 0)),
+        planes.total(is_known(bend - above)),
+        planes.total(known(abs(values[0, -2] - values[0, 2]), 0)),
+        planes.total(where(abs(bend) > 0, rough_log2(abs(bend)), 0)),
+        planes.total(abs(bend) > 0),
+    )
 
 
 @inlined
-def _calm(zones: Array, measure: int) -> float:
-    return float(sort(gather(zones, measure * _ZONES, 1, _ZONES))[1])
+def _two_lowest(lowest: tuple[float, float], value: float) -> tuple[float, float]:
+    return min(lowest[0], value), min(lowest[1], max(lowest[0], value))
 
 
-@kernel
-def measure_row(values: Array, y: int) -> tuple[float, float, float, float]:
-    """Four measures that all equal the standard deviation of white noise on a flat scene.
+@inlined
+def measure_row(planes: Array, y: int, width: int) -> tuple[float, float, float, float]:
+    """Three measures that all equal the standard deviation of white noise on a flat scene, and its evenness.
 
-    They come from: second differences along the row; the change in those from the row above; differences
-    four pixels apart; and second differences again, but in the average zone. The first is NaN if too
-    little of the row is known, and the second infinite if too little of the one above.
+    They come from second differences along the row, from the change in those since the row above, and from
+    differences four pixels apart. Each is infinite if too little is known. Evenness is the geometric mean of
+    the second differences over their mean: 0.66 for Gaussian noise, and less for most scenes.
     """
-    width = values.shape[1] - 2 * MARGIN
     length = min(max(width // _ZONES, 8), _MOST, width)
-    zones, total, bits = np.full(3 * _ZONES, np.inf), 0.0, 0.0
-    used = bent = 0
-    # The second lowest of eight means falls short by 0.85 of their scatter.
-    gain = 1 / (_MEAN_OF_NOISE * (1 - 0.85 / np.sqrt(length)))
+    along = across = wide = math.inf, math.inf
+    total = all_bits = all_bent = 0.0
     for zone in range(_ZONES):
         start = (width - length) * (2 * zone + 1) // (2 * _ZONES)
-        here, above = values[y, start:], values[y - 1, start:]
-        along = across = wide = 0.0
-        count = both = 0
-        for x in range(length):
-            bend = (here[x + 1] - here[x + 2]) + (here[x + 3] - here[x + 2])
-            change = bend - ((above[x + 1] - above[x + 2]) + (above[x + 3] - above[x + 2]))
-            along, count = along + known(abs(bend), 0.0), count + (bend == bend)
-            across, both = across + known(abs(change), 0.0), both + (change == change)
-            bits, bent = bits + (rough_log2(abs(bend)) if abs(bend) > 0 else 0.0), bent + (abs(bend) > 0)
-            wide += known(abs(here[x] - here[x + 4]), 0.0)
-        if along > 0 and 2 * count >= length:  # A constant zone is no-data or saturation.
-            zones[zone], zones[2 * _ZONES + zone] = along / count / 6**0.5, wide / count / 2**0.5
-            zones[_ZONES + zone] = across / both / 12**0.5 if both else np.inf
-            total, used = total + along, used + 1
-    along = gain * _calm(zones, 0) if used > 1 else np.nan
-    return along, gain * _calm(zones, 1), gain * _calm(zones, 2), 2 ** (bits / bent) * bent / total
+        bends, count, changes, both, steps, bits, bent = _sums((y, y, start, start + length), planes)
+        if bends > 0 and 2 * count >= length:  # A constant zone is no-data or saturation.
+            along = _two_lowest(along, bends / count / math.sqrt(6))
+            across = _two_lowest(across, changes / both / math.sqrt(12) if both else math.inf)
+            wide = _two_lowest(wide, steps / count / math.sqrt(2))
+            total, all_bits, all_bent = total + bends, all_bits + bits, all_bent + bent
+    gain = 1 / (_MEAN_OF_NOISE * (1 - _SECOND_LOWEST / math.sqrt(length)))
+    return gain * along[1], gain * across[1], gain * wide[1], 2.0 ** (all_bits / all_bent) * all_bent / total
 
 
-@kernel
-def follow_noise(along: float, across: float, track: Array) -> None:
-    """Add a row's measures to `track`: the mean level over about 64 rows, and the rows in that mean."""
-    level = lesser(across, along)
-    if level < np.inf:
-        track[1] = min(track[1] + 1, 64)
-        limit = 2 * track[0] if track[0] else np.inf  # so that no single row can pull it far
-        track[0] += (min(level, limit) - track[0]) / track[1]
+@inlined
+def follow_noise(level: float, facts: Facts) -> None:
+    if level < math.inf:
+        facts["measured"] = min(facts["measured"] + 1, _ROWS)
+        limit = 2 * facts["noise"] if facts["noise"] else math.inf  # so that no single row can pull it far
+        facts["noise"] += (min(level, limit) - facts["noise"]) / facts["measured"]

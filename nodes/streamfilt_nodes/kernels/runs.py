@@ -1,79 +1,47 @@
 """Finds stretches of a row that do not belong between the rows above and below."""
 
-import numpy as np
+import math
 
+from streamfilt_nodes.kernels import run_scores
 from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.lanes import Lanes, is_known, known, lesser
 from streamfilt_nodes.kernels.planes import (
-    HISTORY,
-    MARGIN,
+    RESOLUTION_FACTS,
+    SHORTEST_RUN,
+    VALUES,
+    Facts,
+    Strip,
+    advance,
     extremes,
-    finest_step,
-    greater,
-    known,
-    lesser,
-    rough_log2,
+    follow_resolution,
+    note_run,
 )
+from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Total, stencil
 
-PLANES = 2
-RESOLUTION, LOW, HIGH, RIDGE, FACTS = range(5)
-"""Places in the array of what is known about the stream."""
+FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, **RESOLUTION_FACTS}
 
-_EVIDENCE = 24.0  # bits
-_DROP = 20.0
-_STRAY = 0.02
-_WIDEN = 1.0
-_PACE = 0.2
-_SCATTER = 0.6
-_SLACK = 0.02
-_SMALL = 1.3
-_REST = 0.5
-_SPAN_SHARE = 0.8
-_STREAK = 4.0
-_STREAK_FLOOR = 1.0
-_STREAK_BITS = 1.5
+_EVIDENCE = 24.0  # bits that make a run
+_DROP = 20.0  # bits against it that end one
+_PROMISE = 7.0  # bits in eight pixels, without which a row is not searched
+_EDGE = 4  # pixels; a run is likelier to reach the edge than to stop this near it
+_RANGE_PACE = 0.02  # at which the range shrinks to that of the latest rows
 _RIDGE_MEMORY = 0.998
-_RIDGE_SHARE = 0.7
-_CLIP = 4.0
-_ROUGH = 0.15
-_PROMISE = 7.0
-_START = 1.0
+_WHOLE = 0.7  # share of a row from which a streak is damage, whatever lines the scene has
+
+_SCATTER = 0.6  # of the mean step between random values, in ranges, times the root of their number
+_SLACK = 0.02
+_LEAST_STEP = 0.15  # in ranges
+_LEAST_RANGE = 0.8  # of a run of garbage, as a share of the scene's
+_SMALL = 1.3  # scatter of the mean of small steps, beside that of all
+_REST = 0.5  # the rest of a row shares a run's verdict if its steps are this large beside the run's
 
 
 @inlined
-def _density(error: float, spread: float) -> float:
-    base = spread / (spread + abs(error))
-    return base * base * base
-
-
-@kernel
-def _score_garbage(above: Array, row: Array, below: Array, usual: Array, facts: Array, scores: Array) -> None:
-    """Bits of evidence that each pixel is drawn evenly from the range, and unrelated to its neighbours."""
-    span, floor = facts[HIGH] - facts[LOW], facts[RESOLUTION]
-    for x in range(len(scores)):
-        value, spread = row[x + 2], _WIDEN * known(usual[x + 2], span / 32) + floor
-        up, down = _density(value - above[x + 2], spread), _density(value - below[x + 2], spread)
-        side = _density(value - known(row[x + 1], row[x + 3]), spread)
-        near = known(up, known(down, side)) + known(down, known(up, side)) + known(side, known(up, down))
-        scores[x] = -rough_log2(known(near * span / (3 * spread) + _STRAY, 1.0))
-
-
-@kernel
-def _score_streaks(above: Array, row: Array, below: Array, usual: Array, facts: Array, scores: Array) -> None:
-    """Evidence that each pixel stands well clear of both the pixel above and the one below."""
-    floor, ridge = _STREAK_FLOOR * facts[RESOLUTION], _RIDGE_SHARE * facts[RIDGE]
-    for x in range(len(scores)):
-        value, up, down = row[x + 2], above[x + 2], below[x + 2]
-        clear = abs(value - 0.5 * (up + down)) - 0.5 * abs(up - down)
-        limit = greater(_STREAK * (0.5 * abs(up - down) + 0.5 * usual[x + 2] + floor), ridge)
-        scores[x] = _STREAK_BITS * lesser(known(2 * clear / limit - 1, -0.2), 1.0)
-
-
-@kernel
-def _next_run(scores: Array, start: int, evidence: float) -> tuple[int, int]:
+def _next_run(scores: Array, start: int, width: int, evidence: float) -> tuple[int, int]:
     """The first stretch from `start` on whose scores add up to `evidence`; an empty one if there is none."""
     total = best = 0.0
     stop = start
-    for x in range(start, len(scores)):
+    for x in range(start, width):
         total += scores[x]
         if total > best:
             best, stop = total, x + 1
@@ -83,126 +51,86 @@ def _next_run(scores: Array, start: int, evidence: float) -> tuple[int, int]:
             total = best = 0.0
             start = x + 1
     if best < evidence:
-        return len(scores), len(scores)
-    # A run is likelier to reach the edge than to stop just short of it.
-    return 0 if start < 4 else start, len(scores) if stop > len(scores) - 4 else stop
+        return width, width
+    return 0 if start < _EDGE else start, width if stop > width - _EDGE else stop
 
 
-@kernel
-def _is_promising(scores: Array) -> bool:
-    """Whether any eight scores together could be part of a run. Most rows end here."""
-    found = 0
-    for x in range(len(scores) - 7):
-        first = scores[x] + scores[x + 1] + scores[x + 2] + scores[x + 3]
-        found += first + scores[x + 4] + scores[x + 5] + scores[x + 6] + scores[x + 7] > _PROMISE
-    return found > 0
+@stencil
+def _steps(planes: Planes, most: Lanes) -> tuple[Total, Total, Total]:
+    """The sum of the steps along the row; that sum with each step counted up to `most`; and their number."""
+    step = abs(planes[VALUES].here - planes[VALUES][0, 1])
+    return (
+        planes.total(known(step, 0)),
+        planes.total(known(lesser(most, step), 0)),
+        planes.total(is_known(step)),
+    )
 
 
-@kernel
-def _roughness(row: Array, other: Array, most: float) -> float:
-    """The mean distance between two rows, each value counted up to `most`; infinite if none is known."""
-    total = count = 0.0
-    for x in range(min(len(row), len(other))):
-        distance = lesser(most, abs(row[x] - other[x]))
-        total, count = total + known(distance, 0.0), count + (distance == distance)
-    return lesser(total / count, np.inf)
+@stencil
+def _forget(planes: Planes) -> None:
+    planes[VALUES].here = math.nan
 
 
-@kernel
-def _is_random(run: Array, span: float) -> bool:
-    """Whether a run is as rough as values drawn evenly from the span, whose steps average a third of it."""
-    low, high = extremes(run)
-    span, scatter = max(high - low, _SPAN_SHARE * span), _SCATTER / np.sqrt(len(run)) + _SLACK
-    if _roughness(run, run[1:], np.inf) < max(1 / 3 - scatter, _ROUGH) * span:
-        return False
+@inlined
+def _garbage_in(planes: Array, y: int, start: int, stop: int, width: int, span: float) -> tuple[int, int]:
+    """The columns to flag for a suspect run, if it is as rough as values drawn evenly from the range."""
+    inside, _, count = _steps((y, y, start, stop - 1), planes, 0)
+    total, _, in_row = _steps((y, y), planes, 0)
+    if in_row - count > width // 4 and (total - inside) * count > _REST * inside * (in_row - count):
+        start, stop = 0, width
+    low, high = extremes((y, y, start, stop), planes)
+    span, scatter = max(high - low, _LEAST_RANGE * span), _SCATTER / math.sqrt(stop - start) + _SLACK
+    total, small, count = _steps((y, y, start, stop - 1), planes, span / 8)
+    # Steps between random values average a third of their range, or 0.88 of an eighth if capped at that.
     # Dense impulses make large steps too, but leave many small ones.
-    return bool(_roughness(run, run[1:], span / 8) > (0.88 - _SMALL * scatter) * span / 8)
+    rough = total >= max(1 / 3 - scatter, _LEAST_STEP) * span * count
+    return (start, stop) if rough and small > (0.88 - _SMALL * scatter) * span / 8 * count else (stop, stop)
 
 
-@kernel
-def _garbage_in(row: Array, start: int, stop: int, span: float) -> tuple[int, int]:
-    """The columns to flag for a suspect run. If the rest of the row is rough too, all share one verdict."""
-    run = row[start:stop]
-    outside = len(row) - len(run)
-    if outside > len(row) // 4:
-        inside = _roughness(run, run[1:], np.inf)
-        if len(row) * _roughness(row, row[1:], np.inf) - len(run) * inside > _REST * outside * inside:
-            start, stop = 0, len(row)
-    return (start, stop) if _is_random(row[start:stop], span) else (stop, stop)
-
-
-@kernel
-def _upright_ridge(scene: Array, y: int) -> float:
-    """The contrast of the strongest thin line that runs down through the last rows."""
-    strongest = 0.0
-    for x in range(scene.shape[1] - 4):
-        low, high = np.inf, -np.inf
-        for row in range(y - 4, y + 1):
-            left, right = scene[row, x + 2] - scene[row, x], scene[row, x + 2] - scene[row, x + 4]
-            low = lesser(known(lesser(left, right), 0.0), low)
-            high = greater(known(greater(left, right), 0.0), high)
-        strongest = greater(greater(low, -high), strongest)
-    return strongest
+@inlined
+def _follow_scene(planes: Array, y: int, last: int, columns: Array, facts: Facts) -> None:
+    low, high = extremes((y, last), planes)
+    if low <= high:
+        seen = facts["low"] <= facts["high"]
+        facts["low"] = min(facts["low"] + _RANGE_PACE * (low - facts["low"]), low) if seen else low
+        facts["high"] = max(facts["high"] + _RANGE_PACE * (high - facts["high"]), high) if seen else high
+    follow_resolution(planes, y, facts)
+    if y == 0:
+        usual = math.nan
+        for row in range(last + 1):
+            total, _, count = _steps((row, last), planes, 0)
+            usual = total / count if count and not usual < total / count else usual
+        run_scores.start_changes((y, last), planes, columns, usual)
 
 
 @kernel
 def find_runs(
-    planes: Array,
-    ahead: int,
-    top: int,
-    bottom: int,
-    out: Array,
-    usual: Array,
-    facts: Array,
-    sensitivity: float,
+    planes: Array, strip: Strip, runs: Array, columns: Array, facts: Facts, width: int, sensitivity: float
 ) -> None:
-    """A scan kernel: `out` is true in damaged runs."""
-    values, scene = planes[0], planes[1]
-    width = out.shape[1]
-    scores, changes = np.empty(width), np.zeros(width + 2 * MARGIN)
-    for step in range(len(out)):
-        y = HISTORY + step
-        if y < top:
+    """A scan kernel that lists the damaged `runs`."""
+    scores = columns[run_scores.SCORE, MARGIN:]
+    for step in range(len(strip.data)):
+        y, _, last = advance(planes, strip, step)
+        if y < 0:
             continue
-        above, row = scene[y - 1], values[y]
-        below = values[y + 1] if ahead else above
-        low, high = extremes(row)
-        facts[LOW] = lesser(facts[LOW] + 0.02 * (low - facts[LOW]), low) if low < np.inf else facts[LOW]
-        facts[HIGH] = (
-            greater(facts[HIGH] + 0.02 * (high - facts[HIGH]), high) if low < np.inf else facts[HIGH]
-        )
-        facts[RESOLUTION] = finest_step(row, facts[RESOLUTION])
-        if y == top:
-            first = _START * min(_roughness(row, row[1:], np.inf), _roughness(below, below[1:], np.inf))
-            for x in range(len(usual)):
-                usual[x] = first if first < np.inf else np.nan
-        for streaks in range(2 if ahead else 1):
-            if streaks:
-                _score_streaks(above, row, below, usual, facts, scores)
-            else:
-                _score_garbage(above, row, below, usual, facts, scores)
-            stop = 0 if _is_promising(scores) else width
-            while stop < width:
-                start, stop = _next_run(scores, stop, _EVIDENCE / sensitivity)
+        at = y, last
+        _follow_scene(planes, y, last, columns, facts)
+        for streaks in range(2):
+            if not streaks:
+                run_scores.score_garbage(at, planes, columns, facts)
+            elif run_scores.score_streaks(at, planes, columns, facts, facts["ridge"]) > _WHOLE * width:
+                run_scores.score_streaks(at, planes, columns, facts, 0)
+            done = 0 if run_scores.best_eight(at, planes, columns) > _PROMISE else width
+            while done < width:
+                start, stop = _next_run(scores, done, width, _EVIDENCE / sensitivity)
                 if start < stop and not streaks:
-                    start, stop = _garbage_in(row[MARGIN:-MARGIN], start, stop, facts[HIGH] - facts[LOW])
-                for x in range(start, stop):
-                    out[step, x] = 1
-        for x in range(MARGIN):
-            scene[y, x] = scene[y, width + MARGIN + x] = np.nan
-        for x in range(width):
-            value = np.nan if out[step, x] else row[x + 2]
-            scene[y, x + 2] = known(value, above[x + 2])
-        floor = facts[RESOLUTION]
-        for x in range(width):
-            change = lesser(_CLIP * (usual[x + 2] + floor), abs(row[x + 2] - above[x + 2]))
-            change = np.nan if out[step, x] else change
-            changes[x + 2] = known(change, usual[x + 2])
-        changes[0] = changes[1] = changes[2]
-        changes[width + 2] = changes[width + 3] = changes[width + 1]
-        for x in range(width):
-            change = 0.2 * (changes[x] + changes[x + 1] + changes[x + 2] + changes[x + 3] + changes[x + 4])
-            usual[x + 2] = known(usual[x + 2] + _PACE * (change - usual[x + 2]), known(change, usual[x + 2]))
-        facts[RIDGE] *= _RIDGE_MEMORY
-        if (y - top) % 4 == 0:
-            facts[RIDGE] = max(facts[RIDGE], _upright_ridge(scene, y))
+                    start, stop = _garbage_in(planes, y, start, stop, width, facts["high"] - facts["low"])
+                start, done = max(start, done), stop
+                if stop - start >= SHORTEST_RUN:
+                    note_run(runs, y - strip.settled, start, stop)
+                    _forget((y, last, start, stop), planes)
+        run_scores.settle(at, planes, columns, facts)
+        run_scores.follow_changes(at, planes, columns)
+        facts["ridge"] *= _RIDGE_MEMORY
+        if y % run_scores.HISTORY == 0:
+            facts["ridge"] = max(facts["ridge"], run_scores.upright_ridge(at, planes))

@@ -1,86 +1,110 @@
 """Finds pixels stuck at the lowest or highest value, where such pixels fall at random."""
 
-import numpy as np
+import math
 
-from streamfilt_nodes.kernels.jit import Array, kernel
-from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, extremes
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.lanes import Lanes, add, equal, greater, lesser, rough_log2, where
+from streamfilt_nodes.kernels.planes import SPIKE, VALUES, Facts, Strip, advance, extremes
+from streamfilt_nodes.kernels.stencil import Named, Planes, Row, Total, stencil
 
 PLANES = 1
-LEVEL, HITS, NEAR_MISSES, SITES, TOTAL, PIXELS, FACTS = range(7)
-"""Columns in the array of what is known about the lowest value, and the highest."""
+HISTORY = 2
+FACTS = {
+    "level": math.nan,
+    "sites": 0.0,  # recent pixels around which the scene is far from the level
+    "hits": 0.0,  # those of them at the level
+    "misses": 0.0,  # and near it, as the scene's own extremes would be as often
+    "total": 0.0,  # recent pixels at the level
+    "pixels": 0.0,
+}
+"""What is known about the lowest value, and likewise about the highest."""
+HITS, SITES, COLUMNS = range(3)
 
-_MEMORY = 0.97
-_LEAST = 0.02
-_SURE = 2.0
-_SATURATED = 0.9
-_ODDS = 1.0
-_PRIOR = 1.0
-_RARE = 1e-3
-_NEAR = 0.3
-_FAR = 0.08
-_MISSES = 3.0
-
-
-@kernel
-def _count(values: Array, y: int, other: float, facts: Array) -> None:
-    """Count the pixels at the level and near it, at sites where the scene around is far from it."""
-    level = facts[LEVEL]
-    span = abs(other - level)
-    hits = misses = sites = total = 0
-    for x in range(values.shape[1] - 2 * MARGIN):
-        left, distance = values[y, x + 1], abs(values[y, x + 2] - level)
-        site = (left != other) & (abs(left - level) > _FAR * span)
-        site &= (values[y, x + 3] != level) & (values[y - 1, x + 2] != level)
-        sites += site
-        hits += site & (distance == 0)
-        misses += site & (distance > 0) & (distance < 0.6 * abs(left - level))
-        total += distance == 0
-    for fact, count in enumerate((hits, misses, sites, total, values.shape[1] - 2 * MARGIN)):
-        facts[HITS + fact] = _MEMORY * facts[HITS + fact] + count
+_MEMORY = 0.97  # of the counts, from row to row
+_FAR = 0.08  # share of the range between the two levels
+_NEAR_MISS = 0.4  # share of the way from the level to the scene
+_MISSES = 3.0  # hits that a near miss explains
+_LEAST = 0.008  # share of the sites that must be hit
+_COLUMN_PRIOR = 20.0  # sites
+_SATURATED = 0.9  # chance that a truly saturated pixel's neighbour is saturated too
+_UNLIKE = 0.3  # share of the range, from which on a neighbour counts fully against saturation
+_RARE = 1e-3  # least share of truly saturated pixels
+_ODDS = 1.4  # bits in favour of damage
 
 
-@kernel
-def _mark(values: Array, y: int, last: int, facts: Array, side: int, out: Array) -> None:
-    """Mark the pixels at one level, but for those that have too many like them around to be chance."""
-    level, other = facts[side, LEVEL], facts[1 - side, LEVEL]
-    rate = facts[side, HITS] / facts[side, SITES]
-    spared = max(1 - rate - facts[1 - side, HITS] / (facts[1 - side, SITES] + 1), 0.05)
-    saturated = facts[side, TOTAL] / facts[side, PIXELS] - rate * (1 + 1 / np.sqrt(facts[side, HITS]))
-    enough = _ODDS - _PRIOR * np.log(max(saturated, _RARE))
-    same, unlike = np.log(1 + _SATURATED * spared / rate), np.log(1 - _SATURATED)
-    per_unit = 1 / (_NEAR * abs(other - level))
-    for x in range(len(out)):
-        if values[y, x + MARGIN] != level:
-            continue
-        wide = close = -same
-        for row in range(y - 2, last + 1):
-            for column in range(5):
-                value = values[row, x + column]
-                evidence = same if value == level else unlike * min(abs(value - level) * per_unit, 1.0)
-                evidence = evidence if abs(value - other) > 0 else 0.0
-                wide += evidence
-                close += evidence if row >= y - 1 and 1 <= column <= 3 else 0.0
-        out[x] = max(wide, close) < enough
+@stencil
+def _count(planes: Planes, level: Lanes, other: Lanes) -> tuple[Total, Total, Total, Total]:
+    values = planes[VALUES]
+    distance, scene = abs(values.here - level), abs(values[0, -1] - level)
+    site = (scene > _FAR * abs(other - level)) & ~equal(values[0, -1], other)
+    site &= ~equal(values[0, 1], level) & ~equal(values[-1, 0], level)
+    hit, miss = equal(distance, 0), (distance > 0) & (distance < _NEAR_MISS * scene)
+    return planes.total(site), planes.total(site & hit), planes.total(site & miss), planes.total(hit)
+
+
+@stencil
+def _count_by_column(planes: Planes, columns: Planes, level: Lanes, other: Lanes) -> None:
+    site = abs(planes[VALUES][-1, 0] - level) > _FAR * abs(other - level)
+    columns[SITES].here = _MEMORY * columns[SITES].here + site
+    columns[HITS].here = _MEMORY * columns[HITS].here + (site & equal(planes[VALUES].here, level))
+
+
+@stencil
+def _mark(planes: Planes, columns: Planes, facts: Named, other: Named, enough: Lanes, flags: Row) -> None:
+    """Mark the pixels at one level, but for those whose neighbours give `enough` bits for saturation."""
+    values, level = planes[VALUES], facts["level"]
+    planes.skip_unless(equal(values.here, level))
+    hits, sites = (add(columns[count][0, dx] for dx in (-1, 0, 1)) for count in (HITS, SITES))
+    rate = greater(hits / (sites + _COLUMN_PRIOR), facts["hits"] / facts["sites"])
+    spared = greater(1 - rate - other["hits"] / (other["sites"] + 1), 0.05)
+    alike, unlike = rough_log2(1 + _SATURATED * spared / rate), math.log2(1 - _SATURATED)
+    per_unit = 1 / (_UNLIKE * abs(other["level"] - level))
+
+    def evidence(value: Lanes) -> Lanes:
+        bits = where(equal(value, level), alike, unlike * lesser(abs(value - level) * per_unit, 1))
+        return where(abs(value - other["level"]) > 0, bits, 0)
+
+    around = {(dy, dx): evidence(values[dy, dx]) for dy in range(-2, 3) for dx in range(-2, 3) if dy or dx}
+    close = add(bits for (dy, dx), bits in around.items() if max(abs(dy), abs(dx)) == 1)
+    flags.flag(equal(values.here, level) & (greater(add(around.values()), close) < enough), SPIKE)
+
+
+@inlined
+def _follow_level(facts: Facts, extreme: float, beyond: bool) -> None:
+    """Start again from a new extreme, or from any while there is no sign of damage at the old one."""
+    if beyond or (facts["hits"] < 0.5 and abs(extreme) < math.inf):
+        facts["level"] = extreme
+        facts["sites"] = facts["hits"] = facts["misses"] = facts["total"] = facts["pixels"] = 0
 
 
 @kernel
 def find_salt_pepper(
-    planes: Array, ahead: int, top: int, bottom: int, out: Array, facts: Array, sensitivity: float
+    planes: Array,
+    strip: Strip,
+    flags: Array,
+    columns: Array,
+    pepper: Facts,
+    salt: Facts,
+    width: int,
+    sensitivity: float,
 ) -> None:
-    """A scan kernel: `out` is true at salt and pepper."""
-    values = planes[0]
-    for step in range(len(out)):
-        y = HISTORY + step
-        found = extremes(values[y + ahead])
+    """A scan kernel that adds `SPIKE` to `flags`."""
+    for step in range(len(strip.data)):
+        y, new, last = advance(planes, strip, step)
+        low, high = extremes((new, last), planes)
+        _follow_level(pepper, low, low < pepper["level"])
+        _follow_level(salt, high, high > salt["level"])
         for side in range(2):
-            beyond = found[side] > facts[side, LEVEL] if side else found[side] < facts[side, LEVEL]
-            if beyond or (facts[side, HITS] < 0.5 and abs(found[side]) < np.inf):
-                for fact in range(FACTS):
-                    facts[side, fact] = found[side] if fact == LEVEL else 0
-        for side in range(2):
-            _count(values, y + ahead, facts[1 - side, LEVEL], facts[side])
-        for side in range(2):
-            hits = facts[side, HITS]
-            proven = hits - _SURE * np.sqrt(hits) - _MISSES * facts[side, NEAR_MISSES]
-            if y >= top and proven > _LEAST / sensitivity * facts[side, SITES]:
-                _mark(values, y, y + min(ahead, 2), facts, side, out[step])
+            facts, other = (salt, pepper) if side else (pepper, salt)
+            sites, hits, misses, total = _count((new, last), planes, facts["level"], other["level"])
+            facts["sites"] = sites = _MEMORY * facts["sites"] + sites
+            facts["hits"] = hits = _MEMORY * facts["hits"] + hits
+            facts["misses"] = misses = _MEMORY * facts["misses"] + misses
+            facts["total"] = _MEMORY * facts["total"] + total
+            facts["pixels"] = _MEMORY * facts["pixels"] + width
+            # Two standard deviations of the count are put down to chance.
+            if y >= 0 and hits - 2 * math.sqrt(hits) - _MISSES * misses > _LEAST / sensitivity * sites:
+                saturated = facts["total"] / facts["pixels"] - (hits + math.sqrt(hits)) / sites
+                enough = _ODDS - math.log2(max(saturated, _RARE))
+                _count_by_column((y, last), planes, columns[side], facts["level"], other["level"])
+                _mark((y, last), planes, columns[side], facts, other, enough, flags[y - strip.settled])

@@ -2,40 +2,40 @@
 
 from streamfilt_nodes.kernels.dct import basis, close_row, open_row, shrink_blocks
 from streamfilt_nodes.kernels.jit import Array, kernel
-from streamfilt_nodes.kernels.planes import HISTORY, MARGIN, known
+from streamfilt_nodes.kernels.planes import VALUES, Facts, Strip, advance, row_of
 from streamfilt_nodes.kernels.row_noise import follow_noise, measure_row
 
 PLANES = 6
+HISTORY = 7
+_PILOT = 3
 _SMALL, _MEDIUM, _LARGE = basis(4), basis(8), basis(16)
-_GAIN = 1.0
 
 
 @kernel
-def smooth_all(
-    planes: Array, ahead: int, top: int, bottom: int, out: Array, track: Array, noise: float
-) -> None:
-    """A scan kernel: `out` takes the smoothed rows. A `noise` of NaN is measured, and kept in `track`.
+def smooth_all(planes: Array, strip: Strip, out: Array, facts: Facts, width: int, noise: float) -> None:
+    """A scan kernel: `out` takes the smoothed rows. A `noise` of NaN is measured.
 
     The first stage needs 7 rows of look-ahead, and the second 3 more for small blocks and 15 for large.
     """
-    values, first, pilot, second = planes[0], planes[1:3], planes[3], planes[4:6]
+    values, first, pilot, second = planes[VALUES], planes[1:_PILOT], planes[_PILOT], planes[_PILOT + 1 :]
     small, medium, large = _SMALL.copy(), _MEDIUM.copy(), _LARGE.copy()
-    lag, rest = min(ahead, 7), min(max(ahead - 7, 0), 15)
-    for step in range(len(out)):
-        y = HISTORY + step
-        new, middle = y + ahead, y + rest
+    lag, rest = min(strip.ahead, 7), min(max(strip.ahead - 7, 0), 15)
+    for step in range(len(strip.data)):
+        y, new, last = advance(planes, strip, step)
+        middle = y + rest
         open_row(first, new)
         open_row(second, new)
-        if new < bottom and noise != noise:
-            along, across, _, _ = measure_row(values, new)
-            follow_noise(along, across, track)
-        level = known(noise, _GAIN * track[0])
-        if middle >= top and level > 0:
-            end = middle + lag
-            shrink_blocks(values, pilot[:0], first, end, top, min(end, bottom - 1), medium, level)
-        close_row(values, first, middle, pilot[middle, MARGIN:-MARGIN])
+        if new == last and noise != noise:
+            along, across, _, _ = measure_row(planes, new, width)
+            follow_noise(min(along, across), facts)
+        level = noise if noise == noise else facts["noise"]
+        if 0 <= middle <= last:
+            if level > 0:
+                shrink_blocks(values, pilot[:0], first, middle + lag, min(middle + lag, last), medium, level)
+            close_row(values, first, middle, row_of(planes, _PILOT, middle))
         for matrices in (small, large if rest >= 15 else medium):
             end = y + matrices.shape[1] - 1
-            if y >= top and end <= middle and level > 0:
-                shrink_blocks(values, pilot, second, end, top, min(end, bottom - 1), matrices, level)
-        close_row(pilot, second, y, out[step])
+            if y >= 0 and end <= middle and level > 0:
+                shrink_blocks(values, pilot, second, end, min(end, last), matrices, level)
+        if y >= 0:
+            close_row(pilot, second, y, out[y - strip.settled])

@@ -1,0 +1,145 @@
+"""Finds impulses, row by row.
+
+A row is judged first against the ranks of its neighbours, which dense impulses cannot mislead, and then
+against a prediction from the scene: the picture with each pixel mended as far as it is doubted.
+"""
+
+import math
+
+from streamfilt_nodes.kernels.impulse_guesses import admit, guess_by_direction, guess_by_rank
+from streamfilt_nodes.kernels.impulse_odds import COLUMN_PRIOR, count_calm, weigh
+from streamfilt_nodes.kernels.impulse_rates import update_rates
+from streamfilt_nodes.kernels.impulse_survey import DOUBT, HITS, find_calm, find_peaks
+from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.planes import SPIKE, Facts, Strip, advance, follow_resolution
+from streamfilt_nodes.kernels.stencil import Planes, Row, Total, stencil
+
+_FLOOR = 0.98  # the least spread: this share of one count,
+_SHARED = 0.28  # and this share of the row's usual spread
+_PACE = 0.059  # at which the usual spread follows
+_MEMORY = 0.857  # of the counts of peaks and errors, from row to row
+_COLUMN_MEMORY = 0.932
+_LINE_PACE = 0.02
+_FIT = 1.1
+_FIRST_FIT = 0.48
+_TRUST = 1.0
+_RARE = 0.01
+_ROW_PRIOR = 53.0
+_FLAG = 0.31
+_DECISIVE = 9.1
+_FIRST_DECISIVE = 13.0
+_LEAN = 4.8
+_DENSE = 0.031
+_GATE = 0.55
+_WIDEST_GATE = 6.0
+_ZONES, _SAMPLES = 8, 7  # parts of a row, and pixels of each, that show how calm it is
+
+
+@stencil
+def _settle(planes: Planes, columns: Planes, flags: Row) -> Total:
+    doubt = planes[DOUBT].here
+    flags.flag(doubt > _FLAG, SPIKE)
+    columns[HITS].here = _COLUMN_MEMORY * columns[HITS].here + doubt + 1e-9
+    return planes.total(doubt)
+
+
+@inlined
+def _survey(planes: Array, y: int, last: int, columns: Array, facts: Facts, width: int) -> None:
+    """Guess a row by rank, and learn what its raw values tell."""
+    usual = guess_by_rank((y, last), planes, columns, facts, max(_PACE, 1 / (y + 1)))
+    facts["floor"] = _FLOOR * facts["resolution"] + _SHARED * usual / width
+    if facts["unit"] == math.inf:
+        facts["unit"] = facts["floor"]
+    peaks, pits = find_peaks((y, last), planes, columns, facts)
+    facts["peaks"], facts["pits"] = _MEMORY * facts["peaks"] + peaks, _MEMORY * facts["pits"] + pits
+    calmness, spiky = find_calm((y, last), planes, columns, facts)
+    facts["calmness"], facts["spiky"] = calmness / width, spiky / calmness
+
+
+@inlined
+def _judge(
+    planes: Array,
+    y: int,
+    last: int,
+    columns: Array,
+    table: Array,
+    facts: Facts,
+    width: int,
+    doubted: float,
+    boost: float,
+    first: bool,
+) -> float:
+    """Weigh a row in which `doubted` pixels were doubted so far, and return how many are now."""
+    rate = facts["rate"]
+    crowding = max((doubted + _ROW_PRIOR) / (rate * width + _ROW_PRIOR), 1.0)
+    trust = _TRUST * crowding * rate / (rate + _RARE) / (1 - min(rate, 0.6)) / (facts["hits"] + COLUMN_PRIOR)
+    fit = ((_FIT * facts["errors"] + 8) / (facts["judged"] + 8)) ** (_FIRST_FIT if first else 1.0)
+    decisive = _FIRST_DECISIVE if first else _DECISIVE
+    # The rarer impulses are, the further out a pixel must lie to be worth judging.
+    gate = min(_GATE / math.sqrt(boost * crowding * rate), _WIDEST_GATE)
+    zone = width / _ZONES
+    for k in range(_ZONES):
+        start, stop = int(k * zone), int((k + 1) * zone)
+        length = min(stop - start, _SAMPLES)
+        start += _SAMPLES * y % (stop - start - length + 1)
+        count_calm(
+            (y, last, start, start + length),
+            planes,
+            columns,
+            table,
+            facts,
+            fit,
+            decisive,
+            max(zone / length, 1.0),
+        )
+    doubt, lines = weigh((y, last), planes, columns, table, facts, fit, decisive, gate, boost, trust)
+    if first:
+        facts["lines"] += max(_LINE_PACE, 1 / (y + 4)) * (lines / width - facts["lines"])
+        facts["rate"] = update_rates(table)
+        skew = (facts["peaks"] - facts["pits"]) / (facts["peaks"] + facts["pits"] + 4)
+        facts["lean"] = _LEAN * skew * facts["rate"]
+    return float(doubt)
+
+
+@kernel
+def find_impulses(
+    planes: Array,
+    strip: Strip,
+    flags: Array,
+    columns: Array,
+    table: Array,
+    doubted: Array,
+    facts: Facts,
+    width: int,
+    sensitivity: float,
+) -> None:
+    """A scan kernel that adds `SPIKE` to `flags`. `doubted` is a ring of the sum of each row's doubt."""
+    for step in range(len(strip.data)):
+        y, new, last = advance(planes, strip, step)
+        if new == last:
+            admit((new, last), planes)
+            doubted[new % len(doubted)] = 0
+            follow_resolution(planes, new, facts)
+        for turn in range(max(strip.ahead, 2)):
+            row, first = max(new - 1 - turn, y), turn == 0
+            if not 0 <= row <= last:
+                continue
+            slot = row % len(doubted)
+            if first:
+                _survey(planes, row, last, columns, facts, width)
+            elif row == y or max(facts["rate"], doubted[slot] / width) > _DENSE:
+                errors, judged = guess_by_direction((row, last), planes, columns, facts)
+                facts["errors"], facts["judged"] = (
+                    _MEMORY * facts["errors"] + errors,
+                    _MEMORY * facts["judged"] + judged,
+                )
+            else:
+                continue
+            doubted[slot] = _judge(
+                planes, row, last, columns, table, facts, width, doubted[slot], sensitivity**2, first
+            )
+        if y >= 0:
+            facts["hits"] = (
+                _COLUMN_MEMORY * facts["hits"]
+                + _settle((y, last), planes, columns, flags[y - strip.settled]) / width
+            )
