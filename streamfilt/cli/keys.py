@@ -3,11 +3,18 @@ import re
 from pathlib import Path
 
 from streamfilt.errors import InputError
+from streamfilt.graph.plan import DEFAULT_WORKER
 from streamfilt.transport.keys import default_folder, make_keys
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="+", metavar="WORKER", help="The workers that run on this machine.")
+    parser.add_argument(
+        "names",
+        nargs="*",
+        default=[DEFAULT_WORKER],
+        metavar="WORKER",
+        help=f"The workers that run on this machine. Default: {DEFAULT_WORKER}.",
+    )
     parser.add_argument("--keys", type=Path, metavar="DIR", help="Default: ~/.config/streamfilt/keys.")
 
 

@@ -67,3 +67,8 @@ def test_a_long_run_shows_progress_on_a_terminal(graph_file, plugin):
         process.send_signal(signal.SIGINT)
         assert process.wait() == 0
     os.close(screen)
+
+
+def test_keys_with_no_name_are_for_the_default_worker(tmp_path):
+    streamfilt("keys", "--keys", tmp_path / "keys")
+    assert sorted(path.name for path in (tmp_path / "keys").iterdir()) == ["main.public", "main.secret"]

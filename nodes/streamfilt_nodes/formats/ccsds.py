@@ -1,6 +1,5 @@
 """CCSDS space packets of one APID: a row for each packet, and a channel for each numeric field."""
 
-import io
 import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -50,32 +49,31 @@ class Ccsds(Format):
 def _follow(inlet: Inlet, packets: Packets, skips: Skips) -> Iterator[Array | Jump | Lost]:
     counter = Counter(SEQUENCE_BITS, skips)
 
-    def take(chunk: bytes, last: bool) -> Iterator[Array | Jump]:
-        if len(found := packets.feed(chunk, last)):
-            yield from counter.follow(found, sequence_counts(found))
+    def find(chunk: bytes, last: bool) -> Array:
+        found = packets.feed(chunk, last)
         if last and (rest := packets.drop_rest()):
             place = f"byte {packets.position - rest:,}"
             if inlet.live:
                 skips.report(place, f"a packet is cut short; {rest:,} bytes skipped")
-            elif packets.position == _file_size(inlet):  # Otherwise the run was stopped.
+            elif not inlet.stopped:
                 raise InputError(
                     f"{inlet.name} is cut short or is not packets: the one at {place} is not whole"
                 )
+        return found
 
-    for chunk in filter(None, inlet.chunks()):
-        if isinstance(chunk, Lost):
-            yield from take(b"", last=True)
+    def take(chunks: list[bytes], last: bool) -> Iterator[Array | Jump]:
+        if len(found := np.concatenate([find(chunk, last) for chunk in chunks])):
+            yield from counter.follow(found, sequence_counts(found))
+
+    for burst in inlet.bursts():
+        if isinstance(burst, Lost):
+            yield from take([b""], last=True)
             yield from counter.finish()
-            yield chunk
-        else:
-            yield from take(chunk, last=inlet.messages)
-    yield from take(b"", last=True)
+            yield burst
+        elif any(burst):
+            yield from take(burst, last=inlet.messages)
+    yield from take([b""], last=True)
     yield from counter.finish()
-
-
-def _file_size(inlet: Inlet) -> int:
-    with inlet.whole() as file:
-        return file.seek(0, io.SEEK_END)
 
 
 class _Cadence:

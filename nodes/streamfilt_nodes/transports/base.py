@@ -9,6 +9,7 @@ from typing import IO
 
 MAX_MESSAGE_BYTES = 1 << 24
 POLL_SECONDS = 0.1
+_BURST_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,26 @@ class Inlet(ABC):
 
         A quiet input yields `b""` a few times a second, so that a reader never waits without end.
         """
+
+    def has_more(self) -> bool:
+        """Whether the chunk after the last one is known to have arrived."""
+        return False
+
+    def bursts(self) -> Iterator[list[bytes] | Lost]:
+        """The chunks, together as far as they have arrived, for formats that are slow on one at a time."""
+        burst: list[bytes] = []
+        size = 0
+        for chunk in self.chunks():
+            if isinstance(chunk, bytes):
+                burst.append(chunk)
+                size += len(chunk)
+                if chunk and size < _BURST_BYTES and self.has_more():
+                    continue
+            yield burst
+            burst, size = [], 0
+            if isinstance(chunk, Lost):
+                yield chunk
+        yield burst
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:

@@ -1,6 +1,7 @@
 """MQTT 3.1.1 at quality of service 1, through paho-mqtt."""
 
 import os
+import select
 import ssl
 import threading
 from collections import deque
@@ -69,8 +70,14 @@ class MqttInlet(FeedInlet):
     messages = True
     _resumed = False
 
+    def has_more(self) -> bool:
+        """Bytes that wait may be no message, but then the next chunk is an empty one, and comes at once."""
+        connection = self._client.socket()
+        return bool(connection and select.select([connection], [], [], 0)[0])
+
     def _session(self) -> Iterator[bytes | Lost]:
         session, arrived = _Session(self._address), deque[Any]()
+        self._client = session.client
         session.client.on_message = lambda _client, _data, message: arrived.append(message)
         try:
             yield from session.connect()

@@ -1,6 +1,7 @@
 """UDP: each datagram is a message."""
 
 import ipaddress
+import select
 import socket
 import sys
 from collections.abc import Iterator
@@ -20,10 +21,14 @@ _SO_RXQ_OVFL = 40  # Linux: each datagram comes with the count of those dropped 
 class UdpInlet(FeedInlet):
     messages = True
 
+    def has_more(self) -> bool:
+        return bool(select.select([self._port], [], [], 0)[0])
+
     def _session(self) -> Iterator[bytes | Lost]:
         if _is_multicast(self._address.host):
             raise cannot_listen(self._address, "multicast groups are not supported")
         with listen(self._address, socket.SOCK_DGRAM, _BUFFER_BYTES) as port, Skips(self.name) as skips:
+            self._port = port
             port.settimeout(POLL_SECONDS)
             if sys.platform == "linux":
                 with suppress(OSError):

@@ -77,16 +77,19 @@ class _Socket:
 class ZmqInlet(FeedInlet):
     messages = True
 
+    def has_more(self) -> bool:
+        return bool(self._port.socket.poll(0))
+
     def _session(self) -> Iterator[bytes | Lost]:
         settings = self._address.settings
         if settings.socket == "pull":
-            port = _Socket(self._address, zmq.PULL, {})
+            self._port = _Socket(self._address, zmq.PULL, {})
         else:
-            port = _Socket(self._address, zmq.SUB, {zmq.SUBSCRIBE: settings.topic.encode()})
+            self._port = _Socket(self._address, zmq.SUB, {zmq.SUBSCRIBE: settings.topic.encode()})
         try:
-            yield from self._messages(port)
+            yield from self._messages(self._port)
         finally:
-            port.close()
+            self._port.close()
 
     def _messages(self, port: _Socket) -> Iterator[bytes | Lost]:
         cause = "the sender has gone, has the wrong socket type, or passed the limit on message size"

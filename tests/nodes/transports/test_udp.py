@@ -53,3 +53,14 @@ def test_a_sink_with_no_listener_warns_and_goes_on(caplog):
         outlet.send(bytes(65_508))
     outlet.close()
     assert "nothing listens there" in caplog.text
+
+
+def test_datagrams_that_have_arrived_come_together_and_wait_for_no_more(port):
+    number = free_port()
+    bursts = open_inlet(f"udp://:{number}", threading.Event()).bursts()
+    next(bursts)
+    for messages in ([b"1", b"2", b"3"], [b"4"]):
+        for message in messages:
+            port.sendto(message, (LOOPBACK, number))
+        assert next(bursts) == messages
+    bursts.close()

@@ -119,11 +119,11 @@ class Lines:
                 size -= len(piece)
 
     def _decoded(self) -> Iterator[Piece]:
-        chunks = self._inlet.chunks()
         if self._inlet.messages:
-            yield from (_as_lines(chunk) if isinstance(chunk, bytes) else chunk for chunk in chunks)
+            for burst in self._inlet.bursts():
+                yield burst if isinstance(burst, Lost) else b"".join(map(_as_lines, burst))
             return
-        start = b""
+        chunks, start = self._inlet.chunks(), b""
         for chunk in chunks:
             start = start + chunk if isinstance(chunk, bytes) else b""
             if len(start) >= 4 or start[1:].endswith(b"\n"):
