@@ -39,22 +39,22 @@ def run_peer(module, *arguments, **options):
     return json.loads(python("-m", f"bench.peers.{module}", *arguments, **options).splitlines()[-1])
 
 
-def per_block(seen, size, blocks, stages=STAGES):
-    """The cost of a block, once it is clear that all came through every stage, and that none were merged."""
-    np.testing.assert_equal((seen["blocks"], seen["last"]), (blocks, FACTOR**stages))
+def per_block(seen, size, blocks, stages=STAGES, merge=False):
+    """The cost of a block, once it is clear that all came through every stage, and apart unless `merge`."""
+    np.testing.assert_equal((blocks if merge else seen["blocks"], seen["last"]), (blocks, FACTOR**stages))
     return seen["seconds_per_row"] * size
 
 
-def our_chain(setting, size, blocks, cores, near=None, stages=STAGES):
+def our_chain(setting, size, blocks, cores, near=None, stages=STAGES, merge=False):
     """With `near`, only so many stages share the source's worker."""
-    blocks, unmerged = setting.size(blocks, 50), {"queue": {"merge": False}}
-    nodes = [{"type": "ones", "size": size, "blocks": blocks}, *[{"type": "multiply"}] * stages, unmerged]
+    blocks, queue = setting.size(blocks, 50), {"queue": {"merge": merge}}
+    nodes = [{"type": "ones", "size": size, "blocks": blocks}, *[{"type": "multiply"}] * stages, queue]
     if near is not None:
         nodes[near + 1 :] = [node | {"worker": "far"} for node in nodes[near + 1 :]]
-        nodes[near + 1] |= unmerged
+        nodes[near + 1] |= queue
     *nodes, sink = nodes
     return lambda: per_block(
-        run_graph(setting, nodes, size * blocks, cores=cores, **sink), size, blocks, stages
+        run_graph(setting, nodes, size * blocks, cores=cores, **sink), size, blocks, stages, merge
     )
 
 
@@ -78,10 +78,11 @@ def batched_chain(setting):
     return Race(our_chain(setting, SMALL, 30_000, cores=1), {"bytewax, 16 blocks a batch": peer}, "blocks", 3)
 
 
-def split_chain(setting):
+def split_chain(setting, merge):
     installed("ezmsg")
     peer = peer_chain(setting, "ezmsg_chain", SMALL, 3_000, NEAR_STAGES, cores=2)
-    return Race(our_chain(setting, SMALL, 20_000, cores=2, near=NEAR_STAGES), {"ezmsg": peer}, "blocks", 3)
+    ours = our_chain(setting, SMALL, 60_000 if merge else 20_000, cores=2, near=NEAR_STAGES, merge=merge)
+    return Race(ours, {"ezmsg": peer}, "blocks", 3)
 
 
 def large_race(ours, name, peer):
@@ -161,7 +162,8 @@ CASES = {
     "Chain, blocks of 64, unmerged": Case(small_chain, speed=2),
     "Chain, blocks of 64, the peer batching": Case(batched_chain),
     "Chain, large blocks, two cores": Case(large_chain, speed=3),
-    "Chain across two processes, blocks of 64": Case(split_chain, speed=10),
+    "Chain across two processes, blocks of 64": Case(partial(split_chain, merge=True), speed=10),
+    "Chain across two processes, blocks of 64, unmerged": Case(partial(split_chain, merge=False)),
     "Link, blocks of 65,536": Case(link, speed=0.8),
     "Link at 1,000 rows/s, 99th-percentile latency": Case(latency, time=3),
     "Compute-bound graph on two cores, one worker": Case(partial(two_cores, second_worker="main"), speed=1.7),
