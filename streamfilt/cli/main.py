@@ -35,8 +35,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main() -> None:
-    tune_process()
-    arguments = _parse(sys.argv[1:])
+    try:
+        tune_process()
+        arguments = _parse(sys.argv[1:])
+    except KeyboardInterrupt:  # The command's imports take a moment.
+        sys.exit(INTERRUPTED)
     logging.root.addHandler(Messages(arguments))
     log = logging.getLogger("streamfilt")
     log.setLevel(logging.WARNING if arguments.quiet else logging.INFO)

@@ -127,6 +127,8 @@ def _find_names(above: list[Line], model: Line) -> int | None:
             headings.append(k)
         elif headings and line.filled:
             break
+        elif line.kinds[:1] == model.kinds[:1] == [Cell.TIME]:
+            continue  # However odd the rest, this is a row.
         elif line.filled and not line.agrees(model) and (odd := odd + 1) > _ODD_LINES:
             return None
 
