@@ -1,6 +1,7 @@
-"""Measures what watching costs: the CPU time of `denoise` with no monitor, an idle one, and a viewer.
+"""Measures what watching adds to the CPU time of `denoise`.
 
-The viewer asks as the page does, from another process, whose time is not counted.
+The runs that are compared go side by side, each in its own process, so that all meet the same load on the
+machine. The viewer asks as the page does, from this process, whose time is not counted.
 """
 
 import argparse
@@ -10,7 +11,6 @@ import tempfile
 import time
 import urllib.request
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from streamfilt.cli.job import Job
 from streamfilt.monitor.access import Access
 from streamfilt.monitor.board import Board
 from streamfilt.monitor.gauges import Gauges
+from streamfilt.monitor.report.survey import with_surveys
 from streamfilt.monitor.server import Server
 from streamfilt.runtime.run import Execution, plan_graph
 
 POLL_SECONDS = 0.2
-MODES = ("none", "idle", "viewer")
+MODES = ("unwatched", "nobody looks", "one viewer", "report")
 # kind, shape, type, and rows a second; `None` is flat out.
 CASES = {
     "samples, 8 channels": ("samples", (8_000_000, 8), "float64", None),
@@ -43,20 +44,30 @@ def view(port):
         time.sleep(POLL_SECONDS)
 
 
-def cpu_seconds(job, mode, viewers):
-    execution = Execution(plan_graph(job.graph()))
+def measure(job, mode, ports):
+    """The CPU time and the duration of one run, in seconds."""
+    plan = plan_graph(job.graph())
+    execution = Execution(with_surveys(plan) if mode == "report" else plan)
     gauges = Gauges(execution.plan, execution.summary)
     execution.watchers.append(gauges.watch)
-    if mode != "none":
+    if mode in ("nobody looks", "one viewer"):
         access = Access("0")
         execution.companion = Server(Board(execution, gauges, ""), access).serving()
-    viewing = viewers.submit(view, access.port) if mode == "viewer" else None
+    if mode == "one viewer":
+        ports.put(access.port)
     began = time.process_time()
-    execution.run()
-    seconds = time.process_time() - began
-    if viewing:
-        viewing.result()
-    return seconds
+    summary = execution.run()
+    return time.process_time() - began, summary.seconds
+
+
+def side_by_side(pool, ports, folder, kind, pace):
+    runs = []
+    for mode in MODES:
+        files = (f"{folder}/in.npy", f"{folder}/{mode}.npy", None, None)
+        job = Job(*files, False, {}, {"kind": kind, "pace": pace}, {})
+        runs.append(pool.submit(measure, job, mode, ports))
+    view(ports.get())
+    return [run.result() for run in runs]
 
 
 def damaged(shape, dtype):
@@ -69,20 +80,24 @@ def damaged(shape, dtype):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=7, help="The best is taken. Default: 7.")
+    parser.add_argument("--repeats", type=int, default=7, help="The median is taken. Default: 7.")
     repeats = parser.parse_args().repeats
-    print("| Stream | No monitor, CPU s | Nobody looks | One viewer |\n|---|--:|--:|--:|")
-    viewers = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    with viewers, tempfile.TemporaryDirectory() as folder:
+    print("| Stream | Unwatched, CPU s | Nobody looks | One viewer | `--report` | Viewer, of a core |")
+    print("|---|--:|--:|--:|--:|--:|")
+    with (
+        ProcessPoolExecutor(len(MODES), multiprocessing.get_context("spawn")) as pool,
+        multiprocessing.Manager() as manager,
+        tempfile.TemporaryDirectory() as folder,
+    ):
         for name, (kind, shape, dtype, pace) in CASES.items():
-            source, target = (str(Path(folder) / file) for file in ("in.npy", "out.npy"))
-            np.save(source, damaged(shape, dtype))
-            job = Job(source, target, None, None, False, {}, {"kind": kind, "pace": pace}, {})
-            viewers.submit(int).result()  # starts the process
-            cpu_seconds(job, "idle", viewers)  # compiles, and imports
-            times = [[cpu_seconds(job, mode, viewers) for mode in MODES] for _ in range(repeats)]
-            none, idle, viewer = np.min(times, axis=0)
-            print(f"| {name} | {none:.2f} | {idle / none - 1:+.1%} | {viewer / none - 1:+.1%} |", flush=True)
+            np.save(f"{folder}/in.npy", damaged(shape, dtype))
+            # The first round loads the kernels.
+            rounds = [side_by_side(pool, manager.Queue(), folder, kind, pace) for _ in range(1 + repeats)]
+            cpu, seconds = np.array(rounds[1:]).T  # each by mode and round
+            idle, viewer, report = np.median(cpu[1:] / cpu[0] - 1, axis=1)
+            share = np.median((cpu[2] - cpu[0]) / seconds[2])
+            cells = f"{np.median(cpu[0]):.2f} | {idle:+.1%} | {viewer:+.1%} | {report:+.0%} | {share:.1%}"
+            print(f"| {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

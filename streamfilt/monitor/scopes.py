@@ -22,7 +22,7 @@ _LAPSE_SECONDS = 3.0
 _MAX_VIEWS = 8
 _KEPT_STRIPS = 10
 _BUCKETS_A_SECOND = {"samples": 1000, "lines": 200}
-_VALUES_A_SECOND = {"samples": 2_000_000, "lines": 2_000_000}  # what one tap looks at, which fixes its cost
+_VALUES_A_SECOND = {"samples": 1_000_000, "lines": 2_000_000}  # what one tap looks at, which fixes its cost
 
 
 class Scopes:

@@ -145,10 +145,16 @@ def thin(rows: Array, data: Array, flags: Flags, step: int) -> Strip:
 
 
 def _reduce(ufunc: np.ufunc, values: Array, edges: Array) -> Array:
-    # `reduceat` walks down one column at a time, which is slow for wide rows.
-    if values.shape[1] < 128:
+    """`reduceat`, which is slow across columns. Equal buckets between the ends go faster by halving."""
+    sizes = np.diff(edges[1:])
+    if values.shape[1] == 1 or not len(sizes) or (sizes != sizes[0]).any():
         return ufunc.reduceat(values, edges)
-    return np.stack([ufunc.reduce(bucket) for bucket in np.split(values, edges[1:])])
+    first, last = edges[1], edges[-1]
+    middle = values[first:last].reshape(len(sizes), sizes[0], -1)
+    while (size := middle.shape[1]) > 1:
+        half = (size + 1) // 2  # With an odd size the halves share a row, which changes no extreme.
+        middle = ufunc(middle[:, :half], middle[:, size - half :])
+    return np.vstack([ufunc.reduce(values[:first]), middle[:, 0], ufunc.reduce(values[last:])])
 
 
 def pixel_stride(info: StreamInfo) -> int:
