@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import AfterValidator
 
 from streamfilt.node import Array, Kind, Reach, State, StreamInfo, Window, WindowNode, param
+from streamfilt_nodes.kernels.levels import differences, quantile, robust_size, typical
 from streamfilt_nodes.kernels.texture import residuals_and_texture
 from streamfilt_nodes.taps import good_values, real_values
 
@@ -29,8 +30,6 @@ Amount = Annotated[float, param("", ge=0)] | Literal["auto"]
 CELL_ROWS = 32
 LOOK_AHEAD = {"samples": CELL_ROWS, "lines": 4}
 _CELLS_KEPT = {"samples": 16, "lines": 32}
-_MEDIAN_OF_NOISE = 0.6745  # of |x|, for unit Gaussian noise
-_CLIP, _RMS_AFTER_CLIP = 2.5, 0.945  # in standard deviations
 _CALM_SHARE = 0.35
 _SHORTEST_PICTURE = 16  # pixels between constant margins
 
@@ -39,13 +38,25 @@ _SHORTEST_PICTURE = 16  # pixels between constant margins
 class Levels:
     """For each row to work on, one value for lines and one for each channel of samples."""
 
-    noise: Array
-    """Standard deviation of the white noise."""
-    low: Array
-    high: Array
-    """The range of most of the recent values."""
-    resolution: Array
-    """The smallest step between neighbours so far, and at most 1."""
+    pooled: Array
+    """The four figures, along a last axis, as they stood after each cell."""
+    newest: Array
+    """For each row, its place in `pooled`."""
+
+    @property
+    def noise(self) -> Array:
+        """Standard deviation of the white noise."""
+        return self.pooled[..., 0].take(self.newest, 0)
+
+    @property
+    def range(self) -> tuple[Array, Array]:
+        """The lowest and highest of most of the recent values."""
+        return self.pooled[..., 1].take(self.newest, 0), self.pooled[..., 2].take(self.newest, 0)
+
+    @property
+    def resolution(self) -> Array:
+        """The smallest step between neighbours so far, and at most 1."""
+        return self.pooled[..., 3].take(self.newest, 0)
 
 
 class NoiseAware(WindowNode):
@@ -92,9 +103,9 @@ def track_levels(rows: Window) -> Levels:
     if len(cells):
         history = np.concatenate([state["cells"], cells])
         history[..., 3] = np.fmin.accumulate(history[..., 3])
-        levels = np.concatenate([levels, _pool(sliding_window_view(history[1:], kept, axis=0))])
+        levels = np.concatenate([levels, _pool(history[1:], kept)])
         state["cells"], state["latest"] = history[-kept:].copy(), levels[-1:].copy()
-    return Levels(*np.moveaxis(levels[newest], -1, 0))
+    return Levels(levels, newest)
 
 
 def _series(info: StreamInfo) -> int:
@@ -104,15 +115,16 @@ def _series(info: StreamInfo) -> int:
 def _sample_cells(rows: Window) -> tuple[Array, Array]:
     """The new cells, and for each row to work on how many of them it may use."""
     count, first = len(rows.data[rows.centre]), -rows.offset % CELL_ROWS
-    newest = (np.arange(count) - first) // CELL_ROWS + 1
     if first >= count:
-        return np.empty(0), newest
-    values = real_values(rows)
-    cells = sliding_window_view(values[rows.before + first - 1 :], CELL_ROWS + 2, axis=0)[::CELL_ROWS]
-    cells = np.ascontiguousarray(cells[: newest[-1]])
+        return np.empty(0), np.zeros(count, np.intp)
+    new = -(-(count - first) // CELL_ROWS)
+    newest = np.arange(new + 1).repeat(CELL_ROWS)[CELL_ROWS - first :][:count]
+    cells = sliding_window_view(real_values(rows)[rows.before + first - 1 :], CELL_ROWS + 2, axis=0)
+    cells = cells[::CELL_ROWS][:new].copy()
+    steps, bends, resolution = differences(cells)
     # A spike spoils three second differences but only two first ones, so those set a limit.
-    second, first_only = (_robust_size(np.diff(cells, order)) for order in (2, 1))
-    return _describe(cells, np.minimum(second / np.sqrt(6), 1.5 * first_only / np.sqrt(2))), newest
+    noise = np.minimum(robust_size(bends) / np.sqrt(6), 1.5 * robust_size(steps) / np.sqrt(2))
+    return _describe(cells, noise, resolution), newest
 
 
 def _line_cells(rows: Window) -> tuple[Array, Array]:
@@ -129,10 +141,10 @@ def _line_cells(rows: Window) -> tuple[Array, Array]:
     # Differences along the row alone set a limit, with a margin for their scatter.
     residuals, textures = residuals_and_texture(values)
     calm = textures <= quantile(np.sort(textures), _CALM_SHARE)[:, None]
-    both = _robust_size(np.where(calm, residuals, np.nan))
-    alone = _robust_size(np.diff(values[1:-1], 2)) / np.sqrt(6)
+    _, bends, resolution = differences(values[1:-1])
+    both, alone = robust_size(np.where(calm, residuals, np.nan)), robust_size(bends) / np.sqrt(6)
     noise = np.where(np.isnan(both), alone, np.minimum(both, 1.2 * alone))
-    return _describe(values[1:-1], noise)[:, None], newest
+    return _describe(values[1:-1], noise, resolution)[:, None], newest
 
 
 def _without_margins(lines: Array) -> Array:
@@ -145,41 +157,16 @@ def _without_margins(lines: Array) -> Array:
     return lines
 
 
-def _describe(cells: Array, noise: Array) -> Array:
-    """The four `Levels` of each cell, along a last axis."""
-    steps = np.abs(np.diff(cells))
-    resolution = np.where(steps > 0, steps, 1).min(axis=-1, initial=1)
-    ordered = np.sort(cells)
-    return np.stack([noise, quantile(ordered, 0.02), quantile(ordered, 0.98), resolution], axis=-1)
+def _describe(cells: Array, noise: Array, resolution: Array) -> Array:
+    """The four `Levels` of each cell, along a last axis. The cells are sorted where they lie."""
+    cells.sort()
+    return np.stack([noise, quantile(cells, 0.02), quantile(cells, 0.98), resolution], axis=-1)
 
 
-def _pool(recent: Array) -> Array:
-    """One set of `Levels` from the cells along the last axis."""
-    noise, low, high = (np.sort(np.ascontiguousarray(recent[:, :, field])) for field in range(3))
-    middle = quantile(noise, 0.5)[..., None]
-    typical = (noise <= 1.7 * middle) & (1.7 * noise >= middle)
-    pooled = [_mean(noise, typical), quantile(low, 0.25), quantile(high, 0.75), recent[:, :, 3, -1]]
-    return np.asarray(np.nan_to_num(np.stack(pooled, axis=-1)))
-
-
-def _robust_size(residuals: Array) -> Array:
-    """Standard deviation along the last axis, without the outliers that the median shows up."""
-    sizes = np.sort(np.abs(residuals))
-    median = quantile(sizes, 0.5)[..., None]
-    shares = sizes / np.where(median > 0, median, np.inf)  # so that no square overflows
-    kept = shares <= _CLIP / _MEDIAN_OF_NOISE
-    size: Array = median[..., 0] * np.sqrt(_mean(np.where(kept, shares, 0) ** 2, kept)) / _RMS_AFTER_CLIP
-    return size
-
-
-def quantile(ordered: Array, share: float) -> Array:
-    """Of values sorted along the last axis, with any NaN at the end."""
-    if not ordered.shape[-1]:
-        return np.full(ordered.shape[:-1], np.nan)
-    last = np.maximum((ordered == ordered).sum(axis=-1, keepdims=True) - 1, 0)
-    return np.take_along_axis(ordered, (share * last + 0.499).astype(np.intp), axis=-1)[..., 0]
-
-
-def _mean(values: Array, kept: Array) -> Array:
-    mean: Array = np.where(kept, values, 0).sum(axis=-1) / np.maximum(kept.sum(axis=-1), 1)
-    return mean
+def _pool(cells: Array, kept: int) -> Array:
+    """One set of `Levels` from each `kept` consecutive cells."""
+    recent = sliding_window_view(cells[..., :3], kept, axis=0).transpose(2, 0, 1, 3).copy()
+    recent.sort()
+    noise, low, high = recent
+    pooled = [typical(noise), quantile(low, 0.25), quantile(high, 0.75), cells[kept - 1 :, :, 3]]
+    return np.asarray(np.nan_to_num(np.stack(pooled, axis=-1), copy=False))

@@ -30,12 +30,17 @@ class Segments:
 
     def emit(self, type: str, **figures: Array) -> None:
         """Send an event with the first row of each segment."""
-        for index, (start, stop) in enumerate(zip(self.starts, self.stops, strict=True)):
-            values = {name: reported(figure[index]) for name, figure in figures.items()}
-            self._rows.emit(self._rows.start + int(start), type, rows=stop - start, **values)
+        columns = {"rows": (self.stops - self.starts).tolist()}
+        columns |= {name: list(map(_plain, figure.tolist())) for name, figure in figures.items()}
+        values = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        self._rows.emit_each((self._rows.start + self.starts).tolist(), type, values)
 
 
 def reported(figure: Array) -> object:
     """One number, or a list of them if there are several channels. NaN, for unknown, becomes `None`."""
-    plain = [None if value != value else value for value in figure.tolist()]
+    return _plain(figure.tolist())
+
+
+def _plain(figure: list[float]) -> object:
+    plain = [None if value != value else value for value in figure]
     return plain[0] if len(plain) == 1 else plain

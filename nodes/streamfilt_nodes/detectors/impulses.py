@@ -32,9 +32,10 @@ class _ImpulseDetector(NoiseAware, Detector):
         levels = track_levels(rows)
         floor = levels.resolution / 2
         if rows.info.kind == "lines":
+            low, high = levels.range
             if rows.info.dtype.kind == "f":  # A picture that ends at 1 has no steps as large as 1.
-                floor = np.where(levels.high <= 1, np.minimum(floor, 0.5 / 255), floor)
-            floor = np.maximum(floor, _FLOOR_SHARE * levels.high - _FLOOR_SHARE * levels.low)
+                floor = np.where(high <= 1, np.minimum(floor, 0.5 / 255), floor)
+            floor = np.maximum(floor, _FLOOR_SHARE * high - _FLOOR_SHARE * low)
         return np.maximum(
             levels.noise if self.noise == "auto" else self.noise,
             floor if self.floor == "auto" else self.floor,

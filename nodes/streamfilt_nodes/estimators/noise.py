@@ -42,8 +42,9 @@ class NoiseEstimator(WindowNode):
         with np.errstate(all="ignore"):
             variances = self.variances(rows, segments)
             counts = segments.total(~np.isnan(good_values(rows, rows.centre)))
-            for variance, count in zip(variances, counts, strict=True):
-                rows.state["totals"] += np.where(np.isnan(variance), 0, [variance * count, count])
+            terms = np.where(np.isnan(variances), 0, [variances * counts, counts])
+            terms[:, 0] += rows.state["totals"]
+            rows.state["totals"] = terms.cumsum(axis=1)[:, -1].copy()  # `sum` would not add them in order.
         segments.emit("noise", noise_level=np.sqrt(variances))
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
@@ -67,16 +68,23 @@ class DftNoiseEstimator(NoiseEstimator):
     ] = 0.1
 
     def variances(self, rows: Window, segments: Segments) -> Array:
-        measure = self._of_samples if rows.info.kind == "samples" else self._of_lines
         values = good_values(rows)
-        return np.array([measure(values[a:b]) for a, b in zip(segments.starts, segments.stops, strict=True)])
+        if rows.info.kind == "lines":
+            cuts = zip(segments.starts, segments.stops, strict=True)
+            return np.array([self._of_lines(values[start:stop]) for start, stop in cuts])
+        whole, rest = np.split(values, [len(values) // self.segment * self.segment])
+        groups = whole.reshape(-1, self.segment, values.shape[1]), rest[None]
+        return np.concatenate([self._of_samples(group) for group in groups if group.size])
 
-    def _of_samples(self, values: Array) -> Array:
-        count, share = len(values), _bridge(values)
+    def _of_samples(self, segments: Array) -> Array:
+        """`segments` is (segments, rows, channels). Each series is laid along a row, and added up alike."""
+        series, count = segments.transpose(0, 2, 1).reshape(-1, segments.shape[1]), segments.shape[1]
+        share = _bridge(series.T)
         half_width = max(min(int(self.band * count / 4), count // 2 - 1), 0.5)
         bins = np.abs(np.arange(count) - count / 2) <= half_width
-        power = np.abs(np.fft.fft(values - values[0], axis=0)[bins]) ** 2 / count
-        return np.where(share * count > 1, power.mean(axis=0) / share, np.nan)
+        spectrum = np.fft.fft(series - series[:, :1]).compress(bins, axis=1)
+        power = np.ascontiguousarray(spectrum.real**2 + spectrum.imag**2).mean(axis=1) / count
+        return np.where(share * count > 1, power / share, np.nan).reshape(len(segments), -1)
 
     def _of_lines(self, values: Array) -> Array:
         height, width = values.shape

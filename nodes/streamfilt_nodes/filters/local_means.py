@@ -10,8 +10,9 @@ import numpy as np
 
 from streamfilt.node import Array, Kind, Odd, Reach, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
+from streamfilt_nodes.kernels.levels import quantile
 from streamfilt_nodes.kernels.means import box_sums, mean_between
-from streamfilt_nodes.noise_level import NoiseAware, quantile
+from streamfilt_nodes.noise_level import NoiseAware
 from streamfilt_nodes.segments import Segments
 from streamfilt_nodes.taps import Taps
 

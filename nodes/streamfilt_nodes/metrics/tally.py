@@ -24,10 +24,13 @@ class Tally(Score):
         run.state["values"] += block.data[rows].size // len(counts["left"])
         if block.flags is None:
             return
-        flags, axis = block.flags[rows], 0 if run.info.kind == "samples" else None
+        # Few values are flagged, so they are picked out first.
+        flags = block.flags[rows].ravel()
+        places, entries = np.flatnonzero(flags.astype(bool)), len(counts["left"])
+        flags, entry = flags[places], places % entries
         for name, flag in _FLAGS.items():
-            counts[name] += np.count_nonzero(flags & flag, axis=axis)
-        counts["left"] += np.count_nonzero(is_bad(flags), axis=axis)
+            counts[name] += np.bincount(entry[flags & flag > 0], minlength=entries)
+        counts["left"] += np.bincount(entry[is_bad(flags)], minlength=entries)
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         names = list(map(info.channel, range(info.width))) if info.kind == "samples" else ["image"]
