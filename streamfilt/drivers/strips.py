@@ -3,15 +3,12 @@
 Any cutting into blocks gives the same bits, so any number of strips does too.
 """
 
-from collections.abc import Callable
 from copy import copy
 from functools import partial
 
+from streamfilt.drivers.pieces import Work
 from streamfilt.drivers.threads import Load, run_together, thread_count
 from streamfilt.window import Reach, Window
-
-Work = Callable[[Window, int, int], None]
-"""Works on the rows from one index to another, through the window given."""
 
 LEAST_VALUES = 1 << 14
 _TRIAL_SHARE = 16  # of the first rows, this share is timed alone

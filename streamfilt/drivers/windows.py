@@ -3,13 +3,14 @@
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from streamfilt.changes import Change
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.pieces import in_pieces
 from streamfilt.drivers.strips import LEAST_VALUES, Strips
 from streamfilt.extras import Extras, concatenate_extras, cut_extras
 from streamfilt.node import WindowNode
@@ -152,10 +153,12 @@ class WindowDriver(Driver):
                 self._window.emit(out.start + done + at, "change", parameters=self._apply_change())
                 continue
             rows = min(count - at, rows + -rows % reach.step)
-            if rows * self.input.width < LEAST_VALUES or self._window.state:
+            if rows * self.input.width < LEAST_VALUES:
                 work(self._window, at, at + rows)
+            elif self._window.state:
+                in_pieces(work, reach, self._window, at, at + rows)
             else:
-                self._strips.share(work, at, at + rows)
+                self._strips.share(partial(in_pieces, work, reach), at, at + rows)
             at += rows
         self._offset += at
         return done + at
