@@ -8,28 +8,21 @@ from streamfilt_nodes.kernels.networks import gather, sort
 HISTORY = 16
 _MISSING = 4  # the flag
 
-_NINES = [999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
-_NEGATIVE = [99.9, 99.99, 999, 999.25, 6999, 7999, 8888, 32767, 32768, 2**31 - 1, 2**31, *_NINES]
-_POSITIVE = [32767, 65535, 2**31 - 1, 2**32 - 1, *_NINES]
-_HUGE = [
-    1e20,
-    1e30,
-    1e35,
-    1e36,
-    9.969209968386869e36,
-    9.96921e36,
-    9.9e37,
-    9.91e37,
-    1e38,
-    3.4028234663852886e38,
-]
+TYPED_FILLS = (-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
+OVERFLOWS = (9.96921e36, 9.969209968386869e36, 9.9e37, 9.91e37, -9.9e37)  # netCDF and SCPI
+"""These two are so seldom readings that tables are read without them."""
+
+_NEGATIVE = (-99.9, -99.99, -8888, -32767, -32768, 1 - 2**31, -(2**31), *TYPED_FILLS)
+_POSITIVE = (32767, 65535, 2**31 - 1, 2**32 - 1)
+_NINES = (999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999)
+_EITHER_SIGN = (*_NINES, 1e20, 1e30, 1e35, 1e36, 1e38, 3.4028234663852886e38, *OVERFLOWS)
 _TABLE_BITS = 16
 _GOLDEN, _SHIFT = np.uint64(0x9E3779B97F4A7C15), np.uint64(64 - _TABLE_BITS)  # Fibonacci hashing
 
 
 def sentinels(dtype: np.dtype[np.generic]) -> Array:
     """The usual fill values in rising order, as a stream of this type holds them."""
-    known = np.array([*_POSITIVE, *_HUGE, *(-value for value in _NEGATIVE + _HUGE)], np.float64)
+    known = np.array([*_NEGATIVE, *_POSITIVE, *_EITHER_SIGN, *(-value for value in _EITHER_SIGN)], np.float64)
     return np.unique(known.astype(np.float32 if dtype == np.float32 else np.float64)).astype(np.float64)
 
 

@@ -12,17 +12,15 @@ from streamfilt.node import Array, Text
 from streamfilt_nodes.formats.text.lines import to_str
 from streamfilt_nodes.kernels import numerals
 from streamfilt_nodes.kernels.numerals import MOST, MOST_DECIMALS
+from streamfilt_nodes.kernels.sentinels import OVERFLOWS, TYPED_FILLS
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "*", "x", "na", "n/a", "n.a.", "nd", "nil", "none", "null"}
     | {"nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind", "<na>", "\\n", "missing", "ovf"}
     | {"#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv"}
 )
-FILL_VALUES = np.array(
-    [-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999]
-)
+FILL_VALUES = np.array(TYPED_FILLS)
 """Missing, unless the column's own values come near."""
-_OVERFLOW_VALUES = (9.96921e36, 9.969209968386869e36, 9.9e37, 9.91e37, -9.9e37)  # netCDF and SCPI
 
 _PLAIN = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:[eEdD]([-+]?\d{1,4}))?", re.ASCII)
 _INFINITY = re.compile(r"[-+]?inf(inity)?")
@@ -57,7 +55,7 @@ class Spelling:
         self.mark, self._encoding = mark, encoding
         self._words = MISSING_WORDS | {word.strip().lower() for word in missing or ()}
         named = (self._number(word) for word in missing or ())
-        self.fills = np.array([*_OVERFLOW_VALUES, *(found[0] for found in named if found)])
+        self.fills = np.array([*OVERFLOWS, *(found[0] for found in named if found)])
         self.read = lru_cache(maxsize=256)(self._read)
 
     def _read(self, cell: bytes) -> tuple[float, Style]:
