@@ -9,7 +9,8 @@ from streamfilt.node import Array, Kind, Odd, Window, param
 
 SmallWindow = Annotated[Odd, param("Rows in the window; for lines, its columns too.", ge=1, le=51)]
 
-_GATHERED_VALUES = 1 << 18
+FEW_TAPS = 49
+_GATHERED_VALUES = 1 << 16
 
 
 def good_values(rows: Window, which: slice = slice(None)) -> Array:
@@ -73,7 +74,10 @@ class Taps:
         step = _GATHERED_VALUES // (len(offsets) + 1) + 1
         for start in range(0, len(places), step):
             some = places[start : start + step]
-            yield some, self.values[some[:, None] + offsets]
+            if len(offsets) <= FEW_TAPS:  # In Fortran's order, NumPy reduces the windows side by side.
+                yield some, self.values[offsets[:, None] + some].T
+            else:
+                yield some, self.values[some[:, None] + offsets]
 
     def spread(self, settings: Array | float) -> Array:
         """A setting for each result, from one for each row, or for each row and channel."""

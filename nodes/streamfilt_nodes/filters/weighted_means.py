@@ -2,7 +2,7 @@
 
 import logging
 from abc import abstractmethod
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from streamfilt_nodes.filters.smoother import Smoother
 from streamfilt_nodes.kernels.means import box_sums
 from streamfilt_nodes.kernels.table_means import LARGEST_TABLE_WINDOW, Table
 from streamfilt_nodes.ranges import value_range
-from streamfilt_nodes.taps import Taps
+from streamfilt_nodes.taps import FEW_TAPS, Taps
 
 Exponent = Annotated[float, param("How sharply the weights fall; 0 weighs all alike.", ge=-1000, le=1000)]
 Scale = Annotated[
@@ -138,7 +138,7 @@ class WeightedMean(Smoother):
         logs = self.log_weight(x, scale or np.maximum(largest(np.abs(x)), 1 / _SAFE))
         weights = np.where(good, np.exp(logs - largest(logs)), 0)
         terms = np.where(good, weights * self.transform(x / unit), 0)
-        means = unit * self.inverse(terms.sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True))
+        means = unit * self.inverse(_total(terms) / _total(weights))
         if self.positive:
             means[np.isinf(least) & ~np.isnan(means)] = 0
         return (top - means if self.mirrors() else means)[:, 0]
@@ -151,6 +151,12 @@ class WeightedMean(Smoother):
 def largest(windows: Array) -> Array:
     """Of each row, as a column, without NaN."""
     return np.asarray(np.fmax.reduce(windows, axis=1, keepdims=True))
+
+
+def _total(windows: Array) -> Array:
+    """Of each row, as a column. In Fortran's order, `sum` would add one row otherwise than several."""
+    totals: Array = reduce(np.add, windows.T) if windows.shape[1] <= FEW_TAPS else windows.sum(axis=1)
+    return totals[:, None]
 
 
 def _is_safe(sums: Array) -> Array:

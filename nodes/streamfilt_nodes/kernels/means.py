@@ -81,15 +81,21 @@ def survey(values: Array, offsets: Array, centres: Array, reach: Array) -> tuple
     """
     size = len(centres)
     extremes, upward, counts = np.empty(size), np.empty(size, np.bool_), np.empty(size, np.int64)
-    for at in range(size):
-        centre = low = high = centres[at]
-        count = balance = 0
+    lows, highs, balances = np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK, np.int64)
+    for start in range(0, size, CHUNK):
+        centre, limit, count = centres[start : start + CHUNK], reach[start:], counts[start:]
+        for i in range(len(centre)):
+            lows[i], highs[i], count[i], balances[i] = centre[i], centre[i], 0, 0
         for offset in offsets:
-            value = values[at + offset]
-            near = abs(value - centre) <= reach[at]
-            value = value if near else centre
-            low, high = min(low, value), max(high, value)
-            count += near
-            balance += int(value > centre) - int(value < centre)
-        extremes[at], upward[at], counts[at] = low if balance >= 0 else high, balance >= 0, count
+            tap = values[start + offset :]
+            for i in range(len(centre)):
+                value, own = tap[i], centre[i]
+                near = abs(value - own) <= limit[i]
+                value = value if near else own
+                lows[i], highs[i] = min(lows[i], value), max(highs[i], value)
+                count[i] += near
+                balances[i] += np.int64(value > own) - np.int64(value < own)
+        for i in range(len(centre)):
+            upward[start + i] = balances[i] >= 0
+            extremes[start + i] = lows[i] if balances[i] >= 0 else highs[i]
     return extremes, upward, counts

@@ -23,7 +23,7 @@ LARGEST_SQUARE_NETWORK = 9
 
 def column_median(data: Array, bad: Array | None, window: int, out: Array) -> None:
     """The median of `window` rows of each column, leaving out the `bad` values."""
-    if window > LARGEST_COLUMN_NETWORK:
+    if window > LARGEST_COLUMN_NETWORK or _spoils_many(bad, window, out):
         wide_median(data, bad, window, 1, out)
         return
     _column_network(window)(data, out)
@@ -36,7 +36,7 @@ def square_median(data: Array, bad: Array | None, window: int, out: Array) -> No
     if window == 1:
         out[:] = data
         return
-    if window > LARGEST_SQUARE_NETWORK:
+    if window > LARGEST_SQUARE_NETWORK or _spoils_many(bad, window**2, out):
         sides = (0, 0), (window // 2, window // 2)
         wide_bad = None if bad is None else np.pad(bad, sides, "symmetric")
         wide_median(np.pad(data, sides, "symmetric"), wide_bad, window, window, out)
@@ -50,6 +50,14 @@ def square_median(data: Array, bad: Array | None, window: int, out: Array) -> No
         out[:] = wide[:, :width]
     if bad is not None:
         _redo_bad_windows(data, bad, window, window, out)
+
+
+def _spoils_many(bad: Array | None, taps: int, out: Array) -> bool:
+    """Whether to redo the windows that hold a bad value would take longer than `wide_median` takes."""
+    if bad is None:
+        return False
+    spoilt = min(np.count_nonzero(bad) * taps, out.size)
+    return bool(spoilt * taps * (taps / 4 + 5) > 30 * bad.size + 100_000)  # nanoseconds, roughly
 
 
 @cache

@@ -69,6 +69,7 @@ def test_flagged_values_are_left_out_of_windows(kind, window, dtype, seed, share
     [
         ("samples", 101, (3001, 13), "float64"),
         ("samples", 1001, (9001, 1), "float64"),
+        ("samples", 31, (3001, 3), "float64"),
         ("lines", 11, (150, 263), "uint8"),
         ("lines", 3, (41, 517), "uint8"),
         ("lines", 5, (41, 517), "uint8"),
