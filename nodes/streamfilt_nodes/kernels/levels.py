@@ -56,7 +56,7 @@ def _quantile(ordered: Array, share: float) -> float:
         count = 0
         for i in range(len(ordered)):
             count += ordered[i] == ordered[i]
-    return ordered[int(share * (count - 1) + 0.499)] if count else np.nan  # type: ignore[no-any-return]
+    return ordered[int(share * (count - 1) + 0.499)] if count else np.nan
 
 
 @lean_kernel

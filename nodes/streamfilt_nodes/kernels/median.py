@@ -56,7 +56,7 @@ def _spoils_many(bad: Array | None, taps: int, out: Array) -> bool:
     """Whether to redo the windows that hold a bad value would take longer than `wide_median` takes."""
     if bad is None:
         return False
-    spoilt = min(np.count_nonzero(bad) * taps, out.size)
+    spoilt = min(int(np.count_nonzero(bad)) * taps, out.size)
     return bool(spoilt * taps * (taps / 4 + 5) > 30 * bad.size + 100_000)  # nanoseconds, roughly
 
 
