@@ -16,7 +16,7 @@ class RunDetector(_ScanNode, Detector):
     """
 
     sensitivity: Sensitivity = 1.0
-    look_ahead: LookAhead = 1
+    look_ahead: LookAhead = 3
 
     def start(self, info: StreamInfo) -> State:
         planes = self._planes(info, PLANES, HISTORY)

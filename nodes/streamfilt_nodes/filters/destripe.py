@@ -13,7 +13,7 @@ _BATCHES = 64  # that are remembered
 _RADIUS = 8  # columns on each side that give the trend
 _SURE = 48  # rows that a lone column must stand out in
 _RIPPLE = 1.5  # standard errors that most lines bend by in a striped picture; chance gives 0.7
-_FEWEST_LINES = 6
+_FEWEST_LINES = 6  # that can show a ripple
 _NO_DATA = (0, -999, -9999, -32768, 65535)
 
 

@@ -4,12 +4,13 @@ from streamfilt_nodes.kernels.lanes import Lanes, where
 from streamfilt_nodes.kernels.planes import neighbours
 from streamfilt_nodes.kernels.stencil import Plane
 
-_CURVE = 0.24  # 1/3 would be cubic interpolation, which follows noise too
-_ACROSS = 0.3  # how much of the curvature in the lines on both sides carries over
+_CURVE = 0.32  # 1/3 would be cubic interpolation, which follows noise too
+_ACROSS = 0.34  # how much of the curvature in the lines on both sides carries over
+_BESIDE = 0.5  # how much of the curvature towards the four nearest pixels a diagonal takes
 _DIAGONAL = 1.3  # diagonal neighbours are further away
-_EVEN = 0.21  # share of the mean change added to each direction's, so that none wins by chance
-_OWN = 0.62  # weight of the change across the pixel itself
-_BEND = 1.3  # weight of curvature beside slope
+_EVEN = 0.72  # share of the mean change added to each direction's, so that none wins by chance
+_OWN = 0.94  # weight of the change across the pixel itself
+_BEND = 0.82  # weight of curvature beside slope
 
 
 def _along(far: Lanes, near: Lanes, other: Lanes, other_far: Lanes) -> Lanes:
@@ -40,6 +41,7 @@ def predict(plane: Plane) -> tuple[Lanes, Lanes]:
     corners = 0.25 * (nw + ne + sw + se)
     total = a * (_along(ww, w, e, ee) + _ACROSS * (0.5 * (n + s) - corners))
     total += b * (_along(nn, n, s, ss) + _ACROSS * (0.5 * (w + e) - corners))
-    total += c * 0.5 * (nw + se) + d * 0.5 * (ne + sw)
+    sides = _BESIDE * (0.25 * (n + w + e + s) - corners)
+    total += c * (0.5 * (nw + se) + sides) + d * (0.5 * (ne + sw) + sides)
     share = 1 / (a + b + c + d)
     return total * share, (a * level + b * upright + c * falling + d * rising) * share

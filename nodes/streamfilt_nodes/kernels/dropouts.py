@@ -3,19 +3,19 @@
 import math
 from functools import reduce
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.lanes import Lanes, equal, is_known, known, where
-from streamfilt_nodes.kernels.planes import SHORTEST_RUN, VALUES, Strip, advance, extremes, note_run, row_of
-from streamfilt_nodes.kernels.stencil import Planes, Total, stencil
+from streamfilt_nodes.kernels.planes import SHORTEST_RUN, VALUES, Strip, advance, extremes, note_run, slot_of
+from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Total, stencil
 
 LOST, PLANES = 1, 2
 HISTORY = 8
 """The rows above, and at most as many below, that tell whether the fill value is part of the scene."""
 
 _SHORTEST_BLOCK = 16  # pixels across, for `_THICK` rows or more
-_THICK = 3
+_THICK = 3  # rows
 _EVIDENCE = 8.0  # pixels that cut into the scene, beyond `_SHARE` of the run
-_SHARE = 0.2
+_SHARE = 0.2  # of the run's length
 _JUMP = 1.5  # the step to the fill, over the step before it, that makes a cut
 
 
@@ -73,7 +73,7 @@ def _has_border(planes: Array, first: int, stop: int, width: int, fill: float) -
     """Whether two rows on end, from `first` to `stop`, are picture with a border of `fill` at a side."""
     rows = 0
     for y in range(first, stop):
-        row = row_of(planes, VALUES, y)
+        row = planes[VALUES, slot_of(planes, y), MARGIN:]
         rows = rows + 1 if (row[0] == fill or row[width - 1] == fill) and row[width // 2] != fill else 0
         if rows == 2:
             return True
@@ -84,7 +84,7 @@ def _has_border(planes: Array, first: int, stop: int, width: int, fill: float) -
 def _is_lost(
     planes: Array, y: int, last: int, ends: bool, start: int, stop: int, width: int, need: float
 ) -> bool:
-    fill, length = row_of(planes, VALUES, y)[start], stop - start
+    fill, length = planes[VALUES, slot_of(planes, y), MARGIN:][start], stop - start
     evidence, continued, level, thick, closed = _examine((y, last, start, stop), planes, fill, y == 0)
     if 2 * continued > length:
         return bool(evidence > 0)
@@ -96,7 +96,7 @@ def _is_lost(
     return bool(evidence >= need + _SHARE * length and level < length - 1)
 
 
-@kernel
+@lean_kernel
 def find_dropouts(planes: Array, strip: Strip, runs: Array, width: int, sensitivity: float) -> None:
     """A scan kernel that lists the dropouts in `runs`."""
     for step in range(len(strip.data)):
@@ -105,7 +105,11 @@ def find_dropouts(planes: Array, strip: Strip, runs: Array, width: int, sensitiv
             continue
         low, high = extremes((y, last), planes)
         first, final = _candidates((y, last), planes, low, high)
-        values, lost, start = row_of(planes, VALUES, y), row_of(planes, LOST, y), int(min(first, width))
+        values, lost, start = (
+            planes[VALUES, slot_of(planes, y), MARGIN:],
+            planes[LOST, slot_of(planes, y), MARGIN:],
+            int(min(first, width)),
+        )
         while start <= final:
             fill, stop = values[start], start + 1
             while values[stop] == fill:

@@ -2,8 +2,15 @@
 
 import math
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
-from streamfilt_nodes.kernels.planes import Facts, Strip, advance, extremes
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
+from streamfilt_nodes.kernels.planes import (
+    RESOLUTION_FACTS,
+    Facts,
+    Strip,
+    advance,
+    extremes,
+    follow_resolution,
+)
 from streamfilt_nodes.kernels.row_noise import NOISE_FACTS, follow_noise, measure_row
 
 PLANES = 1
@@ -14,15 +21,18 @@ FACTS = {
     "fading": 0.0,
     "rows": 0.0,
     **NOISE_FACTS,
+    **RESOLUTION_FACTS,
 }
 
 _NARROWEST = 64  # pixels; a shorter row cannot tell a fade from texture
 _SETTLING = 4  # rows that set the first base
 _RISE = 2.5  # times the base
-_LEAST_RISE = 1.3
+_LEAST_RISE = 1.3  # times the base, however high the sensitivity
 _VISIBLE = 0.025  # least noise in a fade, as a share of the range
-_WHITE = 0.58  # least noise between neighbours, beside that four pixels apart
-_EVEN = 0.55
+_COUNTS = 2.5  # and in counts
+_WHITE = 0.62  # least whiteness: texture is smoother from pixel to pixel than noise
+_WHITE_STAY = 0.88  # the most that this limit is eased
+_EVEN = 0.55  # least evenness: lines and edges leave most pixels calm
 _STAY = 0.8  # eases these limits once a fade has begun
 _PACE = 0.1  # at which the base follows
 _CREEP = 0.002  # its largest rise in a row of white noise: noise that creeps up is a fade too
@@ -32,18 +42,18 @@ _CLIMB = 0.03  # and in a row of texture
 @inlined
 def _fade_in(planes: Array, y: int, facts: Facts, width: int, sensitivity: float) -> float:
     """The noise that a fade adds to row `y`, or 0."""
-    along, across, wide, evenness = measure_row(planes, y, width)
+    along, across, whiteness, evenness = measure_row(planes, y, width)
     if along == math.inf:
         return 0.0
     ease = (_STAY if facts["fading"] else 1.0) / math.sqrt(sensitivity)
     facts["rows"] += 1
     base = facts["base"] if facts["rows"] > _SETTLING else max(facts["base"], along)
-    white = (
-        min(math.sqrt(2) * across, along) > min(ease, 1.0) * _WHITE * wide
-        and evenness > min(ease, 1.0) * _EVEN
-    )
+    white = whiteness > _WHITE * min(max(ease, _WHITE_STAY), 1.0) and evenness > min(ease, 1.0) * _EVEN
     limit = max(max(ease * _RISE, _LEAST_RISE) * base, ease * _VISIBLE * facts["span"])
     facts["fading"] = white and along > limit and width >= _NARROWEST
+    if facts["fading"]:
+        follow_resolution(planes, y, facts)
+        facts["fading"] = along > ease * _COUNTS * facts["resolution"]
     facts["base"] = min(base + _PACE * (along - base), base * (1 + (_CREEP if white else _CLIMB)))
     if facts["fading"]:
         return along * math.sqrt(1 - (base / along) ** 2)
@@ -55,7 +65,7 @@ def _fade_in(planes: Array, y: int, facts: Facts, width: int, sensitivity: float
     return 0.0
 
 
-@kernel
+@lean_kernel
 def find_fades(
     planes: Array, strip: Strip, levels: Array, facts: Facts, width: int, sensitivity: float
 ) -> None:

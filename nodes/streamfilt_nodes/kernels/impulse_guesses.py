@@ -9,11 +9,11 @@ from streamfilt_nodes.kernels.planes import VALUES, neighbours
 from streamfilt_nodes.kernels.stencil import Named, Planes, Total, stencil
 
 # What a spread is made of.
-_RANKS = 1.1  # the range of the four neighbours that agree best
-_USUAL = 0.22  # that range in the last few rows
-_CHANGE = 0.028  # the change along the directions of the prediction
+_RANKS = 0.57  # the range of the four neighbours that agree best
+_USUAL = 0.18  # that range in the last few rows
+_CHANGE = 0.0055  # the change along the directions of the prediction
 
-_LARGEST_ERROR = 7.7  # spreads
+_LARGEST_ERROR = 15.0  # spreads
 
 
 @stencil

@@ -21,18 +21,19 @@ from streamfilt_nodes.kernels.stencil import Named, Plane, Planes, Row, Total, s
 COLUMN_PRIOR = 42.0
 """Impulses that every column is credited with, beside its own."""
 
-_EXCESS = 1.5  # a column's own lone peaks are those beyond this many times the calm columns'
-_LEEWAY = 0.54  # the spread that they add
-_TAIL = 0.37
-_BELL = 0.5
-_LIGHT = 1.4
-_KIN = 0.033
-_THREAD = 0.00048
-_THREAD_KIN = 0.25
-_SKIRT = 0.015
-_CHANCE = 20.0
-_LINES = 1.9
-_STRAIGHT = 0.027
+_EXCESS = 1.4  # a column's own lone peaks are those beyond this many times the calm columns'
+_LEEWAY = 0.56  # the spread that they add
+_TAIL = 0.15  # one over the degrees of freedom, roughly
+_BELL = 1.2  # one over the variance, in spreads
+_LIGHT = 1.2  # share of errors that are Gaussian, over the floor's share of the spread
+_KIN = 0.037  # pixels of a straight line differ by this share of its contrast
+_THREAD = 0.00022  # least share of pixels that lie on slanting lines
+_THREAD_KIN = 0.15  # and those of a slanting one
+_EDGE = 0.1  # share of border pixels that belong to something cut off by the border
+_SKIRT = 0.0099  # spread added by a rise towards the pixel: real peaks are blurred
+_CHANCE = 15.0  # one over the rate of like impulses at which a line counts half
+_LINES = 2.2  # pixels on slanting lines, for each that was clear enough to count
+_STRAIGHT = 0.012  # share of pixels that lie on level or upright lines
 _PRIOR = 5e-5  # share of pixels in each octave of size that are impulses, before any has been seen
 _MOST_UNKNOWN = 3  # neighbours, for a pixel that is learnt from
 _ALIKE = 0.25  # share of its error within which a pixel's neighbour continues a line
@@ -73,7 +74,13 @@ def _as_line(values: Plane, error: Lanes, spread: Lanes, lines: Lanes) -> Lanes:
     per_straight, per_slant = 1 / (spread + _KIN * error), 1 / (spread + _THREAD_KIN * error)
     straight = _heavy_tailed(lesser(level[2], upright[2]) * per_straight) * per_straight
     slant = _heavy_tailed(lesser(_through(values, 0), level[3]) * per_slant) * per_slant
-    return _STRAIGHT * straight + (_THREAD + _LINES * greater(lines, 0)) * slant
+    # Beside the unknown, as in the first row, it may be the edge of something wide.
+    beside_unknown = lesser(
+        where(is_known(values[-1, 0] + values[1, 0]), math.inf, level[2]),
+        where(is_known(values[0, -1] + values[0, 1]), math.inf, upright[2]),
+    )
+    edge = _heavy_tailed(beside_unknown * per_straight) * per_straight
+    return _EDGE * edge + _STRAIGHT * straight + (_THREAD + _LINES * greater(lines, 0)) * slant
 
 
 def _spread(columns: Planes, facts: Named, fit: Lanes) -> Lanes:

@@ -13,10 +13,10 @@ FOUND, CALM, RATES, TABLE = 0, 2 * SIZES, 3 * SIZES, 5 * SIZES
 """Where each part of the table begins. `FOUND` and `RATES` list impulses downwards, and then upwards."""
 
 _SMALLEST = -8  # octaves from the stream's unit
-_MEMORY = 0.994
-_FLAT = 0.65  # rate at one size, as a share of the next larger; values drawn evenly give 0.71
-_UNSEEN = 0.071  # share of pixels that must be calm enough for a size before its own count prevails
-_DOUBTED = 0.23  # impulses of each size put down to chance
+_MEMORY = 0.992  # of the counts, from row to row
+_FLAT = 0.54  # rate at one size, as a share of the next larger; values drawn evenly give 0.71
+_UNSEEN = 0.061  # share of pixels that must be calm enough for a size before its own count prevails
+_DOUBTED = 0.3  # impulses of each size put down to chance
 
 
 def size_of(amount: Lanes) -> Lanes:

@@ -10,28 +10,28 @@ from streamfilt_nodes.kernels.impulse_guesses import admit, guess_by_direction, 
 from streamfilt_nodes.kernels.impulse_odds import COLUMN_PRIOR, count_calm, weigh
 from streamfilt_nodes.kernels.impulse_rates import update_rates
 from streamfilt_nodes.kernels.impulse_survey import DOUBT, HITS, find_calm, find_peaks
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.planes import SPIKE, Facts, Strip, advance, follow_resolution
 from streamfilt_nodes.kernels.stencil import Planes, Row, Total, stencil
 
-_FLOOR = 0.98  # the least spread: this share of one count,
+_FLOOR = 1.1  # the least spread: this share of one count,
 _SHARED = 0.28  # and this share of the row's usual spread
-_PACE = 0.059  # at which the usual spread follows
-_MEMORY = 0.857  # of the counts of peaks and errors, from row to row
-_COLUMN_MEMORY = 0.932
-_LINE_PACE = 0.02
-_FIT = 1.1
-_FIRST_FIT = 0.48
-_TRUST = 1.0
-_RARE = 0.01
-_ROW_PRIOR = 53.0
-_FLAG = 0.31
-_DECISIVE = 9.1
-_FIRST_DECISIVE = 13.0
-_LEAN = 4.8
-_DENSE = 0.031
-_GATE = 0.55
-_WIDEST_GATE = 6.0
+_PACE = 0.027  # at which the usual spread follows
+_MEMORY = 0.774  # of the counts of peaks and errors, from row to row
+_COLUMN_MEMORY = 0.969  # of each column's impulses, from row to row
+_LINE_PACE = 0.02  # at which the share of pixels on lines follows
+_FIT = 1.7  # spreads are scaled by this many times the mean error in spreads
+_FIRST_FIT = 0.16  # power of that scale for the guess by rank, whose errors it was not measured on
+_TRUST = 0.66  # share of the learnt rates that is believed
+_RARE = 0.0025  # share of pixels at which that belief is halved: so few may be the scene's own
+_ROW_PRIOR = 32.0  # impulses that a row needs beyond the usual to count as twice as crowded
+_FLAG = 0.18  # doubt; low, since repairing a good pixel costs less than leaving a bad one
+_DECISIVE = 11.0  # spreads from which an impulse is beyond doubt
+_FIRST_DECISIVE = 18.0  # the same, for the guess by rank
+_LEAN = 8.8  # shift of the guess, in pairs of ranks, if all pixels were impulses of one sign
+_DENSE = 0.031  # share of impulses from which a row is judged at every turn
+_GATE = 0.55  # spreads within which no pixel is judged, times the root of the rate
+_WIDEST_GATE = 6.0  # spreads
 _ZONES, _SAMPLES = 8, 7  # parts of a row, and pixels of each, that show how calm it is
 
 
@@ -101,7 +101,7 @@ def _judge(
     return float(doubt)
 
 
-@kernel
+@lean_kernel
 def find_impulses(
     planes: Array,
     strip: Strip,

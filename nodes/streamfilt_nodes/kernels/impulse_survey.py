@@ -11,8 +11,8 @@ SCENE, DOUBT, PLANES = 1, 2, 3
 HISTORY = 2
 GUESS, SPREAD, USUAL, HITS, HEIGHT, SPIKY, BUSY, CALMNESS, COLUMNS = range(9)
 """For each column of the row in hand: the expected value, and how far off that may be. For the last few rows:
-the spread of the neighbours' ranks, and the impulses. The height of a lone peak or
-pit in this row, and of those nearby; the steps nearby; and the weight that these leave it in learning."""
+the spread of the neighbours' ranks, and the impulses. The height of a lone peak or pit in this row, and of
+those nearby; the steps nearby; and the weight that these leave it in learning."""
 FACTS = {
     "unit": math.inf,  # of the sizes of impulses
     "floor": 0.0,  # the least spread
@@ -29,12 +29,12 @@ FACTS = {
     **RESOLUTION_FACTS,
 }
 
-_PEAK = 2.0  # usual spreads
-_BUSY_PACE = 0.26
-_SPIKY_PACE = 0.099
-_UNKNOWN = 2.0  # floors that an unknown pixel adds to BUSY
-_CALM = 1.4  # floors of BUSY that leave an eighth of the weight
-_SPIKY_WEIGHT = 0.64
+_PEAK = 1.6  # usual spreads
+_BUSY_PACE = 0.33  # at which BUSY follows, from row to row
+_SPIKY_PACE = 0.048  # and SPIKY
+_UNKNOWN = 3.4  # floors that an unknown pixel adds to BUSY
+_CALM = 2.4  # floors of BUSY that leave an eighth of the weight
+_SPIKY_WEIGHT = 1.2  # of SPIKY beside BUSY
 
 
 @stencil

@@ -3,10 +3,10 @@
 import math
 
 from streamfilt_nodes.kernels.directions import predict
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.lanes import Lanes, equal, is_known, known, where
-from streamfilt_nodes.kernels.planes import REPAIRED, VALUES, Strip, advance, row_of
-from streamfilt_nodes.kernels.stencil import Planes, Row, Total, stencil
+from streamfilt_nodes.kernels.planes import REPAIRED, VALUES, Strip, advance, slot_of
+from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Row, Total, stencil
 
 SPANS, PLANES = 1, 2
 """`SPANS` holds the shortest gap that a pixel is known to lie in: 0 if it is good, infinity while no end is
@@ -15,18 +15,19 @@ HISTORY = 2
 DEPTH, CLOSED, BELOW, COLUMNS = range(4)
 """For each column: the rows in its open gap, those in the gap that the new row closes, and the new value."""
 
-_SWEEPS = 4
-_STEP = 0.8  # of the way to the prediction; neighbours that move together would overshoot with a whole one
+_SWEEPS, _DENSE_SWEEPS = 2, 8
+_DENSE = 0.1  # share of a row
+_STEP = 0.9  # of the way to the prediction; neighbours that move together would overshoot with a whole one
 
 
 @stencil
-def _open(planes: Planes, columns: Planes, fresh: Lanes) -> Total:
-    """Note the holes of a new row. Return the depth of the deepest gap that it closes."""
+def _open(planes: Planes, columns: Planes, fresh: Lanes) -> tuple[Total, Total]:
+    """Note the holes of a new row. Return their number, and the depth of the deepest gap that it closes."""
     value = planes[VALUES].here
     hole, depth = ~is_known(value), where(fresh > 0, 0, columns[DEPTH].here)
     planes[SPANS].here = where(hole, math.inf, 0)
     columns[DEPTH].here, columns[CLOSED].here, columns[BELOW].here = hole * (depth + 1), ~hole * depth, value
-    return planes.most(~hole * depth)
+    return planes.total(hole), planes.most(~hole * depth)
 
 
 @stencil
@@ -87,24 +88,37 @@ def _settle(planes: Planes, columns: Planes, max_gap: Lanes, out: Row, flags: Ro
     flags.flag(filled, REPAIRED)
 
 
-@kernel
+@lean_kernel
 def inpaint(
-    planes: Array, strip: Strip, out: Array, flags: Array, columns: Array, width: int, max_gap: int
+    planes: Array,
+    strip: Strip,
+    out: Array,
+    flags: Array,
+    columns: Array,
+    holes: Array,
+    width: int,
+    max_gap: int,
 ) -> None:
-    """A scan kernel that fills the bad pixels of `out`, and adds `REPAIRED` to their `flags`."""
+    """A scan kernel that fills the bad pixels of `out`, and adds `REPAIRED` to their `flags`.
+
+    `holes` is a ring of the number in each row.
+    """
     for step in range(len(strip.data)):
         y, new, last = advance(planes, strip, step)
         if new == last:
-            deepest = int(_open((new, last), planes, columns, new == 0))
+            holes[new % len(holes)], deepest = _open((new, last), planes, columns, new == 0)
             start, end = _bridge_lone((new, last), planes, max_gap)
             if start <= end:
-                values, spans = row_of(planes, VALUES, new), row_of(planes, SPANS, new)
+                values, spans = (
+                    planes[VALUES, slot_of(planes, new), MARGIN:],
+                    planes[SPANS, slot_of(planes, new), MARGIN:],
+                )
                 _bridge_across(values, spans, int(start), int(end), width, max_gap)
-            for row in range(max(new - deepest, y), new):
+            for row in range(max(new - int(deepest), y), new):
                 _bridge_down((row, last), planes, columns, new - row, max_gap)
-        for lag in range(_SWEEPS - 1, -1, -1):
+        for lag in range(_DENSE_SWEEPS - 1, -1, -1):
             row = min(y + lag, new)
-            if 0 <= row <= last:
+            if 0 <= row <= last and holes[row % len(holes)] > (_DENSE * width if lag >= _SWEEPS else 0):
                 _relax((row, last), planes, lag == 0)
         if y >= 0:
             _settle((y, last), planes, columns, max_gap, out[y - strip.settled], flags[y - strip.settled])

@@ -16,9 +16,8 @@ from streamfilt_nodes.kernels.networks import Network
 
 LANES = 16
 
-_FUSED = (
-    "contract",
-)  # Every pixel meets the same instructions, so fused multiply-adds keep results repeatable.
+# Every pixel meets the same instructions, so fused multiply-adds keep results repeatable.
+_FUSED = ("contract",)
 _TRUTH = ir.VectorType(ir.IntType(1), LANES)
 
 

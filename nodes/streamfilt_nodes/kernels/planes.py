@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from streamfilt_nodes.kernels.jit import Array, inlined
 from streamfilt_nodes.kernels.lanes import Lanes, where
-from streamfilt_nodes.kernels.stencil import MARGIN, Plane, Planes, Row, Total, stencil
+from streamfilt_nodes.kernels.stencil import Plane, Planes, Row, Total, stencil
 
 Facts = Any
 """A record of named numbers, which a kernel reads and writes."""
@@ -52,10 +52,9 @@ def advance(planes: Array, strip: Strip, step: int) -> tuple[int, int, int]:
 
 
 @inlined
-def row_of(planes: Array, plane: int, y: int) -> Array:
-    """Row `y` of a plane, from its first column on. The right margin follows the last."""
-    row: Array = planes[plane, y % (planes.shape[1] - 1), MARGIN:]
-    return row
+def slot_of(planes: Array, y: int) -> int:
+    """Where the rings keep row `y`."""
+    return int(y % (planes.shape[1] - 1))
 
 
 @inlined

@@ -39,25 +39,30 @@ def _two_lowest(lowest: tuple[float, float], value: float) -> tuple[float, float
 
 @inlined
 def measure_row(planes: Array, y: int, width: int) -> tuple[float, float, float, float]:
-    """Three measures that all equal the standard deviation of white noise on a flat scene, and its evenness.
+    """Two measures of σ, and two of how like white noise the row is.
 
-    They come from second differences along the row, from the change in those since the row above, and from
-    differences four pixels apart. Each is infinite if too little is known. Evenness is the geometric mean of
-    the second differences over their mean: 0.66 for Gaussian noise, and less for most scenes.
+    σ comes from second differences along the row, and from the change in those since the row above. Each is
+    infinite if too little is known. Whiteness is σ over that from pixels four apart, in the average zone.
+    Evenness is the geometric mean of the second differences over their mean: 0.66 for Gaussian noise.
     """
     length = min(max(width // _ZONES, 8), _MOST, width)
-    along = across = wide = math.inf, math.inf
-    total = all_bits = all_bent = 0.0
+    along = across = math.inf, math.inf
+    zones = whiteness = total = all_bits = all_bent = 0.0
     for zone in range(_ZONES):
         start = (width - length) * (2 * zone + 1) // (2 * _ZONES)
         bends, count, changes, both, steps, bits, bent = _sums((y, y, start, start + length), planes)
         if bends > 0 and 2 * count >= length:  # A constant zone is no-data or saturation.
-            along = _two_lowest(along, bends / count / math.sqrt(6))
-            across = _two_lowest(across, changes / both / math.sqrt(12) if both else math.inf)
-            wide = _two_lowest(wide, steps / count / math.sqrt(2))
-            total, all_bits, all_bent = total + bends, all_bits + bits, all_bent + bent
+            level, change = bends / count / math.sqrt(6), changes / both / math.sqrt(12) if both else math.inf
+            along, across = _two_lowest(along, level), _two_lowest(across, change)
+            whiteness += min(min(level, math.sqrt(2) * change) / (steps / count / math.sqrt(2)), 1.0)
+            zones, total, all_bits, all_bent = zones + 1, total + bends, all_bits + bits, all_bent + bent
     gain = 1 / (_MEAN_OF_NOISE * (1 - _SECOND_LOWEST / math.sqrt(length)))
-    return gain * along[1], gain * across[1], gain * wide[1], 2.0 ** (all_bits / all_bent) * all_bent / total
+    return (
+        gain * along[1],
+        gain * across[1],
+        whiteness / zones,
+        2.0 ** (all_bits / all_bent) * all_bent / total,
+    )
 
 
 @inlined

@@ -13,7 +13,9 @@ USUAL, CHANGE, SCORE, COLUMNS = range(4)
 """For each column: its usual change from row to row, the latest one, and the evidence."""
 
 _STRAY = 0.02  # share of good pixels that are unrelated to their neighbours
-_STREAK = 4.0  # a streak stands this many times the usual change clear of the rows around
+_THICKEST = 3  # rows
+_RIDGE = 1.6  # a level line may have this many times the contrast of the upright ones
+_STREAK = 2.0  # a streak stands this many times the usual change clear of the rows around
 _STREAK_BITS = 1.5  # the most that one pixel can add
 _PACE = 0.2  # at which `USUAL` follows
 _CLIP = 4.0  # the largest change that it follows, in usual changes
@@ -31,18 +33,23 @@ def score_garbage(planes: Planes, columns: Planes, facts: Named) -> None:
 
 
 @stencil
-def score_streaks(planes: Planes, columns: Planes, facts: Named, ridge: Lanes) -> Total:
+def score_streaks(planes: Planes, columns: Planes, facts: Named, ridge: Lanes, common: Lanes) -> Total:
     """Evidence that a pixel stands well clear of both the pixel above and the one below. Count those that do.
 
-    A scene with thin upright lines may have level ones too, so unless it is perfectly constant, a streak only
-    scores if it has more contrast than the `ridge`.
+    A scene with thin upright lines may have level ones too, so a streak must have more contrast than the
+    `ridge`, unless it is constant and the scene is not. Where streaks are `common` they may also lie on top
+    of each other, so the scene is looked for further down.
     """
-    values, up = planes[VALUES], planes[SCENE][-1, 0]
-    step = 0.5 * abs(up - values[1, 0])
-    clear = abs(values.here - 0.5 * (up + values[1, 0])) - step
-    limit = 0.5 * _STREAK * (step + 0.5 * columns[USUAL].here + facts["resolution"])
-    constant = equal(values[0, -1], values.here) & equal(values[0, 1], values.here)
-    excess = clear / where(constant, limit, greater(limit, ridge)) - 1
+    values, scene = planes[VALUES], planes[SCENE]
+    up, down = scene[-1, 0], values[1, 0]
+    for dy in range(2, _THICKEST + 1):
+        down = where((common > 0) & (abs(values[dy, 0] - up) < abs(down - up)), values[dy, 0], down)
+    step = 0.5 * abs(up - down)
+    clear = abs(values.here - 0.5 * (up + down)) - step
+    limit = _STREAK * (step + 0.5 * columns[USUAL].here + facts["resolution"])
+    stuck = equal(values[0, -1], values.here) & equal(values[0, 1], values.here)
+    stuck &= ~(equal(scene[-1, -1], up) & equal(scene[-1, 1], up))
+    excess = clear / where(stuck, limit, greater(limit, _RIDGE * ridge)) - 1
     columns[SCORE].here = _STREAK_BITS * lesser(known(excess, -0.2), 1)
     return planes.total(clear > limit)
 
@@ -76,6 +83,6 @@ def start_changes(planes: Planes, columns: Planes, usual: Lanes) -> None:
 @stencil
 def upright_ridge(planes: Planes) -> Total:
     """The contrast of the strongest thin line that runs down through the last rows."""
-    scene = planes[SCENE]
-    steps = [known(scene[dy, 0] - scene[dy, dx], 0) for dy in range(-HISTORY, 1) for dx in (-2, 2)]
+    values = planes[VALUES]
+    steps = [known(values[dy, 0] - values[dy, dx], 0) for dy in range(-HISTORY, 1) for dx in (-2, 2)]
     return planes.most(greater(reduce(lesser, steps), -reduce(greater, steps)))

@@ -3,7 +3,7 @@
 import math
 
 from streamfilt_nodes.kernels import run_scores
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.lanes import Lanes, is_known, known, lesser
 from streamfilt_nodes.kernels.planes import (
     RESOLUTION_FACTS,
@@ -18,18 +18,20 @@ from streamfilt_nodes.kernels.planes import (
 )
 from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Total, stencil
 
-FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, **RESOLUTION_FACTS}
+FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, "streaks": 0.0, **RESOLUTION_FACTS}
 
 _EVIDENCE = 24.0  # bits that make a run
 _DROP = 20.0  # bits against it that end one
 _PROMISE = 7.0  # bits in eight pixels, without which a row is not searched
 _EDGE = 4  # pixels; a run is likelier to reach the edge than to stop this near it
 _RANGE_PACE = 0.02  # at which the range shrinks to that of the latest rows
-_RIDGE_MEMORY = 0.998
+_RIDGE_MEMORY = 0.999  # from row to row; long, as a chart's upright lines may be far apart
+_STREAK_MEMORY = 0.99  # from row to row
+_COMMON = 1.0  # whole rows' worth of recent streaks
 _WHOLE = 0.7  # share of a row from which a streak is damage, whatever lines the scene has
 
 _SCATTER = 0.6  # of the mean step between random values, in ranges, times the root of their number
-_SLACK = 0.02
+_SLACK = 0.02  # in ranges, added to that scatter for long runs
 _LEAST_STEP = 0.15  # in ranges
 _LEAST_RANGE = 0.8  # of a run of garbage, as a share of the scene's
 _SMALL = 1.3  # scatter of the mean of small steps, beside that of all
@@ -103,7 +105,7 @@ def _follow_scene(planes: Array, y: int, last: int, columns: Array, facts: Facts
         run_scores.start_changes((y, last), planes, columns, usual)
 
 
-@kernel
+@lean_kernel
 def find_runs(
     planes: Array, strip: Strip, runs: Array, columns: Array, facts: Facts, width: int, sensitivity: float
 ) -> None:
@@ -113,13 +115,15 @@ def find_runs(
         y, _, last = advance(planes, strip, step)
         if y < 0:
             continue
-        at = y, last
+        at, common = (y, last), facts["streaks"] > _COMMON
         _follow_scene(planes, y, last, columns, facts)
         for streaks in range(2):
             if not streaks:
                 run_scores.score_garbage(at, planes, columns, facts)
-            elif run_scores.score_streaks(at, planes, columns, facts, facts["ridge"]) > _WHOLE * width:
-                run_scores.score_streaks(at, planes, columns, facts, 0)
+            elif (
+                run_scores.score_streaks(at, planes, columns, facts, facts["ridge"], common) > _WHOLE * width
+            ):
+                run_scores.score_streaks(at, planes, columns, facts, 0, common)
             done = 0 if run_scores.best_eight(at, planes, columns) > _PROMISE else width
             while done < width:
                 start, stop = _next_run(scores, done, width, _EVIDENCE / sensitivity)
@@ -128,9 +132,11 @@ def find_runs(
                 start, done = max(start, done), stop
                 if stop - start >= SHORTEST_RUN:
                     note_run(runs, y - strip.settled, start, stop)
+                    facts["streaks"] += streaks * (stop - start) / width
                     _forget((y, last, start, stop), planes)
         run_scores.settle(at, planes, columns, facts)
         run_scores.follow_changes(at, planes, columns)
         facts["ridge"] *= _RIDGE_MEMORY
+        facts["streaks"] *= _STREAK_MEMORY
         if y % run_scores.HISTORY == 0:
             facts["ridge"] = max(facts["ridge"], run_scores.upright_ridge(at, planes))

@@ -2,7 +2,7 @@
 
 import math
 
-from streamfilt_nodes.kernels.jit import Array, inlined, kernel
+from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.lanes import Lanes, add, equal, greater, lesser, rough_log2, where
 from streamfilt_nodes.kernels.planes import SPIKE, VALUES, Facts, Strip, advance, extremes
 from streamfilt_nodes.kernels.stencil import Named, Planes, Row, Total, stencil
@@ -22,9 +22,10 @@ HITS, SITES, COLUMNS = range(3)
 
 _MEMORY = 0.97  # of the counts, from row to row
 _FAR = 0.08  # share of the range between the two levels
-_NEAR_MISS = 0.4  # share of the way from the level to the scene
+_NEAR_MISS = 0.3  # share of the way from the level to the scene
 _MISSES = 3.0  # hits that a near miss explains
-_LEAST = 0.008  # share of the sites that must be hit
+_SPARSE = 0.05  # share of the sites
+_LEAST = 0.002  # share of the sites that must be hit
 _COLUMN_PRIOR = 20.0  # sites
 _SATURATED = 0.9  # chance that a truly saturated pixel's neighbour is saturated too
 _UNLIKE = 0.3  # share of the range, from which on a neighbour counts fully against saturation
@@ -33,11 +34,15 @@ _ODDS = 1.4  # bits in favour of damage
 
 
 @stencil
-def _count(planes: Planes, level: Lanes, other: Lanes) -> tuple[Total, Total, Total, Total]:
+def _count(planes: Planes, level: Lanes, other: Lanes, sparse: Lanes) -> tuple[Total, Total, Total, Total]:
     values = planes[VALUES]
     distance, scene = abs(values.here - level), abs(values[0, -1] - level)
-    site = (scene > _FAR * abs(other - level)) & ~equal(values[0, -1], other)
-    site &= ~equal(values[0, 1], level) & ~equal(values[-1, 0], level)
+    site = (lesser(scene, abs(values[0, 1] - level)) > _FAR * abs(other - level)) & ~equal(
+        values[0, -1], other
+    )
+    site &= ~equal(values[-1, 0], level)
+    # A slanting line of that value must not count. In dense damage, this would leave too few sites.
+    site &= ~((sparse > 0) & (equal(values[-1, -1], level) | equal(values[-1, 1], level)))
     hit, miss = equal(distance, 0), (distance > 0) & (distance < _NEAR_MISS * scene)
     return planes.total(site), planes.total(site & hit), planes.total(site & miss), planes.total(hit)
 
@@ -77,7 +82,7 @@ def _follow_level(facts: Facts, extreme: float, beyond: bool) -> None:
         facts["sites"] = facts["hits"] = facts["misses"] = facts["total"] = facts["pixels"] = 0
 
 
-@kernel
+@lean_kernel
 def find_salt_pepper(
     planes: Array,
     strip: Strip,
@@ -96,7 +101,8 @@ def find_salt_pepper(
         _follow_level(salt, high, high > salt["level"])
         for side in range(2):
             facts, other = (salt, pepper) if side else (pepper, salt)
-            sites, hits, misses, total = _count((new, last), planes, facts["level"], other["level"])
+            sparse = facts["hits"] < _SPARSE * facts["sites"]
+            sites, hits, misses, total = _count((new, last), planes, facts["level"], other["level"], sparse)
             facts["sites"] = sites = _MEMORY * facts["sites"] + sites
             facts["hits"] = hits = _MEMORY * facts["hits"] + hits
             facts["misses"] = misses = _MEMORY * facts["misses"] + misses

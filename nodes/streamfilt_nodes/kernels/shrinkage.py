@@ -2,8 +2,9 @@
 
 from streamfilt_nodes.kernels.dct import basis, close_row, open_row, shrink_blocks
 from streamfilt_nodes.kernels.jit import Array, kernel
-from streamfilt_nodes.kernels.planes import VALUES, Facts, Strip, advance, row_of
+from streamfilt_nodes.kernels.planes import VALUES, Facts, Strip, advance, slot_of
 from streamfilt_nodes.kernels.row_noise import follow_noise, measure_row
+from streamfilt_nodes.kernels.stencil import MARGIN
 
 PLANES = 6
 HISTORY = 7
@@ -32,7 +33,7 @@ def smooth_all(planes: Array, strip: Strip, out: Array, facts: Facts, width: int
         if 0 <= middle <= last:
             if level > 0:
                 shrink_blocks(values, pilot[:0], first, middle + lag, min(middle + lag, last), medium, level)
-            close_row(values, first, middle, row_of(planes, _PILOT, middle))
+            close_row(values, first, middle, pilot[slot_of(planes, middle), MARGIN:])
         for matrices in (small, large if rest >= 15 else medium):
             end = y + matrices.shape[1] - 1
             if y >= 0 and end <= middle and level > 0:

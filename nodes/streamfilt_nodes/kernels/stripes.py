@@ -13,12 +13,12 @@ from streamfilt_nodes.kernels.jit import Array, kernel
 BUMP, SCALE, LEVEL, MEASURES = range(4)
 """For a line in one zone: how far it lies off the trend, the usual step there, and the trend."""
 
-_FEWEST_ZONES = 3
+_FEWEST_ZONES = 3  # one more than a gain and an offset take
 _EDGE = 5.0  # usual steps; a larger change is an edge, or a stripe that stands out
 _OUTLIER = 2.5  # typical residuals, at which a zone has a quarter of the weight
 _AGREEING = 0.85  # share of the zones in which a stripe that stands out must show
 _GAIN_ERRORS = 2.0  # standard errors that a gain must exceed
-_LEAST_GAIN = 0.25
+_LEAST_GAIN = 0.25  # dividing by less would mostly raise noise
 
 
 @kernel
