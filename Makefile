@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# The tests start hundreds of processes, each of which would compile every module it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench generate
 
 demo: $(VENV)/.demo
