@@ -110,8 +110,8 @@ def _square_network(window: int, tile: int) -> Callable[[Array, Array], None]:
                 if aligned <= 0 or aligned >= last:
                     to = 0 if aligned <= 0 else last
                     source, offsets, at = sides, side_rows, 0 if aligned <= 0 else sides.size // 2
-                for k in range(tile):
-                    prefetch(data, (top + held + k) * width + to)
+                for k in range(tile):  # The next pass's rows, in the order in which memory holds them.
+                    prefetch(data, (top + held) * width + (aligned + skew) * tile + k * lanes)
                 median_vectors(source, offsets, at, 1, out, results, to, window, window)
 
     def run(data: Array, out: Array) -> None:

@@ -17,6 +17,7 @@ from streamfilt_nodes.kernels.jit import Array, inlined, kernel, lean_kernel, ro
 _WINDOWS_A_TILE = 4  # more would sort each value fewer times, but each sort would be slower
 _SQUARE_TILE = 64  # results on a side
 _BATCH = 1 << 15  # values that are sorted in one call; they stay in the second-level cache
+_MAGNITUDE = np.iinfo(np.int64).max  # all bits of a float but its sign
 _BAD = np.iinfo(np.int32).max  # the rank of a value to leave out
 
 
@@ -33,8 +34,7 @@ def wide_median(data: Array, bad: Array | None, height: int, breadth: int, out: 
     for start in range(0, len(tops), batch):
         corners = tops[start : start + batch], lefts[start : start + batch]
         values = np.ascontiguousarray(tiles[corners].reshape(-1, size))
-        # NumPy's stable sort of narrow integers is a radix sort, and its other sort is vectorised.
-        order = values.argsort(stable=data.itemsize <= 2)
+        order = _order(values)
         ranks = np.empty(order.shape, np.int32)
         _rank(order, np.ascontiguousarray(bad_tiles[corners].reshape(-1, size)), ranks)
         slide(values, order, ranks.reshape(-1, *shape), *corners, height, out)
@@ -44,6 +44,42 @@ def _cut(length: int, most: int) -> tuple[Array, int]:
     """The starts and the length of equal pieces that cover `length`. The last overlaps the one before."""
     piece = -(-length // -(-length // most))
     return np.minimum(np.arange(0, length, piece), length - piece), piece
+
+
+def _order(values: Array) -> Array:
+    """`argsort` along each row. Sorting numbers that end in their own place is three times as quick."""
+    if values.itemsize <= 2:
+        return values.argsort(stable=True)  # a radix sort
+    keys, places = values.astype(np.float64).view(np.int64), (1 << values.shape[1].bit_length()) - 1
+    _add_places(keys, places)
+    keys.sort()
+    if not _keep_places(keys, places, values):
+        return values.argsort()
+    return keys
+
+
+@lean_kernel
+def _add_places(keys: Array, places: int) -> None:
+    """Turn the bits of floats into integers of the same order, with their column in the bits `places`."""
+    for tile in range(len(keys)):
+        row = keys[tile]
+        for place in range(len(row)):
+            row[place] = (row[place] ^ (row[place] >> 63) & _MAGNITUDE) & ~places | place
+
+
+@lean_kernel
+def _keep_places(keys: Array, places: int, values: Array) -> bool:
+    """Leave only the places. Returns whether their values are in order, which the lost bits can spoil."""
+    in_order = True
+    for tile in range(len(keys)):
+        row, before = keys[tile], ~keys[tile, 0]
+        for rank in range(len(row)):
+            key = row[rank]
+            row[rank] = key & places
+            if (key ^ before) & ~places == 0:
+                in_order &= values[tile, before & places] <= values[tile, key & places]
+            before = key
+    return in_order
 
 
 @inlined

@@ -113,3 +113,8 @@ def test_signed_zeros_do_not_depend_on_block_cuts():
 def test_the_paths_for_large_windows_conform():
     check_node(Median(window=53), kinds=["samples"], dtypes=["float64"])
     check_node(Median(window=11), kinds=["lines"], dtypes=["float64"])
+
+
+def test_values_that_differ_in_their_last_bits_alone_are_told_apart():
+    x = 1 + np.random.default_rng(0).integers(0, 50, (400, 1)) * np.finfo(float).eps
+    np.testing.assert_array_equal(Median(window=101)(x, "samples").data, brute_force(x, 101, "samples"))
