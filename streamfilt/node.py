@@ -336,8 +336,8 @@ class Detector(WindowNode):
         """Add `SPIKE`, `LINE` or `MISSING` to `flags`, which holds the incoming flags of `rows.centre`."""
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
+        """The driver passes the data on."""
         assert flags is not None
-        out[:] = rows.data[rows.centre]
         self.detect(rows, flags)
 
 

@@ -13,7 +13,7 @@ from streamfilt.drivers.base import Driver
 from streamfilt.drivers.pieces import in_pieces
 from streamfilt.drivers.strips import LEAST_VALUES, Strips
 from streamfilt.extras import Extras, concatenate_extras, cut_extras
-from streamfilt.node import WindowNode
+from streamfilt.node import Detector, WindowNode
 from streamfilt.ring import Ring
 from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, by_row
 from streamfilt.window import Reach, State, Window, reflect
@@ -36,6 +36,8 @@ class WindowDriver(Driver):
         self._reach = node.reach(info.kind)
         self._span = self._reach.before + self._reach.look_ahead
         self._window = Window(name, info, node.start(info), self._reach)
+        self._detects = isinstance(node, Detector)
+        self._shares_data = False  # a detector is putting out just the rows that came, so they need no copy
         self._strips = Strips(self._window, self._reach)
         self._data = Ring(info.width, info.dtype)
         self._flags = Ring(info.width, np.dtype(np.uint8))
@@ -60,7 +62,9 @@ class WindowDriver(Driver):
 
         shape = (count, self.output.width)
         flags = np.empty(shape, np.uint8) if flagged or self.node.sets_flags else None
-        out = Block(start, np.empty(shape, self.output.dtype), flags, block.extras, (), block.ends)
+        self._shares_data = self._detects and count == rows == waiting
+        data = block.data if self._shares_data else np.empty(shape, self.output.dtype)
+        out = Block(start, data, flags, block.extras, (), block.ends)
         if self._span:
             self._slide(block, out, flagged)
             if block.extras or self._extras:
@@ -145,6 +149,8 @@ class WindowDriver(Driver):
             window.move(data[span], held, out.start + rows.start, offset + top, real_stop - top)
             if out.flags is not None:
                 out.flags[rows] = 0 if held is None else held[window.centre]
+            if self._detects and not self._shares_data:
+                out.data[rows] = window.data[window.centre]
             self.node.process(window, out.data[rows], None if out.flags is None else out.flags[rows])
 
         while at < count:

@@ -69,6 +69,12 @@ def _share(share: float, holds: bool, weight: float) -> float:
 
 
 @inlined
+def _even(count: float) -> float:
+    """The weight with which a young mean treats all its values alike, or 0 once it is too old for that."""
+    return 0.0 if count > 1 / _LONG else 1 / max(count, 1.0)
+
+
+@inlined
 def trust(habits: Habits) -> float:
     """From 1 down to 0: how far a jump is taken for signal. Where spikes abound, it is likely one more."""
     return float(1 / (1 + (habits.spike_share * (1 / _SPIKY)) ** 4))
@@ -96,7 +102,7 @@ def learn(habits: Habits, value: float) -> None:
     habits.changes += not np.isnan(habits.last)
     if habits.changes == _FIRST_CHANGES:
         _forget_wild_start(habits, change)
-    even = 1 / max(habits.changes, 1.0)  # young means weigh all their values alike
+    even = _even(habits.changes)
     power, most = min(change * change + _SMALLEST, _LARGEST), _LARGEST
     if habits.moves >= _FIRST_CHANGES:
         most = (_LEAST_GROWTH + _MOST_GROWTH * trust(habits)) * max(habits.change_power, habits.move_power)
@@ -117,5 +123,5 @@ def learn(habits: Habits, value: float) -> None:
             habits.analog_moves += 1
         habits.moves += 1
         power = power if habits.moves < SETTLED else min(power, most)
-        habits.move_power += (power - habits.move_power) * max(1 / habits.moves, _RECENT)
+        habits.move_power += (power - habits.move_power) * max(_even(habits.moves), _RECENT)
     habits.last, habits.last_change = value, change
