@@ -104,8 +104,13 @@ def learn(habits: Habits, value: float) -> None:
         _forget_wild_start(habits, change)
     even = _even(habits.changes)
     power, most = min(change * change + _SMALLEST, _LARGEST), _LARGEST
-    if habits.moves >= _FIRST_CHANGES:
-        most = (_LEAST_GROWTH + _MOST_GROWTH * trust(habits)) * max(habits.change_power, habits.move_power)
+    usual = max(habits.change_power, habits.move_power)
+    # The test spares most values a division, on which all that follows would wait.
+    may_be_capped = (
+        habits.spike_share > _SPIKY or max(power, bend * bend + _SMALLEST) > _MOST_GROWTH / 2 * usual
+    )
+    if may_be_capped and habits.moves >= _FIRST_CHANGES:
+        most = (_LEAST_GROWTH + _MOST_GROWTH * trust(habits)) * usual
     surprise = power > 10 * habits.change_power and habits.changes > SETTLED
     habits.surprise_share = _share(habits.surprise_share, surprise, max(even, _LONG))
     bend_power = min(bend * bend + _SMALLEST, most)
