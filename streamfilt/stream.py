@@ -87,6 +87,7 @@ class Event:
 
 
 by_row = attrgetter("row")
+_blank = object.__new__
 
 
 @dataclass(slots=True, eq=False)
@@ -122,7 +123,10 @@ class Block:
 
     def with_data(self, data: Array) -> "Block":
         """The same rows with other values. It is several times quicker than `dataclasses.replace`."""
-        return Block(self.start, data, self.flags, self.extras, self.events, self.ends)
+        new = _blank(Block)
+        new.start, new.data, new.flags = self.start, data, self.flags
+        new.extras, new.events, new.ends = self.extras, self.events, self.ends
+        return new
 
     def all_flags(self) -> Flags:
         return np.zeros(self.data.shape, np.uint8) if self.flags is None else self.flags
@@ -175,18 +179,19 @@ def is_bad(flags: Flags) -> NDArray[np.bool_]:
     return flags - np.uint8(1) < DAMAGED
 
 
+def all_finite(values: Array) -> bool:
+    if values.dtype.kind != "f":
+        return True
+    # A finite sum proves every value finite. `vdot` is the quickest to call, but starts threads if long.
+    total = np.vdot(values, values) if values.size < 8192 else np.einsum("i->", values.reshape(-1))
+    return math.isfinite(total) or bool(np.isfinite(values).all())
+
+
 def flag_non_finite(block: Block) -> Block:
     """The block with NaN and ±inf flagged `MISSING`. Every row passes here on its way into the engine."""
-    data = block.data
-    if data.dtype.kind != "f":
+    if all_finite(block.data):
         return block
-    # A finite sum proves every value finite. `vdot` is the quickest to call, but starts threads if long.
-    if math.isfinite(np.vdot(data, data) if data.size < 8192 else np.einsum("ij->", data)):
-        return block
-    finite = np.isfinite(data)
-    if finite.all():
-        return block
-    flags = np.where(finite, block.all_flags(), block.all_flags() & DAMAGED | MISSING)
+    flags = np.where(np.isfinite(block.data), block.all_flags(), block.all_flags() & DAMAGED | MISSING)
     return Block(block.start, block.data, flags, block.extras, block.events, block.ends)
 
 

@@ -14,7 +14,7 @@ from streamfilt.graph.plan import Step
 from streamfilt.node import Reading, Source
 from streamfilt.runtime.journal import Journal
 from streamfilt.runtime.store import Store
-from streamfilt.stream import END, Block, Event, Item, StreamInfo, flag_non_finite
+from streamfilt.stream import END, Block, Event, Item, StreamInfo
 from streamfilt.window import State
 
 
@@ -35,7 +35,7 @@ def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
                 events = tuple(replace(event, node=event.node or step.name) for event in block.events)
                 block = replace(block, events=events)
             stop = block.start + len(data)
-            yield flag_non_finite(block)
+            yield block
     yield END
 
 

@@ -31,7 +31,7 @@ class EdgeQueue:
         """The end of the stream has been put."""
         self._consumer = consumer
         self._size, self._merges = settings.size, settings.merge
-        self._drops = settings.policy == "drop_oldest"
+        self.drops = settings.policy == "drop_oldest"
         self._least_rows = least_rows
         self._items: deque[Item] = deque()
         self._borrowed: Sequence[Item] = ()
@@ -49,7 +49,7 @@ class EdgeQueue:
 
     @property
     def blocks_sender(self) -> bool:
-        return not self._drops and self._is_full()
+        return not self.drops and self._is_full()
 
     def _is_full(self) -> bool:
         return len(self._items) >= self._size and (not self._least_rows or self._rows > self._least_rows)
@@ -57,7 +57,7 @@ class EdgeQueue:
     def put(self, parcel: Parcel) -> None:
         if isinstance(parcel, list):
             for block in parcel:
-                if self._drops and block.rows and self._is_full():
+                if self.drops and block.rows and self._is_full():
                     self._drop_oldest()
                 self._rows += len(block.data)
                 self._items.append(block)

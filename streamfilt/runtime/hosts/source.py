@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from time import perf_counter, thread_time
 
+import numpy as np
+
 from streamfilt.cursor import Cursor
 from streamfilt.graph.plan import Step
 from streamfilt.node import Reading, Source
@@ -13,8 +15,10 @@ from streamfilt.runtime.hosts.base import Host
 from streamfilt.runtime.journal import Journal
 from streamfilt.runtime.queues import PARCEL_BYTES, items_of
 from streamfilt.runtime.store import Store
-from streamfilt.stream import END, Block, Item, Parcel
+from streamfilt.stream import END, Block, Item, Parcel, all_finite, flag_non_finite
 from streamfilt.window import State
+
+_SMALL_BYTES = 4096
 
 
 class SourceHost(Host):
@@ -60,12 +64,14 @@ class SourceHost(Host):
         size = 0
         for item in self._items:
             if not isinstance(item, Block):
-                return blocks or item  # After blocks, this can only be the end, which the next call gives.
+                if not blocks:
+                    return item
+                break  # After blocks, this can only be the end, which the next call gives.
             blocks.append(item)
             size += item.data.nbytes
             if len(blocks) >= most or size >= PARCEL_BYTES:
                 break
-        return blocks or END
+        return _flag_non_finite(blocks) if blocks else END
 
     def push(self, parcel: Parcel) -> None:
         if self._store:
@@ -87,3 +93,13 @@ class SourceHost(Host):
     def restore(self, saved: State) -> None:
         super().restore(saved)
         self.cursor, self._fingerprint.saved = Cursor(**saved["cursor"]), saved["input"]
+
+
+def _flag_non_finite(blocks: list[Block]) -> list[Block]:
+    """Small blocks are looked at together, since the call costs more than their values."""
+    last = blocks[-1].data
+    if len(blocks) > 1 and last.dtype.kind == "f" and last.nbytes < _SMALL_BYTES:
+        values = np.frombuffer(b"".join([block.data for block in blocks]), last.dtype)  # type: ignore[misc]
+        if all_finite(values):
+            return blocks
+    return [flag_non_finite(block) for block in blocks]
