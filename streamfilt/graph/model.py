@@ -19,7 +19,7 @@ VERSION = 1
 class Queue(Node):
     """The queue in front of a node's inputs. It is declared, and so checked, the way a node is."""
 
-    size: Annotated[int, param("Waiting blocks that make it full.", unit="blocks", ge=1, le=100_000)] = 16
+    size: Annotated[int, param("Most blocks that may wait.", unit="blocks", ge=1, le=100_000)] = 16
     policy: Annotated[
         Literal["block", "drop_oldest"], param("When full: make the sender wait, or drop the oldest block.")
     ] = "block"

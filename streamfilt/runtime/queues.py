@@ -29,9 +29,11 @@ class EdgeQueue:
         self.on_taken: Callable[[], None] | None = None
         self.closed = False
         """The end of the stream has been put."""
+        self.is_strict = settings.policy != "block" or "size" in settings.model_fields_set
+        """A source must keep to the size. Otherwise it may put a whole parcel, and then wait."""
         self._consumer = consumer
         self._size, self._merges = settings.size, settings.merge
-        self.drops = settings.policy == "drop_oldest"
+        self._drops = settings.policy == "drop_oldest"
         self._least_rows = least_rows
         self._items: deque[Item] = deque()
         self._borrowed: Sequence[Item] = ()
@@ -49,7 +51,7 @@ class EdgeQueue:
 
     @property
     def blocks_sender(self) -> bool:
-        return not self.drops and self._is_full()
+        return not self._drops and self._is_full()
 
     def _is_full(self) -> bool:
         return len(self._items) >= self._size and (not self._least_rows or self._rows > self._least_rows)
@@ -57,7 +59,7 @@ class EdgeQueue:
     def put(self, parcel: Parcel) -> None:
         if isinstance(parcel, list):
             for block in parcel:
-                if self.drops and block.rows and self._is_full():
+                if self._drops and block.rows and self._is_full():
                     self._drop_oldest()
                 self._rows += len(block.data)
                 self._items.append(block)

@@ -135,9 +135,8 @@ class SourceStage(Stage):
     async def _send_all(self, take: Callable[[int], Awaitable[Parcel]]) -> None:
         pacer = Pacer(self.host.node.pace) if self.host.node.pace else None
         while not self.host.ended:
-            # A queue that drops must not be overfilled; one that blocks holds the next parcel back instead.
-            free = [queue.free for queue in self._outputs if queue.drops]
-            parcel = await take(1 if pacer else min([PARCEL_BLOCKS, *free]))
+            most = min([PARCEL_BLOCKS, *(queue.free for queue in self._outputs if queue.is_strict)])
+            parcel = await take(1 if pacer else most)
             if pacer and isinstance(parcel, list):
                 parcel = await self._send_until_due(parcel[0], pacer)
             await self._send(parcel)

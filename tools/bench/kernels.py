@@ -82,7 +82,7 @@ def image_median(setting, window, dtype):
     return race(data, ours, {"OpenCV": peer}, 41 if window < 7 else 5)
 
 
-def hyperbolic_mean(setting):
+def hyperbolic_mean(setting, separable):
     cv2, data = opencv(), np.maximum(lines(setting.size(SIDE, 64), SIDE), 1)
     levels = np.maximum(np.arange(256.0), 1) / 16  # Centred on 1, the powers fit in float32.
     tables = [(16 * levels**-15).astype(np.float32), (levels**-16).astype(np.float32)]
@@ -101,7 +101,9 @@ def hyperbolic_mean(setting):
 
     ours = partial(nodes.HyperbolicMean(window=3, alpha=16), data, "lines")
     np.testing.assert_allclose(ours().data.astype(int), peer(), atol=1)
-    return race(data, ours, {"OpenCV, `sepFilter2D`": peer, "OpenCV, `boxFilter`": boxes}, 9)
+    return race(
+        data, ours, {"OpenCV, `sepFilter2D`": peer} if separable else {"OpenCV, `boxFilter`": boxes}, 9
+    )
 
 
 def fractal_restore(setting):
@@ -153,7 +155,8 @@ CASES = {
         )
         for (window, dtype), target in _SQUARES.items()
     },
-    "Hyperbolic mean of 3x3, uint8": Case(hyperbolic_mean, 5),
+    "Hyperbolic mean of 3x3, uint8": Case(partial(hyperbolic_mean, separable=False), 5),
+    "Hyperbolic mean of 3x3, uint8, the peer exact": Case(partial(hyperbolic_mean, separable=True)),
     "IFS restoration": Case(fractal_restore, 100),
     "`denoise`, lines, 1% impulses and 2% bad rows": Case(denoise_lines, 10),
     "`denoise`, samples, 1% impulses": Case(denoise_samples, 1),
