@@ -1,37 +1,56 @@
 from typing import Annotated
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from streamfilt.node import Array, Flags, Kind, Reach, State, StreamInfo, Window, WindowNode, param, to_type
-from streamfilt_nodes.kernels.stripes import MEASURES, find_ripple, fit_stripes, measure_bumps
+from streamfilt.node import (
+    LINE,
+    Array,
+    Flags,
+    Kind,
+    Reach,
+    State,
+    StreamInfo,
+    Window,
+    WindowNode,
+    param,
+    to_type,
+)
+from streamfilt_nodes import stripes
+from streamfilt_nodes.stripes import BANDS, MOMENTS, median, middle_mean
 
 _ZONES = 16  # of a row
 _NARROWEST_ZONE = 4  # pixels
-_HISTORY = 32  # rows that tell whether rows are striped
+_HISTORY = 48  # rows that tell whether rows are striped
+_NEARBY = 17  # lines that tell how calm a zone is
 _BATCH = 8  # rows in a zone of a column; fewer at the top of a picture
-_BATCHES = 64  # that are remembered
+_MEMORY = 1 - 1 / 128  # of what is known of columns, from batch to batch
 _RADIUS = 8  # columns on each side that give the trend
+_SETTLING = 32  # rows; fewer share so much of their scene that it may pass for stripes
+_RIPPLE = 0.9  # standard errors that most lines lie off the trend in a striped picture; chance gives 0.67
+_LONE = 0.85  # share of its zones in which a lone line stands out
 _SURE = 48  # rows that a lone column must stand out in
-_RIPPLE = 1.5  # standard errors that most lines bend by in a striped picture; chance gives 0.7
-_FEWEST_LINES = 6  # that can show a ripple
+_STILL_LONE = 0.6  # and a column that has done so before
 _NO_DATA = (0, -999, -9999, -32768, 65535)
+_DITHER = 0.7548776662, 0.5698402910  # counts for each row and column: the R2 sequence, even along both
 
 
 class Destripe(WindowNode):
     """Even out the gain and offset of rows and of columns. In a striped picture it changes every value.
 
     Each row is cut into 16 zones, and each column into zones of 8 rows. In each zone, a line is compared with
-    the trend of the lines around it, and a robust regression over the zones gives its gain and offset. They
-    are applied if most lines ripple alike in all zones, or if this one stands out over nearly all its length.
-    So a horizon, a bar across part of the picture and most clean pictures stay as they are. Bad values and a
-    no-data border are left out, and left alone.
+    the trend of the lines around it, and a regression over the zones gives its gain and offset. They are
+    applied as far as most lines ripple alike in all zones, or if this one is thin and stands out over nearly
+    all its length. So a horizon, a bar across part of the picture and most clean pictures stay as they are.
+    A line that stands out but fits no gain and offset is flagged `LINE`, for `inpaint`. Bad values and a
+    no-data border are left out, and left alone. Integers are dithered, so stripes below one count go too.
 
-    Bands wider than about 8 lines are only softened, a stuck column cannot be restored, and a real thin line
-    across the whole picture is taken for a stripe. Columns are learnt over the last 512 rows, so the top of a
-    picture is corrected less well.
+    Bands wider than about 8 lines are only softened, and a real thin line across the whole picture is taken
+    for a stripe. Columns are learnt over the last 1,000 rows, so the top of a picture is corrected less well.
     """
 
     kinds = ("lines",)
+    sets_flags = True
 
     look_ahead: Annotated[
         int,
@@ -44,17 +63,24 @@ class Destripe(WindowNode):
     ] = 8
 
     def reach(self, kind: Kind) -> Reach:
-        return Reach(_BATCH, self.look_ahead)
+        return Reach(max(_BATCH, self.look_ahead), self.look_ahead)
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
+        assert flags is not None
         if not rows.offset:
-            rows.state.update(_new_picture(rows.info, self.look_ahead))
+            rows.state.update(_new_picture(rows.info))
         values = _scene(rows)
-        even = _even_columns(rows, values)
-        gain, offset = _row_stripes(rows, values).T[..., None]
-        even = (even - offset) / gain
+        with np.errstate(all="ignore"):  # NaN stands for what is unknown.
+            even = _even_columns(rows, values)
+            if self.look_ahead:
+                gain, offset = _row_stripes(rows, values)[..., None]
+                even = (even - offset) / gain
         out[:] = rows.data[rows.centre]
+        flags[np.isnan(even) & ~np.isnan(values[rows.centre])] |= LINE
         changed = np.isfinite(even) & (even != out)
+        if out.dtype.kind != "f":
+            row, column = np.ogrid[rows.offset : rows.offset + len(out), : out.shape[1]]
+            even += (_DITHER[0] * row + _DITHER[1] * column) % 1 - 0.5
         out[changed] = to_type(even[changed], out.dtype)
 
 
@@ -62,14 +88,15 @@ def _zones(info: StreamInfo) -> int:
     return min(max(info.width // _NARROWEST_ZONE, 1), _ZONES)
 
 
-def _new_picture(info: StreamInfo, ahead: int) -> State:
+def _new_picture(info: StreamInfo) -> State:
     return {
-        "rows": np.full((2, max(_HISTORY, ahead) + ahead, _zones(info)), np.nan),
-        "batches": np.full((info.width, _BATCHES, MEASURES), np.nan),
-        "batch_steps": np.full((info.width, _BATCHES), np.nan),
-        "batch_count": 0,
+        "row_misfits": np.full((BANDS, _NEARBY - 1, _zones(info)), np.nan),
+        "row_fits": np.full((4 * BANDS, _HISTORY - 1), np.nan),
         "rows_batched": 0,
-        "columns": np.tile([1.0, 0.0], (info.width, 1)),
+        "ripple_moments": np.zeros((MOMENTS, BANDS, info.width)),
+        "lone_moments": np.zeros((MOMENTS + 2, info.width)),
+        "is_lone": np.zeros(info.width, bool),
+        "columns": np.stack([np.ones(info.width), np.zeros(info.width)]),
     }
 
 
@@ -85,44 +112,33 @@ def _scene(rows: Window) -> Array:
     return values
 
 
-def _middle_mean(values: Array) -> Array:
-    """The mean of the middle half of the known values along the last axis, or NaN."""
-    ordered = np.sort(values, axis=-1)
-    count, rank = np.count_nonzero(ordered == ordered, axis=-1, keepdims=True), np.arange(values.shape[-1])
-    middle = (rank >= count // 4) & (rank < count - count // 4)
-    with np.errstate(invalid="ignore"):
-        mean: Array = np.where(middle, ordered, 0).sum(axis=-1) / np.count_nonzero(middle, axis=-1)
-    return mean
+def _with_earlier(state: State, name: str, new: Array) -> Array:
+    """For each row along axis 1 of `new`, a last axis of the rows that the state has kept and itself."""
+    rows = np.concatenate([state[name], new], axis=1)
+    state[name] = rows[:, new.shape[1] :].copy()
+    return sliding_window_view(rows, state[name].shape[1] + 1, axis=1)
 
 
-def _is_striped(ripple: Array, limit: float) -> Array:
-    """Whether most of the lines along the last axis bend by more than the limit."""
-    known = np.count_nonzero(ripple == ripple, axis=-1)
-    striped: Array = (2 * np.count_nonzero(ripple > limit, axis=-1) > known) & (known >= _FEWEST_LINES)
-    return striped
-
-
-def _ripple(steps: Array) -> Array:
-    ripple = np.empty(len(steps))
-    find_ripple(steps, ripple)
-    return ripple
+def _known_mean(values: Array) -> Array:
+    layers = np.moveaxis(values, -1, 0)
+    return np.divide(sum(np.nan_to_num(layers)), sum(layers == layers))
 
 
 def _row_stripes(rows: Window, values: Array) -> Array:
     """The gain and offset of each row to work on."""
-    kept, zones, count = rows.state["rows"], _zones(rows.info), len(values) - rows.before - rows.after
-    history, met = kept.shape[1] - rows.after, rows.after if rows.offset else 0
-    lines = values[rows.before + met - 1 :, : rows.info.width // zones * zones]
+    zones, radius = _zones(rows.info), rows.after
+    lines = values[rows.before - radius :, : rows.info.width // zones * zones]
     lines = lines.reshape(len(lines), zones, -1)
-    new = _middle_mean(np.diff(lines, axis=0)), _middle_mean(lines[1:])
-    steps, means = known = np.concatenate([kept[:, : history + met], new], axis=1)
-    rows.state["rows"] = known[:, count:].copy()
-
-    measures, fits = np.empty((count, zones, MEASURES)), np.empty((count, 2))
-    measure_bumps(steps, means, history, rows.after, measures)
-    around = np.lib.stride_tricks.sliding_window_view(_ripple(steps)[1:], history + rows.after)
-    fit_stripes(measures, _is_striped(around, _RIPPLE), True, fits)
-    return fits
+    bumps = stripes.measure_bumps(
+        middle_mean(np.diff(lines, axis=0)), middle_mean(lines[radius:-radius]), radius
+    )
+    misfits = _with_earlier(rows.state, "row_misfits", (bumps.bands - median(bumps.bands)[..., None]) ** 2)
+    found = stripes.fit(stripes.ripple_moments(bumps, _known_mean(misfits)))
+    recent = _with_earlier(rows.state, "row_fits", np.concatenate([*found.terms, *found.variances]))
+    terms, variances = recent.reshape(2, 2, BANDS, -1, _HISTORY)
+    lone = stripes.lone_moments(bumps)
+    ripple = stripes.ripple(found, stripes.stripe_power(terms, variances, _RIPPLE))
+    return stripes.gains_and_offsets(ripple, lone, stripes.lone_share(lone) >= _LONE)
 
 
 def _even_columns(rows: Window, values: Array) -> Array:
@@ -133,7 +149,7 @@ def _even_columns(rows: Window, values: Array) -> Array:
         start = state["rows_batched"]
         stop = start + min(start // _BATCH + 1, _BATCH)
         due = min(max(stop - 1 - rows.after - rows.offset, done), len(centre))
-        gain, offset = state["columns"].T
+        gain, offset = state["columns"]
         even[done:due], done = (centre[done:due] - offset) / gain, due
         if due < len(centre):
             _learn_columns(state, values[start + shift : stop + shift])
@@ -141,15 +157,20 @@ def _even_columns(rows: Window, values: Array) -> Array:
 
 
 def _learn_columns(state: State, batch: Array) -> None:
-    lines, slot = np.ascontiguousarray(batch.T), state["batch_count"] % _BATCHES
-    state["batch_count"] += 1
-    state["rows_batched"] += len(batch)
-    steps, means = _middle_mean(np.diff(lines, axis=0, prepend=np.nan)), _middle_mean(lines)
-    measures = np.empty((len(lines), 1, MEASURES))
-    measure_bumps(steps.reshape(-1, 1), means.reshape(-1, 1), 0, _RADIUS, measures)
-    state["batches"][:, slot], state["batch_steps"][:, slot] = measures[:, 0], steps
-    # A few neighbouring rows share much of their scene, so at first the ripple must be clearer.
-    striped = _is_striped(_ripple(state["batch_steps"]), _RIPPLE * (1 + _HISTORY / state["rows_batched"]))
-    fit_stripes(
-        state["batches"], np.full(len(lines), striped), state["rows_batched"] >= _SURE, state["columns"]
+    lines, margin = batch.T[:, None], np.full((_RADIUS, 1), np.nan)
+    steps = np.concatenate([margin, middle_mean(np.diff(lines, axis=0)), margin])
+    bumps = stripes.measure_bumps(steps, middle_mean(lines), _RADIUS)
+    expected = np.nan_to_num(stripes.fit(state["ripple_moments"]).terms[0])
+    misfits = np.pad((bumps.bands[..., 0] - expected) ** 2, [(0,), (_NEARBY // 2,)], constant_values=np.nan)
+    misfit = _known_mean(sliding_window_view(misfits, _NEARBY, axis=1))[..., None]
+    state["rows_batched"] = rows = state["rows_batched"] + len(batch)
+    state["ripple_moments"] = _MEMORY * state["ripple_moments"] + stripes.ripple_moments(bumps, misfit)
+    state["lone_moments"] = lone = _MEMORY * state["lone_moments"] + stripes.lone_moments(bumps)
+
+    found = stripes.fit(state["ripple_moments"])
+    power = stripes.stripe_power(
+        found.terms[:, :, None], found.variances[:, :, None], _RIPPLE * (1 + _SETTLING / rows)
     )
+    share = np.where(state["is_lone"], _STILL_LONE, _LONE)
+    state["is_lone"] = (stripes.lone_share(lone) >= share) & (rows >= _SURE)
+    state["columns"] = stripes.gains_and_offsets(stripes.ripple(found, power), lone, state["is_lone"])

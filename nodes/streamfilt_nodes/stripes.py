@@ -1,0 +1,159 @@
+"""Tells stripes from the scene. A line is a row or a column, and a zone is a part of its length.
+
+The scene differs from zone to zone, and a stripe does not. Every sum runs along a short last axis, so a
+line's result does not depend on how many lines are worked on together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamfilt.node import Array
+
+BANDS = 3
+"""Of stripe width. A line's bump is split among them, and each is trusted on its own evidence."""
+MOMENTS = 7
+
+_INNER_RADII = 1, 3  # lines on each side, for the trends that part the bands
+_EDGE = 6.0  # usual steps; a larger one is an edge or a lone line
+_STANDS_OUT = 2.0  # usual steps
+_FLOOR = 0.15  # least variance of a bump, in squared usual steps
+_FEWEST_ZONES = 3  # one more than a gain and an offset take
+_FEW_LINES = 12  # so few share much of their scene, and must ripple twice as clearly
+_LEAST_FREEDOM = 0.1  # where one or two zones take all the weight
+_CHANCE = 0.6745  # median of |x|, for unit Gaussian noise
+# Neighbouring zones share some of their scene, the more the wider the band. Variances are this much too low.
+_SHARED = np.array([[1.0], [2.5], [4.0]])
+_MISFIT = 4.0  # usual steps that a lone line may stray from its gain and offset
+_LEAST_GAIN = 0.25  # dividing by less would mostly raise noise
+
+
+class Bumps(NamedTuple):
+    """How far lines lie off the trend of those around, by line and zone. NaN where that is unknown."""
+
+    bands: Array
+    """With a first axis of `BANDS`."""
+    lone: Array
+    """Off the median of five lines, which no edge moves."""
+    step: Array
+    """The usual one between lines nearby."""
+    level: Array
+    """Of the scene."""
+
+
+class Fit(NamedTuple):
+    """`bump = offset + slope * (level - centre)` for each line."""
+
+    terms: Array
+    """The offsets, and then the slopes."""
+    variances: Array
+    """Of each of the terms."""
+    centre: Array
+    scatter: Array
+    """The variance of the bumps about the fit."""
+
+
+def median(values: Array) -> Array:
+    """Of the known values along the last axis, or NaN."""
+    ordered, count = np.sort(values), np.count_nonzero(values == values, axis=-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, rank // 2, -1)[..., 0] for rank in (count - 1, count))
+    middle: Array = 0.5 * (low + high)
+    return middle
+
+
+def middle_mean(values: Array) -> Array:
+    """The mean of the middle half of the known values along the last axis, or NaN."""
+    count, rank = np.count_nonzero(values == values, axis=-1, keepdims=True), np.arange(values.shape[-1])
+    middle = (rank >= count // 4) & (rank < count - count // 4)
+    return _total(np.where(middle, np.sort(values), 0)) / _total(middle)
+
+
+def _total(values: Array) -> Array:
+    total: Array = np.ascontiguousarray(values).sum(axis=-1, dtype=np.float64)
+    return total
+
+
+def measure_bumps(steps: Array, levels: Array, radius: int) -> Bumps:
+    """`steps[j + radius - 1]` is the change in each zone from the line before `j` to line `j`."""
+    around = sliding_window_view(steps, 2 * radius, axis=0)
+    around = around - median(around)[..., None] if radius > 1 else around
+    step, around = median(abs(around)), np.nan_to_num(around)
+
+    def heights(steps: Array) -> Array:
+        profile = np.cumsum(np.concatenate([np.zeros_like(steps[..., :1]), steps], axis=-1), axis=-1)
+        return profile - profile[..., [steps.shape[-1] // 2]]
+
+    lone = -median(heights(around[..., max(radius - 2, 0) : radius + 2]))
+    profile = heights(np.where(abs(around) <= _EDGE * step[..., None], around, 0))
+    reaches = [min(reach, radius) for reach in (0, *_INNER_RADII, radius)]
+    trends = [
+        _total(profile[..., radius - reach : radius + reach + 1]) / (2 * reach + 1) for reach in reaches
+    ]
+    # A constant zone is saturated, and shows no stripe.
+    bands = np.where((step > 0) & (levels == levels), -np.diff(trends, axis=0), np.nan)
+    return Bumps(bands, np.where(levels == levels, lone, np.nan), step, levels - lone)
+
+
+def _moments(weight: Array, bump: Array, level: Array) -> Array:
+    terms = 1, weight, bump, level, bump * bump, level * level, bump * level
+    return np.stack([_total(np.nan_to_num(weight * term, posinf=0, neginf=0)) for term in terms])
+
+
+def ripple_moments(bumps: Bumps, misfit: Array) -> Array:
+    """Sums over the zones, for `fit`. A zone weighs less the more its scene makes the bumps miss."""
+    weight = 1 / (misfit + _FLOOR * bumps.step**2)
+    return _moments(np.where(bumps.bands == bumps.bands, weight, np.nan), bumps.bands, bumps.level)
+
+
+def lone_moments(bumps: Bumps) -> Array:
+    """Sums for `fit` over the zones in which a line stands out; then their usual steps, and all zones."""
+    stands_out = 1.0 * (abs(bumps.lone) > _STANDS_OUT * bumps.step)
+    others = _total(np.nan_to_num(stands_out * bumps.step)), _total(bumps.lone == bumps.lone)
+    return np.concatenate([_moments(stands_out, bumps.lone, bumps.level), others])
+
+
+def fit(moments: Array) -> Fit:
+    """Weighted least squares."""
+    squares, bump, level, bumps, levels, both = moments[1:MOMENTS] / moments[0]
+    freedom = np.maximum(moments[0] / squares - 2, _LEAST_FREEDOM)
+    levels, both = levels - level * level, both - bump * level
+    slope = np.where(levels > 1e-12 * level * level, both / levels, 0)  # Below that it is rounding error.
+    scatter = np.maximum(bumps - bump * bump - slope * both, 0)
+    variances = np.stack([scatter, np.where(slope != 0, scatter / levels, np.inf)]) / freedom
+    return Fit(np.stack([bump, slope]), variances, level, scatter)
+
+
+def stripe_power(terms: Array, variances: Array, limit: float) -> Array:
+    """The variance of the stripes among the lines along the last axis.
+
+    It is 0 unless most lines lie more than `limit` standard errors off the trend. The arguments are those
+    of a `Fit` of bands, with one more axis.
+    """
+    ripple = median(abs(terms) / np.sqrt(variances))
+    striped = ripple > limit * np.sqrt(_SHARED) * (1 + _FEW_LINES / _total(terms == terms))
+    power = (median(abs(terms)) / _CHANCE) ** 2 * (1 - (_CHANCE / ripple) ** 2)
+    # Gain is only looked for where the offsets ripple.
+    return np.where(striped & striped[0], power, 0)
+
+
+def ripple(found: Fit, power: Array) -> Array:
+    """The slope and the offset at level 0 of each line, from the Wiener estimate of each band."""
+    offset, slope = np.nan_to_num(found.terms * power / (power + _SHARED * found.variances))
+    return np.stack([sum(slope), sum(np.nan_to_num(offset - slope * found.centre))])
+
+
+def lone_share(moments: Array) -> Array:
+    """The share of its zones in which each line stands out."""
+    return np.where(moments[-1] >= _FEWEST_ZONES, moments[0] / moments[-1], 0)
+
+
+def gains_and_offsets(rippling: Array, moments: Array, is_lone: Array) -> Array:
+    """What turns the scene into each line. NaN for a lone line that no gain and offset explain."""
+    found = fit(moments)
+    offset, slope = found.terms
+    slope = np.where(slope**2 > _MISFIT * found.variances[1], slope, 0)
+    slope, offset = np.where(is_lone, [slope, offset - slope * found.centre], rippling)
+    usual = np.maximum(moments[-2] / moments[0], 0.01 * abs(found.terms[0]))
+    broken = is_lone & ((np.sqrt(found.scatter) > _MISFIT * usual) | (1 + slope < _LEAST_GAIN))
+    return np.where(broken, np.nan, [np.maximum(1 + slope, _LEAST_GAIN), offset])
