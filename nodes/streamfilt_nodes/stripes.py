@@ -39,7 +39,7 @@ class Bumps(NamedTuple):
     step: Array
     """The usual one between lines nearby."""
     level: Array
-    """Of the scene."""
+    """Of the line itself."""
 
 
 class Fit(NamedTuple):
@@ -66,7 +66,8 @@ def middle_mean(values: Array) -> Array:
     """The mean of the middle half of the known values along the last axis, or NaN."""
     count, rank = np.count_nonzero(values == values, axis=-1, keepdims=True), np.arange(values.shape[-1])
     middle = (rank >= count // 4) & (rank < count - count // 4)
-    return _total(np.where(middle, np.sort(values), 0)) / _total(middle)
+    mean: Array = _total(np.where(middle, np.sort(values), 0)) / _total(middle)
+    return mean
 
 
 def _total(values: Array) -> Array:
@@ -92,7 +93,7 @@ def measure_bumps(steps: Array, levels: Array, radius: int) -> Bumps:
     ]
     # A constant zone is saturated, and shows no stripe.
     bands = np.where((step > 0) & (levels == levels), -np.diff(trends, axis=0), np.nan)
-    return Bumps(bands, np.where(levels == levels, lone, np.nan), step, levels - lone)
+    return Bumps(bands, np.where(levels == levels, lone, np.nan), step, levels)
 
 
 def _moments(weight: Array, bump: Array, level: Array) -> Array:
@@ -103,14 +104,16 @@ def _moments(weight: Array, bump: Array, level: Array) -> Array:
 def ripple_moments(bumps: Bumps, misfit: Array) -> Array:
     """Sums over the zones, for `fit`. A zone weighs less the more its scene makes the bumps miss."""
     weight = 1 / (misfit + _FLOOR * bumps.step**2)
-    return _moments(np.where(bumps.bands == bumps.bands, weight, np.nan), bumps.bands, bumps.level)
+    return _moments(
+        np.where(bumps.bands == bumps.bands, weight, np.nan), bumps.bands, bumps.level - sum(bumps.bands)
+    )
 
 
 def lone_moments(bumps: Bumps) -> Array:
     """Sums for `fit` over the zones in which a line stands out; then their usual steps, and all zones."""
     stands_out = 1.0 * (abs(bumps.lone) > _STANDS_OUT * bumps.step)
     others = _total(np.nan_to_num(stands_out * bumps.step)), _total(bumps.lone == bumps.lone)
-    return np.concatenate([_moments(stands_out, bumps.lone, bumps.level), others])
+    return np.concatenate([_moments(stands_out, bumps.lone, bumps.level - bumps.lone), others])
 
 
 def fit(moments: Array) -> Fit:

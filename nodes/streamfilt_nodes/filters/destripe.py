@@ -121,7 +121,8 @@ def _with_earlier(state: State, name: str, new: Array) -> Array:
 
 def _known_mean(values: Array) -> Array:
     layers = np.moveaxis(values, -1, 0)
-    return np.divide(sum(np.nan_to_num(layers)), sum(layers == layers))
+    mean: Array = np.divide(sum(np.nan_to_num(layers)), sum(layers == layers))
+    return mean
 
 
 def _row_stripes(rows: Window, values: Array) -> Array:

@@ -16,6 +16,7 @@ _SHORTEST_BLOCK = 16  # pixels across, for `_THICK` rows or more
 _THICK = 3  # rows
 _EVIDENCE = 8.0  # pixels that cut into the scene, beyond `_SHARE` of the run
 _SHARE = 0.2  # of the run's length
+_STARK = 4.0  # the step to the fill, over the change across the row, that is beyond doubt
 _JUMP = 1.5  # the step to the fill, over the step before it, that makes a cut
 
 
@@ -57,7 +58,7 @@ def _examine(planes: Planes, fill: Lanes, at_top: Lanes) -> tuple[Total, Total, 
     native = reduce(Lanes.__or__, above) | equal(near, fill)
     continued = equal(values[-1, 0], fill) & (lost[-1, 0] > 0)
     evidence = where(native, -1, where(_cuts(fill, near, far), 1, -0.5 * is_known(near)))
-    evidence += 0.5 * (~native & ~equal(values[1, 0], fill) & _cuts(fill, below, further))
+    evidence += 0.5 * (~native & equal(at_top, 0) & ~equal(values[1, 0], fill) & _cuts(fill, below, further))
     thick = reduce(Lanes.__and__, (equal(values[dy, 0], fill) for dy in range(1, _THICK)))
     return (
         planes.total(where(continued, 1, evidence)),
@@ -66,6 +67,13 @@ def _examine(planes: Planes, fill: Lanes, at_top: Lanes) -> tuple[Total, Total, 
         planes.total(thick),
         planes.total(closed),
     )
+
+
+@stencil
+def _count_stark(planes: Planes, fill: Lanes) -> Total:
+    """The pixels above and below which the scene goes on, far from `fill` beside its own change."""
+    above, below = planes[VALUES][-1, 0], planes[VALUES][1, 0]
+    return planes.total(abs(above - fill) > _STARK * abs(above - below))
 
 
 @inlined
@@ -88,7 +96,14 @@ def _is_lost(
     evidence, continued, level, thick, closed = _examine((y, last, start, stop), planes, fill, y == 0)
     if 2 * continued > length:
         return bool(evidence > 0)
-    if (y == 0 or (ends and not closed)) and _has_border(planes, max(y - 2, 0), last + 1, width, fill):
+    # A line that was cut short needs no length to prove it.
+    is_cut = fill == 0 and (start == 0) != (stop == width) and level < length - 1
+    if is_cut and _count_stark((y, last, start, stop), planes, fill) >= (1 - _SHARE) * length:
+        return True
+    is_block = closed == length and thick == length
+    if ((y == 0 and not is_block) or (ends and not closed)) and _has_border(
+        planes, max(y - 2, 0), last + 1, width, fill
+    ):
         return False
     # A thick block of anything but zeros is likelier saturated, unless it spans the picture and soon ends.
     if 2 * thick > length and (length < _SHORTEST_BLOCK or (fill != 0 and closed < width)):

@@ -58,6 +58,11 @@ def _through(values: Plane, shift: int) -> Lanes:
     return greater(above, below)
 
 
+def _likeness(values: Plane, dy: int, dx: int) -> list[Lanes]:
+    """How far the four nearest pixels along one direction are from this one's value, in rising order."""
+    return sort(lesser(abs(values[k * dy, k * dx] - values.here), math.inf) for k in (-2, -1, 1, 2))
+
+
 def _as_scene(error: Lanes, spread: Lanes, floor: Lanes) -> Lanes:
     """The density of a real pixel's error. Its tails are light where the spread is mostly noise."""
     per_spread = 1 / spread
@@ -67,10 +72,7 @@ def _as_scene(error: Lanes, spread: Lanes, floor: Lanes) -> Lanes:
 
 def _as_line(values: Plane, error: Lanes, spread: Lanes, lines: Lanes) -> Lanes:
     """The density of a pixel's value if it lies on a thin line: straight down or across, or at any slant."""
-    level, upright = (
-        sort(lesser(abs(values[k * dy, k * dx] - values.here), math.inf) for k in (-2, -1, 1, 2))
-        for dy, dx in ((0, 1), (1, 0))
-    )
+    level, upright = _likeness(values, 0, 1), _likeness(values, 1, 0)
     per_straight, per_slant = 1 / (spread + _KIN * error), 1 / (spread + _THREAD_KIN * error)
     straight = _heavy_tailed(lesser(level[2], upright[2]) * per_straight) * per_straight
     slant = _heavy_tailed(lesser(_through(values, 0), level[3]) * per_slant) * per_slant
@@ -137,9 +139,10 @@ def weigh(
 
     total = planes.total(doubt)
     planes.skip_unless(error > decisive * spread)
-    clear = (error > decisive * spread) & (
-        add(~is_known(value) for value in neighbours(values)) <= _MOST_UNKNOWN
-    )
+    unknown = add(~is_known(value) for value in neighbours(values))
+    # A first row unlike the second may be a border.
+    is_border = ~is_known(values[-1, 0]) & (_likeness(values, 0, 1)[3] < 2 * _ALIKE * error)
+    clear = (error > decisive * spread) & (unknown <= _MOST_UNKNOWN) & ~is_border
     table.count(FOUND + entry, doubt * columns[CALMNESS].here / facts["calmness"], clear)
     on_line, by_chance = (clear & (_through(values, shift) < _ALIKE * error) for shift in (0, 7))
     return total, planes.total(on_line - by_chance)

@@ -20,6 +20,10 @@ _DENSE = 0.1  # share of a row
 _STEP = 0.9  # of the way to the prediction; neighbours that move together would overshoot with a whole one
 
 
+def _is_long(span: Lanes) -> Lanes:
+    return (span < 0) | equal(span, math.inf)
+
+
 @stencil
 def _open(planes: Planes, columns: Planes, fresh: Lanes) -> tuple[Total, Total]:
     """Note the holes of a new row. Return their number, and the depth of the deepest gap that it closes."""
@@ -65,6 +69,17 @@ def _bridge_down(planes: Planes, columns: Planes, distance: Lanes, max_gap: Lane
     above = known(values[-1, 0], below)
     values.here = where(chosen, above + (below - above) / (distance + 1), values.here)
     spans.here = where(chosen, where(depth <= max_gap, depth, -1), spans.here)
+
+
+@stencil
+def _find_crossings(planes: Planes) -> None:
+    """Where two thin gaps cross, both are long, but the pixel has all its diagonal neighbours."""
+    spans = planes[SPANS]
+    crossing = _is_long(spans.here)
+    planes.skip_unless(crossing)
+    for dy, dx in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
+        crossing &= ~_is_long(spans[dy, dx])
+    spans.here = where(crossing, 1, spans.here)
 
 
 @stencil
@@ -116,6 +131,8 @@ def inpaint(
                 _bridge_across(values, spans, int(start), int(end), width, max_gap)
             for row in range(max(new - int(deepest), y), new):
                 _bridge_down((row, last), planes, columns, new - row, max_gap)
+        if y >= 0 and holes[y % len(holes)] > max_gap:
+            _find_crossings((y, last), planes)
         for lag in range(_DENSE_SWEEPS - 1, -1, -1):
             row = min(y + lag, new)
             if 0 <= row <= last and holes[row % len(holes)] > (_DENSE * width if lag >= _SWEEPS else 0):

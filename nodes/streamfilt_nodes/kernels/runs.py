@@ -18,7 +18,7 @@ from streamfilt_nodes.kernels.planes import (
 )
 from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Total, stencil
 
-FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, "streaks": 0.0, **RESOLUTION_FACTS}
+FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, "streaks": 0.0, "paper": 0.0, **RESOLUTION_FACTS}
 
 _EVIDENCE = 24.0  # bits that make a run
 _DROP = 20.0  # bits against it that end one
@@ -29,6 +29,13 @@ _RIDGE_MEMORY = 0.999  # from row to row; long, as a chart's upright lines may b
 _STREAK_MEMORY = 0.99  # from row to row
 _COMMON = 1.0  # whole rows' worth of recent streaks
 _WHOLE = 0.7  # share of a row from which a streak is damage, whatever lines the scene has
+
+# A chart is mostly paper, and has thin upright lines of ink. Its level lines look just like streaks.
+_PAPER = 0.15  # share of the range, down from its top
+_PAPER_PACE = 0.05  # at which the share of paper follows
+_MOSTLY = 0.55  # share of pixels
+_INK = 0.2  # contrast, as a share of the range
+_SHORTEST_ON_PAPER = 48  # pixels of garbage; a slanting line crosses a row in fewer
 
 _SCATTER = 0.6  # of the mean step between random values, in ranges, times the root of their number
 _SLACK = 0.02  # in ranges, added to that scatter for long runs
@@ -69,6 +76,11 @@ def _steps(planes: Planes, most: Lanes) -> tuple[Total, Total, Total]:
 
 
 @stencil
+def _paper(planes: Planes, darkest: Lanes) -> Total:
+    return planes.total(planes[VALUES].here > darkest)
+
+
+@stencil
 def _forget(planes: Planes) -> None:
     planes[VALUES].here = math.nan
 
@@ -90,19 +102,23 @@ def _garbage_in(planes: Array, y: int, start: int, stop: int, width: int, span: 
 
 
 @inlined
-def _follow_scene(planes: Array, y: int, last: int, columns: Array, facts: Facts) -> None:
+def _follow_scene(planes: Array, y: int, last: int, columns: Array, facts: Facts, width: int) -> None:
     low, high = extremes((y, last), planes)
+    if y == 0:  # One row may be a dark border, and says little of the scene.
+        usual = math.nan
+        for row in range(last + 1):
+            least, most = extremes((row, last), planes)
+            total, _, count = _steps((row, last), planes, 0)
+            low, high = min(low, least), max(high, most)
+            usual = total / count if count and not usual < total / count else usual
+        run_scores.start_changes((y, last), planes, columns, usual)
     if low <= high:
         seen = facts["low"] <= facts["high"]
         facts["low"] = min(facts["low"] + _RANGE_PACE * (low - facts["low"]), low) if seen else low
         facts["high"] = max(facts["high"] + _RANGE_PACE * (high - facts["high"]), high) if seen else high
     follow_resolution(planes, y, facts)
-    if y == 0:
-        usual = math.nan
-        for row in range(last + 1):
-            total, _, count = _steps((row, last), planes, 0)
-            usual = total / count if count and not usual < total / count else usual
-        run_scores.start_changes((y, last), planes, columns, usual)
+    paper = _paper((y, last), planes, facts["high"] - _PAPER * (facts["high"] - facts["low"]))
+    facts["paper"] += max(_PAPER_PACE, 1 / (y + 1)) * (paper / width - facts["paper"])
 
 
 @lean_kernel
@@ -116,8 +132,9 @@ def find_runs(
         if y < 0:
             continue
         at, common = (y, last), facts["streaks"] > _COMMON
-        _follow_scene(planes, y, last, columns, facts)
-        for streaks in range(2):
+        _follow_scene(planes, y, last, columns, facts, width)
+        is_chart = facts["paper"] > _MOSTLY and facts["ridge"] > _INK * (facts["high"] - facts["low"])
+        for streaks in range(1 if is_chart else 2):
             if not streaks:
                 run_scores.score_garbage(at, planes, columns, facts)
             elif (
@@ -130,7 +147,7 @@ def find_runs(
                 if start < stop and not streaks:
                     start, stop = _garbage_in(planes, y, start, stop, width, facts["high"] - facts["low"])
                 start, done = max(start, done), stop
-                if stop - start >= SHORTEST_RUN:
+                if stop - start >= (_SHORTEST_ON_PAPER if is_chart else SHORTEST_RUN):
                     note_run(runs, y - strip.settled, start, stop)
                     facts["streaks"] += streaks * (stop - start) / width
                     _forget((y, last, start, stop), planes)
