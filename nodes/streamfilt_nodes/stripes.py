@@ -83,7 +83,8 @@ def measure_bumps(steps: Array, levels: Array, radius: int) -> Bumps:
 
     def heights(steps: Array) -> Array:
         profile = np.cumsum(np.concatenate([np.zeros_like(steps[..., :1]), steps], axis=-1), axis=-1)
-        return profile - profile[..., [steps.shape[-1] // 2]]
+        profile -= profile[..., [steps.shape[-1] // 2]]
+        return profile
 
     lone = -median(heights(around[..., max(radius - 2, 0) : radius + 2]))
     profile = heights(np.where(abs(around) <= _EDGE * step[..., None], around, 0))

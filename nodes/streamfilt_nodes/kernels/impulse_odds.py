@@ -112,16 +112,16 @@ def weigh(
     gate: Lanes,
     boost: Lanes,
     trust: Lanes,
-) -> tuple[Total, Total]:
+) -> tuple[Total, Total, Total]:
     """Set the doubt in each pixel, move the scene towards what was expected, and count the clear impulses.
 
-    Return the sum of the doubt, and the number of pixels on thin lines.
+    Return the sum of the doubt, the number of pixels on thin lines, and that of known ones.
     """
     values, guess, spread = planes[VALUES], columns[GUESS].here, _spread(columns, facts, fit)
     error, upwards = abs(values.here - guess), values.here > guess
     planes[SCENE].here = known(values.here, known(guess, planes[SCENE].here))
     planes[DOUBT].here = 0
-    suspect = error > gate * spread
+    suspect, pixels = error > gate * spread, planes.total(is_known(values.here))
     planes.skip_unless(suspect)
 
     entry = size_of(error / facts["unit"]) + SIZES * upwards
@@ -145,4 +145,4 @@ def weigh(
     clear = (error > decisive * spread) & (unknown <= _MOST_UNKNOWN) & ~is_border
     table.count(FOUND + entry, doubt * columns[CALMNESS].here / facts["calmness"], clear)
     on_line, by_chance = (clear & (_through(values, shift) < _ALIKE * error) for shift in (0, 7))
-    return total, planes.total(on_line - by_chance)
+    return total, planes.total(on_line - by_chance), pixels

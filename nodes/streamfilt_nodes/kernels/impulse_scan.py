@@ -8,7 +8,7 @@ import math
 
 from streamfilt_nodes.kernels.impulse_guesses import admit, guess_by_direction, guess_by_rank
 from streamfilt_nodes.kernels.impulse_odds import COLUMN_PRIOR, count_calm, weigh
-from streamfilt_nodes.kernels.impulse_rates import update_rates
+from streamfilt_nodes.kernels.impulse_rates import memory_after, update_rates
 from streamfilt_nodes.kernels.impulse_survey import DOUBT, HITS, find_calm, find_peaks
 from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
 from streamfilt_nodes.kernels.planes import SPIKE, Facts, Strip, advance, follow_resolution
@@ -92,10 +92,10 @@ def _judge(
             decisive,
             max(zone / length, 1.0),
         )
-    doubt, lines = weigh((y, last), planes, columns, table, facts, fit, decisive, gate, boost, trust)
+    doubt, lines, known = weigh((y, last), planes, columns, table, facts, fit, decisive, gate, boost, trust)
     if first:
         facts["lines"] += max(_LINE_PACE, 1 / (y + 4)) * (lines / width - facts["lines"])
-        facts["rate"] = update_rates(table)
+        facts["rate"] = update_rates(table, memory_after(doubt, known, facts))
         skew = (facts["peaks"] - facts["pits"]) / (facts["peaks"] + facts["pits"] + 4)
         facts["lean"] = _LEAN * skew * facts["rate"]
     return float(doubt)

@@ -26,6 +26,9 @@ FACTS = {
     "errors": 0.0,  # sum of recent errors, in spreads
     "judged": 0.0,  # the pixels in that sum
     "lines": 0.0,  # share of pixels that lie on thin lines
+    "doubts": 0.0,  # sum of the first doubt in the pixels that the rates were learnt from
+    "pixels": 0.0,  # their number
+    "change": 0.0,  # rows on end with far more doubt than those; below 0, with far less
     **RESOLUTION_FACTS,
 }
 

@@ -14,6 +14,7 @@ _ZONES = 8
 _MOST = 64  # pixels measured in a zone
 _ROWS = 64  # in the mean level
 _MEAN_OF_NOISE = 0.7979  # of |x|, for unit Gaussian noise
+_ROUNDING = 1e-3  # share of the slope; counts scaled to floats leave such bends in a straight line
 _SECOND_LOWEST = 0.85  # the second lowest of eight means falls short by this much of their scatter
 
 
@@ -21,14 +22,15 @@ _SECOND_LOWEST = 0.85  # the second lowest of eight means falls short by this mu
 def _sums(planes: Planes) -> tuple[Total, Total, Total, Total, Total, Total, Total]:
     values = planes[VALUES]
     bend, above = ((values[dy, -1] - values[dy, 0]) + (values[dy, 1] - values[dy, 0]) for dy in (0, -1))
+    is_bent = abs(bend) > _ROUNDING * abs(values[0, 1] - values.here)
     return (
         planes.total(known(abs(bend), 0)),
         planes.total(is_known(bend)),
         planes.total(known(abs(bend - above), 0)),
         planes.total(is_known(bend - above)),
         planes.total(known(abs(values[0, -2] - values[0, 2]), 0)),
-        planes.total(where(abs(bend) > 0, rough_log2(abs(bend)), 0)),
-        planes.total(abs(bend) > 0),
+        planes.total(where(is_bent, rough_log2(abs(bend)), 0)),
+        planes.total(is_bent),
     )
 
 

@@ -23,6 +23,7 @@ FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, "streaks": 0.0, "pape
 _EVIDENCE = 24.0  # bits that make a run
 _DROP = 20.0  # bits against it that end one
 _PROMISE = 7.0  # bits in eight pixels, without which a row is not searched
+_LONG_RUN = 48  # pixels; on a chart, or with no row below in sight, fewer may be a slanting line
 _EDGE = 4  # pixels; a run is likelier to reach the edge than to stop this near it
 _RANGE_PACE = 0.02  # at which the range shrinks to that of the latest rows
 _RIDGE_MEMORY = 0.999  # from row to row; long, as a chart's upright lines may be far apart
@@ -35,13 +36,13 @@ _PAPER = 0.15  # share of the range, down from its top
 _PAPER_PACE = 0.05  # at which the share of paper follows
 _MOSTLY = 0.55  # share of pixels
 _INK = 0.2  # contrast, as a share of the range
-_SHORTEST_ON_PAPER = 48  # pixels of garbage; a slanting line crosses a row in fewer
 
 _SCATTER = 0.6  # of the mean step between random values, in ranges, times the root of their number
 _SLACK = 0.02  # in ranges, added to that scatter for long runs
 _LEAST_STEP = 0.15  # in ranges
 _LEAST_RANGE = 0.8  # of a run of garbage, as a share of the scene's
 _SMALL = 1.3  # scatter of the mean of small steps, beside that of all
+_UNRELATED = 2.0  # and that of the changes from the row above, over the steps
 _REST = 0.5  # the rest of a row shares a run's verdict if its steps are this large beside the run's
 
 
@@ -76,6 +77,15 @@ def _steps(planes: Planes, most: Lanes) -> tuple[Total, Total, Total]:
 
 
 @stencil
+def _changes(planes: Planes) -> tuple[Total, Total, Total]:
+    """The sum of the changes from the row above, in three directions. An unknown one counts as a step."""
+    values, scene = planes[VALUES], planes[run_scores.SCENE]
+    step = known(abs(values.here - values[0, 1]), 0)
+    left, straight, right = (planes.total(known(abs(values.here - scene[-1, dx]), step)) for dx in (-1, 0, 1))
+    return left, straight, right
+
+
+@stencil
 def _paper(planes: Planes, darkest: Lanes) -> Total:
     return planes.total(planes[VALUES].here > darkest)
 
@@ -98,7 +108,11 @@ def _garbage_in(planes: Array, y: int, start: int, stop: int, width: int, span: 
     # Steps between random values average a third of their range, or 0.88 of an eighth if capped at that.
     # Dense impulses make large steps too, but leave many small ones.
     rough = total >= max(1 / 3 - scatter, _LEAST_STEP) * span * count
-    return (start, stop) if rough and small > (0.88 - _SMALL * scatter) * span / 8 * count else (stop, stop)
+    rough &= small > (0.88 - _SMALL * scatter) * span / 8 * count
+    # They lie at least a quarter of their range from any row above. Fine bars are rough, but go on from it.
+    left, straight, right = _changes((y, y, start, stop - 1), planes)
+    rough &= min(left, straight, right) > (0.75 - _UNRELATED * scatter) * total
+    return (start, stop) if rough else (stop, stop)
 
 
 @inlined
@@ -147,7 +161,7 @@ def find_runs(
                 if start < stop and not streaks:
                     start, stop = _garbage_in(planes, y, start, stop, width, facts["high"] - facts["low"])
                 start, done = max(start, done), stop
-                if stop - start >= (_SHORTEST_ON_PAPER if is_chart else SHORTEST_RUN):
+                if stop - start >= (_LONG_RUN if is_chart or not strip.ahead else SHORTEST_RUN):
                     note_run(runs, y - strip.settled, start, stop)
                     facts["streaks"] += streaks * (stop - start) / width
                     _forget((y, last, start, stop), planes)
