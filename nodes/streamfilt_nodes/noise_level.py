@@ -31,6 +31,7 @@ CELL_ROWS = 32
 LOOK_AHEAD = {"samples": CELL_ROWS, "lines": 4}
 _CELLS_KEPT = {"samples": 16, "lines": 32}
 _CALM_SHARE = 0.35
+_MOST_PLACES = 512  # that are measured in a line; sorting them is most of the cost
 _SHORTEST_PICTURE = 16  # pixels between constant margins
 
 
@@ -139,12 +140,14 @@ def _line_cells(rows: Window) -> tuple[Array, Array]:
         values[-1] = np.nan
     # The calmest windows hold the least of the picture, but a damaged line spoils three rows of windows.
     # Differences along the row alone set a limit, with a margin for their scatter.
-    residuals, textures = residuals_and_texture(values)
+    step = -(-values.shape[1] // _MOST_PLACES) | 1  # odd, so that odd and even columns both count
+    residuals, textures = (each[:, ::step] for each in residuals_and_texture(values))
     calm = textures <= quantile(np.sort(textures), _CALM_SHARE)[:, None]
     _, bends, resolution = differences(values[1:-1])
+    bends = np.ascontiguousarray(bends[:, ::step])
     both, alone = robust_size(np.where(calm, residuals, np.nan)), robust_size(bends) / np.sqrt(6)
     noise = np.where(np.isnan(both), alone, np.minimum(both, 1.2 * alone))
-    return _describe(values[1:-1], noise, resolution)[:, None], newest
+    return _describe(np.ascontiguousarray(values[1:-1, ::step]), noise, resolution)[:, None], newest
 
 
 def _without_margins(lines: Array) -> Array:

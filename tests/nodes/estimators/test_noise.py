@@ -62,6 +62,14 @@ def test_the_robust_estimate_ignores_spikes_steps_and_damaged_rows(kind):
     assert level(RobustNoiseEstimator(), x, kind) == pytest.approx(2, rel=0.15)
 
 
+def test_wide_lines_are_measured_in_odd_and_even_columns_alike():
+    x = np.random.default_rng(0).normal(0, 2, (64, 2000))
+    assert level(RobustNoiseEstimator(), x, "lines") == pytest.approx(2, rel=0.05)
+    x[:, 1::2] *= 1.5
+    both = [level(RobustNoiseEstimator(), x[:, start:], "lines") for start in (0, 1)]
+    assert both[0] == pytest.approx(both[1], rel=0.04)
+
+
 def test_a_no_data_border_does_not_lower_the_robust_estimate():
     x = landscape((64, 300))
     x[:, :100] = x[:, 200:] = 0
