@@ -105,7 +105,7 @@ class Plan:
                 Outlet(*entry["outlet"]),
                 entry["inputs"],
                 entry["worker"],
-                entry["queue"] and Queue(**entry["queue"]),
+                None if entry["queue"] is None else Queue(**entry["queue"]),
                 tuple(Change(*change) for change in entry["changes"]),
             )
             for entry in plain
@@ -114,6 +114,7 @@ class Plan:
 
 
 def _declare(step: Step) -> dict[str, Any]:
+    # Without the defaults, a release that adds a parameter still takes the state of the one before.
     parameters = step.node.model_dump(exclude_defaults=True)
     paths = {key: parameters.pop(key) for key in path_parameters(type(step.node)) if key in parameters}
     return {
@@ -123,6 +124,6 @@ def _declare(step: Step) -> dict[str, Any]:
         "outlet": [step.name, step.outlet.kind, None, step.outlet.delay],
         "inputs": step.inputs,
         "worker": step.worker,
-        "queue": step.queue and step.queue.model_dump(),
+        "queue": step.queue and step.queue.model_dump(exclude_defaults=True),
         "changes": [list(change) for change in step.changes],
     }

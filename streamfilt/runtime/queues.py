@@ -29,7 +29,7 @@ class EdgeQueue:
         self.on_taken: Callable[[], None] | None = None
         self.closed = False
         """The end of the stream has been put."""
-        self.is_strict = settings.policy != "block" or "size" in settings.model_fields_set
+        self.is_strict = settings.policy != "block" or settings.size != Queue().size
         """A source must keep to the size. Otherwise it may put a whole parcel, and then wait."""
         self._consumer = consumer
         self._size, self._merges = settings.size, settings.merge
