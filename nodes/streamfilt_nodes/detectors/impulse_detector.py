@@ -22,7 +22,8 @@ class ImpulseDetector(_ScanNode, Detector):
     A pixel is predicted from its neighbours, along edges. It is flagged if `rate(e) > density(e / spread)`
     for its error `e`, where the spread is local, and the rate of impulses of that sign and size is learnt
     from the calmest parts of the last hundred rows. So it is bold on a noisy link, and all but idle on a
-    clean one. Doubted pixels are mended in a working copy, and their neighbours are judged again.
+    clean one. It starts afresh when the link plainly changes. Far more lone dark points than bright ones
+    count as impulses too. Doubted pixels are mended in a working copy, and their neighbours are judged again.
 
     Good at bit errors, random values and one-sided impulses, up to about 40% of pixels. It misses impulses
     that are no larger than the texture around them, and takes a star of one pixel for an impulse.

@@ -10,7 +10,8 @@ class RunDetector(_ScanNode, Detector):
     Each pixel gives some bits of evidence, and a run is a stretch whose bits add up to 24. Garbage is
     unrelated to its neighbours and as rough as random values, and may be any number of rows high. A streak is
     one row high, and stands clear of the rows above and below; it needs a row of look-ahead. In a scene with
-    thin upright lines, such as a chart, level lines of no more contrast are taken for real.
+    thin upright lines, level lines of no more contrast are taken for real, and on the white paper of a chart
+    all are.
 
     Each damaged row gives a `line` event, whose `columns` are [start, stop) pairs.
     """

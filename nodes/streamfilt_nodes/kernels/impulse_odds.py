@@ -35,6 +35,8 @@ _CHANCE = 15.0  # one over the rate of like impulses at which a line counts half
 _LINES = 2.2  # pixels on slanting lines, for each that was clear enough to count
 _STRAIGHT = 0.012  # share of pixels that lie on level or upright lines
 _PRIOR = 5e-5  # share of pixels in each octave of size that are impulses, before any has been seen
+_SUNK = 7.0  # dark impulses for each deep pit: these show even where no pixel is calm enough to learn from
+_SUNK_SIZE = 16.0  # spreads, below which they thin out
 _MOST_UNKNOWN = 3  # neighbours, for a pixel that is learnt from
 _ALIKE = 0.25  # share of its error within which a pixel's neighbour continues a line
 
@@ -126,7 +128,8 @@ def weigh(
 
     entry = size_of(error / facts["unit"]) + SIZES * upwards
     rate = table.look_up(RATES + entry)
-    as_impulse = boost * (_PRIOR + trust * (columns[HITS].here + COLUMN_PRIOR) * rate)
+    sunk = where(upwards, 0, _SUNK * facts["sunk"] * lesser(error / (_SUNK_SIZE * spread), 1))
+    as_impulse = boost * (_PRIOR + sunk + trust * (columns[HITS].here + COLUMN_PRIOR) * rate)
     scene = planes[SCENE].mirrored()
     skirt = add(scene[dy, dx] - scene[dy + dx, dx - dy] for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)))
     spread += _SKIRT * greater(where(upwards, skirt, -skirt), 0)

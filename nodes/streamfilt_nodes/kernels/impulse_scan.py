@@ -18,6 +18,9 @@ _FLOOR = 1.1  # the least spread: this share of one count,
 _SHARED = 0.28  # and this share of the row's usual spread
 _PACE = 0.027  # at which the usual spread follows
 _MEMORY = 0.774  # of the counts of peaks and errors, from row to row
+_DEEP_MEMORY = 0.85  # of the counts of very large peaks and pits
+_HIGH = 1.5  # deep pits that a high peak explains
+_PAPER = 0.22  # peaks for each pit
 _COLUMN_MEMORY = 0.969  # of each column's impulses, from row to row
 _LINE_PACE = 0.02  # at which the share of pixels on lines follows
 _FIT = 1.7  # spreads are scaled by this many times the mean error in spreads
@@ -50,8 +53,14 @@ def _survey(planes: Array, y: int, last: int, columns: Array, facts: Facts, widt
     facts["floor"] = _FLOOR * facts["resolution"] + _SHARED * usual / width
     if facts["unit"] == math.inf:
         facts["unit"] = facts["floor"]
-    peaks, pits = find_peaks((y, last), planes, columns, facts)
+    peaks, pits, high, deep = find_peaks((y, last), planes, columns, facts)
     facts["peaks"], facts["pits"] = _MEMORY * facts["peaks"] + peaks, _MEMORY * facts["pits"] + pits
+    facts["high"] = high = _DEEP_MEMORY * facts["high"] + high
+    facts["deep"] = deep = _DEEP_MEMORY * facts["deep"] + deep
+    # Scenes have lone bright points, but seldom more dark ones, unless they are white paper, which has no
+    # peaks at all. Three standard deviations may be chance.
+    excess = max(deep - _HIGH * high - 3 * math.sqrt(deep + high), 0.0) * (1 - _DEEP_MEMORY) / width
+    facts["sunk"] = excess if facts["peaks"] > _PAPER * facts["pits"] else 0.0
     calmness, spiky = find_calm((y, last), planes, columns, facts)
     facts["calmness"], facts["spiky"] = calmness / width, spiky / calmness
 
@@ -76,7 +85,7 @@ def _judge(
     fit = ((_FIT * facts["errors"] + 8) / (facts["judged"] + 8)) ** (_FIRST_FIT if first else 1.0)
     decisive = _FIRST_DECISIVE if first else _DECISIVE
     # The rarer impulses are, the further out a pixel must lie to be worth judging.
-    gate = min(_GATE / math.sqrt(boost * crowding * rate), _WIDEST_GATE)
+    gate = min(_GATE / math.sqrt(boost * (crowding * rate + facts["sunk"])), _WIDEST_GATE)
     zone = width / _ZONES
     for k in range(_ZONES):
         start, stop = int(k * zone), int((k + 1) * zone)

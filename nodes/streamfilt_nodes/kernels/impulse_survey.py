@@ -1,6 +1,7 @@
 """What the impulse detector knows of a stream, and the part of it that comes from the raw values."""
 
 import math
+from functools import reduce
 
 from streamfilt_nodes.kernels.lanes import add, greater, known, lesser, where
 from streamfilt_nodes.kernels.planes import RESOLUTION_FACTS, VALUES
@@ -22,6 +23,9 @@ FACTS = {
     "spiky": 0.0,  # mean of SPIKY in the calm ones
     "peaks": 0.0,  # recent pixels far above all four neighbours
     "pits": 0.0,  # and far below
+    "high": 0.0,  # very large peaks, over more rows
+    "deep": 0.0,  # and very large pits
+    "sunk": 0.0,  # share of pixels that are deep pits, beyond what the high peaks explain
     "lean": 0.0,  # above 0 if most impulses go up
     "errors": 0.0,  # sum of recent errors, in spreads
     "judged": 0.0,  # the pixels in that sum
@@ -33,6 +37,7 @@ FACTS = {
 }
 
 _PEAK = 1.6  # usual spreads
+_DEEP = 2.0  # times that
 _BUSY_PACE = 0.33  # at which BUSY follows, from row to row
 _SPIKY_PACE = 0.048  # and SPIKY
 _UNKNOWN = 3.4  # floors that an unknown pixel adds to BUSY
@@ -41,15 +46,19 @@ _SPIKY_WEIGHT = 1.2  # of SPIKY beside BUSY
 
 
 @stencil
-def find_peaks(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, Total]:
-    """Measure lone peaks and pits. Return how many of each are large."""
+def find_peaks(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, Total, Total, Total]:
+    """Measure lone peaks and pits. Return how many of each are large, and how many are very large."""
     values = planes[VALUES]
     n, w, e, s = values[-1, 0], values[0, -1], values[0, 1], known(values[1, 0], values[-2, 0])
     above = values.here - greater(greater(n, s), greater(w, e))
     below = lesser(lesser(n, s), lesser(w, e)) - values.here
     columns[HEIGHT].here = greater(greater(above, below), 0)
     large = _PEAK * (columns[USUAL].here + facts["floor"])
-    return planes.total(above > large), planes.total(below > large)
+    # A slanting line is no lone point.
+    corners = [values[dy, dx] for dy in (-1, 1) for dx in (-1, 1)]
+    high = lesser(values.here - reduce(greater, corners), above) > _DEEP * large
+    deep = lesser(reduce(lesser, corners) - values.here, below) > _DEEP * large
+    return planes.total(above > large), planes.total(below > large), planes.total(high), planes.total(deep)
 
 
 @stencil
