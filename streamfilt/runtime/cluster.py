@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import sys
+import time
 import uuid
 from collections.abc import AsyncIterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from streamfilt.runtime.launcher import Hear, Launcher
 from streamfilt.runtime.orders import Orders
 from streamfilt.runtime.relay import relay
 
+_POLL_SECONDS = 0.05
 _BEAT_SECONDS = 1.0
 _PLACING_SECONDS = 60.0
 _ENDING_SECONDS = 8.0
@@ -77,6 +79,7 @@ class ClusterLauncher(Launcher):
         self._closing = False
         self._changed = asyncio.Event()
         self._tasks: dict[str, Any] = {}
+        self._heard: dict[str, float] = {}
 
     async def open(self) -> None:
         resources: dict[str, float] = {}
@@ -105,26 +108,36 @@ class ClusterLauncher(Launcher):
             workers=[placement.host] if placement.host else None,
             resources=placement.resources or None,
         )
-        heard = asyncio.get_running_loop().time()
-        while True:
-            try:
-                batch = await queue.get(timeout=0.5)
-            except TimeoutError:
-                if task.done():
-                    return await _fate(name, task)
-                if asyncio.get_running_loop().time() - heard > _PLACING_SECONDS:
+        watch = asyncio.ensure_future(self._watch(name, task, queue))
+        try:
+            while messages := await self._next_batch(queue):
+                self._heard[name] = time.monotonic()
+                for message in messages:
+                    _pass_on(message, placement, hear)
+            await watch
+        finally:
+            watch.cancel()
+            await asyncio.gather(watch, return_exceptions=True)
+        return await _fate(name, task)
+
+    async def _next_batch(self, queue: Any) -> list[list[Any]]:
+        try:
+            return list(unpack(await queue.get()))
+        except OSError:
+            raise RunError(f"the connection to the Dask scheduler at {self._address} is lost") from None
+
+    async def _watch(self, name: str, task: Any, queue: Any) -> None:
+        """Put an empty batch when the task ends, since a scheduler logs a `get` that times out as an error."""
+        try:
+            self._heard[name] = time.monotonic()
+            while not task.done():
+                await asyncio.sleep(_POLL_SECONDS)
+                if time.monotonic() - self._heard[name] > _PLACING_SECONDS:
                     await self._require_running(name, task)
-                    heard = asyncio.get_running_loop().time()
-                continue
-            heard = asyncio.get_running_loop().time()
-            for message in unpack(batch):
-                if message[0] == "printed":
-                    sys.stdout.buffer.write(message[1])
-                    sys.stdout.buffer.flush()
-                elif message[0] == "up" and placement.address:
-                    hear(["up", placement.address, message[2]])
-                else:
-                    hear(message)
+                    self._heard[name] = time.monotonic()
+        finally:
+            with contextlib.suppress(OSError, TimeoutError):
+                await asyncio.wait_for(queue.put(pack([])), _ENDING_SECONDS)
 
     def tell(self, orders: Orders) -> None:
         self._orders = orders
@@ -138,7 +151,7 @@ class ClusterLauncher(Launcher):
                     await self._publish(-1)
                     async with asyncio.timeout(_ENDING_SECONDS):
                         while not all(task.done() for task in self._tasks.values()):
-                            await asyncio.sleep(0.05)
+                            await asyncio.sleep(_POLL_SECONDS)
                     self._variable.delete()
 
     async def _publish(self, beat: int) -> None:
@@ -156,6 +169,16 @@ class ClusterLauncher(Launcher):
     async def _require_running(self, name: str, task: Any) -> None:
         if not any(task.key in keys for keys in (await self._client.processing()).values()):
             raise RunError(f"no machine of the cluster can take worker '{name}' any more")
+
+
+def _pass_on(message: list[Any], placement: Placement, hear: Hear) -> None:
+    if message[0] == "printed":
+        sys.stdout.buffer.write(message[1])
+        sys.stdout.buffer.flush()
+    elif message[0] == "up" and placement.address:
+        hear(["up", placement.address, message[2]])
+    else:
+        hear(message)
 
 
 async def _fate(name: str, task: Any) -> str:

@@ -80,6 +80,15 @@ def test_a_graph_runs_on_dask_through_the_loss_of_a_machine(cluster, graph_file,
     assert not children(machines["left"])
 
 
+def test_a_local_cluster_runs_a_graph_and_adds_no_messages_of_its_own(graph_file, tmp_path, plugin):
+    path = graph_file(
+        "ramp: {type: ramp, rows: 300, pace: 200, worker: a}",
+        "write: {type: write, input: ramp, path: out.raw, worker: b}",
+    )
+    assert streamfilt("run", path, "--cluster", "local", "--quiet").stderr == ""
+    assert np.fromfile(tmp_path / "out.raw").tolist() == list(range(300))
+
+
 @pytest.mark.parametrize("options", [[], ["--cluster", "local"]], ids=["here", "on a cluster"])
 def test_one_bad_file_does_not_stop_an_archive(tmp_path, options):
     (tmp_path / "in").mkdir()
