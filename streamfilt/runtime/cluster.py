@@ -51,8 +51,11 @@ async def connect(address: str, resources: dict[str, float] | None = None) -> As
             client = await distributed.Client(target, asynchronous=True, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        stack.push_async_callback(client.close)
-        yield client
+        try:
+            yield client
+        finally:
+            with contextlib.suppress(RuntimeError):  # Dask raises it if a connection is just timing out.
+                await client.close()
 
 
 async def machines(client: Any) -> list[dict[str, Any]]:
@@ -127,7 +130,7 @@ class ClusterLauncher(Launcher):
             raise RunError(f"the connection to the Dask scheduler at {self._address} is lost") from None
 
     async def _watch(self, name: str, task: Any, queue: Any) -> None:
-        """Put an empty batch when the task ends, since a scheduler logs a `get` that times out as an error."""
+        """Put an empty batch when the task ends: a scheduler logs a `get` that times out as an error."""
         try:
             self._heard[name] = time.monotonic()
             while not task.done():
