@@ -119,6 +119,11 @@ def test_rows_flow_after_a_few_lines_and_then_one_by_one(text, lines_needed):
         ("time,400,410\n0,5,6\n1,5,6\n", ("400", "410")),
         ("a,a\n5,2\n3,4\n", ("a", "a_2")),
         ("RECORD,on,level,level_flag,unit_id\n7,true,1.5,0,3\n8,false,1.5,4,3\n", ("level",)),
+        ("v,error_code,pumpState,state_of_charge\n1.5,200,1,80\n1.4,404,2,79\n", ("v", "state_of_charge")),
+        ("v,frame_no,RecNbr,SEQ_COUNT,frame_rate\n1.5,7,7,7,24\n1.4,8,8,8,25\n", ("v", "frame_rate")),
+        ("CO,NO,NO2\n5,11,21\n4,14,23\n", ("CO", "NO", "NO2")),
+        ("year,month,min,max,mm\n2024,1,-3,5,41.5\n2024,2,-1,8,30.2\n", ("min", "max", "mm")),
+        ("ts,v\n1700000000,5.5\n1700000000,5.4\n1700000001,5.6\n", ("v",)),
         ("response_time,T\n0.5,20\n0.4,21\n", ("response_time", "T")),
         ("t,h\n21.5,40\n21.6,41\n21.6,41\n", ("t", "h")),
         ("ramp,b\n" + "".join(f"{k / 4},1\n" for k in range(12)), ("ramp", "b")),
@@ -138,6 +143,19 @@ def test_rows_flow_after_a_few_lines_and_then_one_by_one(text, lines_needed):
 def test_measurements_are_filtered_and_times_counters_codes_and_text_are_not(text, channels):
     table = read(text)
     assert table.info.channels == channels
+    assert table.written() == text.encode()
+
+
+def test_a_date_that_never_changes_is_not_the_clock():
+    text = "installed,seen,v\n" + "".join(f"2020-01-13,2024-01-13 10:0{k},5.5\n" for k in range(3))
+    assert np.diff(read(text).times).tolist() == [60, 60]
+
+
+def test_names_are_found_above_many_odd_rows_that_have_times():
+    odd = "".join(f"2024-01-13 10:0{k},warming up\n" for k in range(5))
+    text = "time,a,b,c\n" + odd + "".join(f"2024-01-13 10:1{k},5.5,6.5,7.5\n" for k in range(4))
+    table = read(text)
+    assert (table.info.channels, len(table.data)) == (("a", "b", "c"), 4)
     assert table.written() == text.encode()
 
 

@@ -50,6 +50,13 @@ def test_columns_name_the_fields_to_filter(caplog):
     assert "did you mean 'temp'" in caplog.text
 
 
+def test_codes_pass_through_unless_they_are_named():
+    text = b"http time=0.25,response_code=404i\nhttp response_code=200\ncell state=3.7\n"
+    table = read(text, "influx")
+    assert (table.data[:, 0].tolist(), table.written()) == ([0.25, 3.7], text)
+    assert read(text, "influx", columns=["response_code"]).data[:, 0].tolist() == [404, 200]
+
+
 def test_a_gap_restarts_its_own_series_alone():
     text = "".join(f"a v=1 {k}000000000\nb v=1 {k + 100 * (k > 5)}000000000\n" for k in range(1, 10))
     table = read(text, "influx")

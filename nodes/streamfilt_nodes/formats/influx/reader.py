@@ -12,6 +12,7 @@ from streamfilt.node import Array, Block, Event, InputError, StreamInfo, Text, s
 from streamfilt_nodes.formats.gaps import gap
 from streamfilt_nodes.formats.influx.protocol import Field, Point, parse_point, unescape
 from streamfilt_nodes.formats.text.breaks import Gaps, time_gap
+from streamfilt_nodes.formats.text.columns import names_a_code
 from streamfilt_nodes.formats.text.lines import MAX_LINE_BYTES, Lines, excerpt
 from streamfilt_nodes.formats.text.numbers import Habits, Spelling
 from streamfilt_nodes.formats.text.records import Typed, text_event
@@ -109,7 +110,7 @@ class PointReader:
         numbers = [
             (series, field.number)
             for field in point.fields
-            if field.number and (series := self._series_of(point, field))
+            if field.number and (series := self._series_of(point, field, line[slice(*field.number)]))
         ]
         time = math.nan
         if point.time is not None:
@@ -124,13 +125,15 @@ class PointReader:
             series.time, start, lead = time, stop, b""
         return rows
 
-    def _series_of(self, point: Point, field: Field) -> _Series | None:
+    def _series_of(self, point: Point, field: Field, number: bytes) -> _Series | None:
         if series := self._series.get((point.key, field.name)):
             return series
         name = unescape(field.name)
         if len(self._names) < MAX_SERIES:
             self._names.add(name)
         if self._wanted is not None and name not in self._wanted:
+            return None
+        if self._wanted is None and names_a_code(name) and float(number).is_integer():
             return None
         if len(self._series) == MAX_SERIES:
             if not self._full:

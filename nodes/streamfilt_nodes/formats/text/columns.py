@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,11 +29,24 @@ def _words(text: str) -> set[str]:
 _TIME_WORDS = _words("time timestamp datetime date epoch elapsed uptime zeit datum utc")
 _TIME_NAMES = _words("t ts millis micros ms sec secs seconds mjd jd stamp tiempo temps")
 _TIME_DETAILS = _words("unix posix gps local start end stamp s ms us ns sec seconds")
-_COUNTER_NAMES = _words("index idx record row seq sequence counter sample frame unnamed no")
+_COUNTER_NAMES = _words("index idx record rec row seq sequence counter sample frame packet unnamed")
+_COUNTER_DETAILS = _words("no nr nbr num number")
 _CALENDAR = re.compile(
     r"year|yr|y{2,4}|month|mo|mm|day|dd|dy|doy|hour|hr|hh|minute|min|mn|second|sec|ss", re.I
 )
-_CODE_WORDS = _words("flag flags qual qc status diag label anomaly changepoint")
+_CODE_WORDS = _words("flag flags qual qc qf status diag label anomaly changepoint seq seqno")
+_CODE_ENDINGS = _words("id code mode state type class version fault alarm valid crc checksum")
+
+
+def words_in(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+@lru_cache(maxsize=1024)
+def names_a_code(name: str) -> bool:
+    """Whole numbers under such a name are no measurements. `state_of_charge` is one, unlike `pump_state`."""
+    words = words_in(name)
+    return bool(_CODE_WORDS.intersection(words) or _CODE_ENDINGS.intersection(words[-1:]))
 
 
 class Cell(Enum):
@@ -70,7 +83,7 @@ class Column:
 
     @cached_property
     def words(self) -> list[str]:
-        return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).lower())
+        return words_in(self.name)
 
     @property
     def first(self) -> bytes:
@@ -95,7 +108,8 @@ class Column:
         if words & _TIME_WORDS and words <= _TIME_WORDS | _TIME_DETAILS:
             return True
         if self._has_short_time_name():
-            return self.is_epoch() or (self.rises() and (leading or self.values[0] == 0))
+            stamped = any(map(epoch_ticks, self.values[:1]))  # Rows may share a second.
+            return stamped or (self.rises() and (leading or self.values[0] == 0))
         return leading and bool(words & _TIME_WORDS) and not (steps < 0).any()
 
     def _has_short_time_name(self) -> bool:
@@ -108,14 +122,17 @@ class Column:
         return self.rises() and epoch_ticks(self.values[0]) is not None
 
     def is_counter(self) -> bool:
-        named = len(self.words) == 1 and self.words[0] in _COUNTER_NAMES and self.rises()
-        return named and self._is_whole()
+        words = set(self.words)
+        named = bool(words & _COUNTER_NAMES) and words <= _COUNTER_NAMES | _COUNTER_DETAILS
+        return named and self.rises() and self._is_whole()
 
     def is_code(self) -> bool:
         bits = bool(self.cells) and all(re.fullmatch(rb"0[01]{7,}", cell) for cell in self.cells)
-        return bits or (
-            self._is_whole() and (bool(_CODE_WORDS & set(self.words)) or self.words[-1:] == ["id"])
-        )
+        return bits or (self._is_whole() and names_a_code(self.name))
+
+    def is_part_of_time(self) -> bool:
+        """`mm` may be rain, and `min` a least value."""
+        return bool(_CALENDAR.fullmatch(self.name)) and (self._is_whole() or self.name[0] in "sS")
 
     def _is_whole(self) -> bool:
         return all(value.is_integer() for value in self.values)
@@ -185,7 +202,10 @@ def assign_roles(columns: Sequence[Column], options: "Read", place: str) -> Role
     if options.kind == "lines" and options.time_column is None:
         return Roles(chosen or numbers, [], [], None)
 
-    calendar = [k for k in numbers if _CALENDAR.fullmatch(names[k])]
+    extremes = "max" in map(str.lower, names)
+    calendar = [
+        k for k in numbers if columns[k].is_part_of_time() and not (extremes and names[k].lower() == "min")
+    ]
     calendar = calendar if len(calendar) > 1 else []
     keys = [k for k in numbers if k not in chosen and (k in calendar or _is_key(columns[k], leading=k == 0))]
     if not chosen and len(keys) == len(numbers):
@@ -233,7 +253,9 @@ def _time_columns(columns: Sequence[Column], keys: list[int], wanted: str | None
     spelt = [k for k, column in enumerate(columns) if column.kind is Cell.TIME]
     if wanted is None:
         counted = [k for k in keys if not columns[k].is_counter() and not _counts_by_one(columns[k])]
-        found = (spelt or counted)[:1]
+        # A date of installation, or a version such as 1.2.13, may stand before the clock.
+        moving = [k for k in spelt if len(set(columns[k].cells)) > 1]
+        found = (moving or spelt or counted)[:1]
     elif wanted.lower() == "none":
         return []
     else:
