@@ -35,9 +35,8 @@ class Table:
         error = 0 if self._quick is self._weights else (4 * window + 2) * 2.0**-24
         room = _aligned_rows(2 * window + 2, self._quick.dtype)
         exact, quick = (self._weights, self._floor), (self._quick, number(self._floor))
-        _strip_means(window)(
-            data, *quick, *exact, number(error), room[:window], room[window:-2], *room[-2:], out
-        )
+        work = room[:window], room[window:-2], room[-2], room[-1], np.empty(_STRIP, np.bool_)
+        _strip_means(window)(data, *quick, *exact, number(error), *work, out)
 
 
 def _aligned_rows(count: int, dtype: np.dtype[np.generic]) -> Array:
@@ -104,6 +103,7 @@ def _strip_means(window: int) -> Callable[..., None]:
         terms: Array,
         weight_sums: Array,
         term_sums: Array,
+        doubts: Array,
         out: Array,
     ) -> None:
         width = data.shape[1]
@@ -124,13 +124,14 @@ def _strip_means(window: int) -> Callable[..., None]:
                         weight += weights[(top + k) % window, i]
                         term += terms[(top + k) % window, i]
                     weight_sums[i], term_sums[i] = weight, term
-                results, doubts = out[top, left:], False
+                results, doubted = out[top, left:], False
                 for i in range(count):
                     mean = _mean_across(weight_sums, term_sums, i, window)
                     results[i] = np.int32(np.rint(mean))
-                    doubts |= _is_doubtful(mean, error)
-                for i in range(count if doubts else 0):
-                    if _is_doubtful(_mean_across(weight_sums, term_sums, i, window), error):
+                    doubts[i] = doubt = _is_doubtful(mean, error)
+                    doubted |= doubt
+                for i in range(count if doubted else 0):
+                    if doubts[i]:
                         results[i] = np.rint(_exact(data, top, left + i, window, table, floor))
 
     return strip_means
