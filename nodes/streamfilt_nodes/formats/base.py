@@ -35,6 +35,10 @@ class Format(ABC):
     """What the format holds unless `read` is told otherwise; `None` if only its content can tell."""
     seeks: ClassVar[bool] = False
     """It needs the whole input before it gives a row."""
+    has_columns: ClassVar[bool] = False
+    """`columns` can choose what is filtered, since it carries the rest along."""
+    marks_missing: ClassVar[bool] = False
+    """It looks for the marks in `missing` itself. Otherwise `read` flags the values that equal one."""
     keeps: ClassVar[tuple[str, ...]] = ()
     """Which of the shared keys of `origin` its writer saves. `write` warns of the others."""
 

@@ -23,6 +23,7 @@ _EXACT_BITS = 53  # of an integer in a float64
 
 class Ccsds(Format):
     kind = "samples"
+    has_columns = True
 
     def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
         if not options.fields:

@@ -29,6 +29,7 @@ from streamfilt_nodes.formats.cursor import TruncatedError
 from streamfilt_nodes.formats.signatures import format_in, holds_json, require_text
 from streamfilt_nodes.formats.text_options import TextReadOptions
 from streamfilt_nodes.sources.folder import arriving_files, choose_files, labelled, present_files
+from streamfilt_nodes.sources.missing import flag_missing
 from streamfilt_nodes.transports.base import Inlet
 from streamfilt_nodes.transports.catalog import default_format, open_inlet
 from streamfilt_nodes.transports.files import STOPPED, FileInlet, LocalInlet
@@ -141,6 +142,8 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         format = load_format(name)
         if format.seeks and inlet.live and isinstance(inlet, FileInlet):
             raise InputError(f"cannot follow {place}: {name} can be read only when it is complete")
+        if self.columns and not format.has_columns:
+            raise InputError(f"{inlet.name} holds {name}, and --columns is for tables and packets only")
         return format
 
     def _detect(self, inlet: Inlet, place: str, wait: bool) -> FormatName:
@@ -160,9 +163,11 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def _decode(self, inlet: Inlet, place: str, stop: threading.Event) -> _Items:
         format = self._format(inlet, place, wait=True)
         options = self if inlet.live else self.model_copy(update={"follow": False})
-        info, rows = None, 0
+        info, rows, items = None, 0, format.decode(inlet, options)
+        if self.missing and not format.marks_missing:
+            items = flag_missing(items, self.missing)
         try:
-            for item in format.decode(inlet, options):
+            for item in items:
                 if isinstance(item, StreamInfo):
                     info = item
                 elif format.seeks and item.rows and stop.is_set():

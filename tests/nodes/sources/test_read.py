@@ -13,7 +13,7 @@ from PIL import Image
 
 from commands import started, streamfilt, wait_until
 from file_streams import copy, noise, read
-from streamfilt.node import InputError, Reading
+from streamfilt.node import MISSING, InputError, Reading
 from streamfilt_nodes import Median, Read
 from streamfilt_nodes.sources import folder
 
@@ -222,3 +222,19 @@ def test_standard_input_is_told_by_its_first_bytes_or_names_the_option(tmp_path)
     saved = (tmp_path / "in.wav").read_bytes()
     assert streamfilt("denoise", "-", "-o", "-", input=saved).stdout == saved
     assert "give --format png" in streamfilt("denoise", "-", "-o", "-", input=png(FRAMES[0]), status=2).stderr
+
+
+@pytest.mark.parametrize(("dtype", "mark"), [("f4", "-99.9"), ("i2", "-77")])
+def test_missing_flags_its_numbers_in_an_array(tmp_path, dtype, mark):
+    np.save(path := tmp_path / "in.npy", np.array([5, float(mark), 0, 6]).astype(dtype))
+    _, *blocks = Read(path=str(path), missing=[mark, "0.5", "1e300"]).read(Reading())
+    assert np.concatenate([block.all_flags() for block in blocks]).ravel().tolist() == [0, MISSING, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"), [("columns", "for tables and packets only"), ("missing", "takes numbers, not 'a'")]
+)
+def test_what_only_a_table_can_do_is_refused_for_an_array(tmp_path, option, message):
+    np.save(path := tmp_path / "in.npy", np.ones((9, 2)))
+    with pytest.raises(InputError, match=message):
+        Read(path=str(path), kind="samples", **{option: ["a"]}).probe()

@@ -25,6 +25,7 @@ class TableFormat(Format):
     """A format whose rows carry the columns that are not filtered. `origin["columns"]` names them all."""
 
     kind = "samples"
+    has_columns = marks_missing = True
 
     def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
         """The values of each `wanted` column: all numbers or all text, with `None` where there is none."""
