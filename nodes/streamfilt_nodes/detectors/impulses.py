@@ -41,6 +41,10 @@ class _ImpulseDetector(NoiseAware, Detector):
             floor if self.floor == "auto" else self.floor,
         )
 
+    def _sigmas(self, count: float, rows: Window) -> Array:
+        with np.errstate(over="ignore"):  # An infinite spread flags nothing.
+            return count * self.noise_level(rows)
+
 
 class SdRom(_ImpulseDetector):
     """Flag as `SPIKE` the values that stand out from their eight neighbours (scaled SD-ROM).
@@ -77,7 +81,7 @@ class SdRom(_ImpulseDetector):
         # A spike at the border of samples would hide behind its own reflection.
         values = real_values(rows) if rows.info.kind == "samples" else good_values(rows)
         taps = Taps(values[within(rows, rows.before)], 2 * rows.before + 1, rows.info.kind)
-        least = taps.spread(_LEAST_SPREAD * self.noise_level(rows) if self.scaled else 1.0)
+        least = taps.spread(self._sigmas(_LEAST_SPREAD, rows) if self.scaled else 1.0)
         limits = self.k * np.array(self.thresholds)
         found = rank_order_test(taps.values, taps.offsets(), least, limits, self.scaled)
         if rows.info.kind == "samples" and len(at := np.flatnonzero(found)):
@@ -145,7 +149,7 @@ class LineDetector(_ImpulseDetector):
         offsets, needed = (
             (taps.offsets(), 4) if self.test == "paper" else (np.delete(taps.offsets(), np.s_[10:15]), 2)
         )
-        reach = taps.spread(2 * self.noise_level(rows))
+        reach = taps.spread(self._sigmas(2, rows))
         return taps.fold(lacks_support(taps.values, offsets, taps.centres, reach, needed)).copy()
 
     def _candidates(self, suspects: Array) -> list[list[int]]:

@@ -104,3 +104,10 @@ def test_a_horizon_or_a_bar_is_no_damaged_line(place, sigma):
     x = landscape(sigma=sigma)
     x[place] += 100
     assert not LineDetector()(x).flags.any()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("node", [SdRom(), LineDetector()])
+def test_noise_that_fills_the_range_of_floats_gives_no_warning(node):
+    x = np.random.default_rng(0).uniform(-1, 1, (40, 24)) * 1.7e308
+    assert np.array_equal(node(x, kind="lines").data, x)
