@@ -7,7 +7,7 @@ the stream as it came. `origin["format"]` names the format that was read. These 
 | Key | Holds |
 |---|---|
 | `write_as` | the format to write by default, if the one that was read cannot be written |
-| `source` | set by `read`: the input's `place`, and whether it is `live` |
+| `source` | set by `read`: the input's `place`, whether it is `live`, and a feed's `channel` |
 | `stored_type` | the type in the file, which may differ from the stream's in width or byte order |
 | `alpha` | true if the extra `alpha` has an opacity for each pixel |
 | `nodata` | the value that marks a pixel as missing |

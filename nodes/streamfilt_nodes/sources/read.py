@@ -30,6 +30,7 @@ from streamfilt_nodes.formats.signatures import format_in, holds_json, require_t
 from streamfilt_nodes.formats.text_options import TextReadOptions
 from streamfilt_nodes.sources.folder import arriving_files, choose_files, labelled, present_files
 from streamfilt_nodes.sources.missing import flag_missing
+from streamfilt_nodes.transports.address import channel_of
 from streamfilt_nodes.transports.base import Inlet
 from streamfilt_nodes.transports.catalog import default_format, open_inlet
 from streamfilt_nodes.transports.files import STOPPED, FileInlet, LocalInlet
@@ -128,9 +129,11 @@ class Read(Source, TextReadOptions, FeedReadOptions):
             yield self._describe(item, live) if isinstance(item, StreamInfo) else item
 
     def _describe(self, info: StreamInfo, live: bool) -> StreamInfo:
-        """The info with what `write` must know of the source. A URL stays out of it, for its password."""
+        """The info with what `write` must know of the source. A URL stays out of it, for its login."""
         place = os.fsencode(Path(self.path).absolute() if is_local(self.path) else "-" * (self.path == "-"))
-        source = {"place": place, "live": live or self.pace is not None}
+        source: dict[str, object] = {"place": place, "live": live or self.pace is not None}
+        if channel := channel_of(self.path, writing=False):
+            source["channel"] = channel
         return replace(info, rate=self.rate or info.rate, origin={**info.origin, "source": source})
 
     @property

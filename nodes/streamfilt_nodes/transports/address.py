@@ -55,6 +55,22 @@ class Address:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
+def channel_of(place: str, writing: bool) -> list[str]:
+    """For UDP and MQTT, which can bring a sender its own data: the endpoint, then the topic's levels."""
+    address = parse_address(place, writing) if is_url(place) else None
+    if address is None or address.scheme not in ("udp", *_MQTT_PORTS):
+        return []
+    host = _LOOPBACK if address.host in ("localhost", "0.0.0.0") else address.host
+    return [f"{address.scheme} {host} {address.port}", *address.path.split("/")]
+
+
+def is_heard(written: list[str], read: list[str]) -> bool:
+    """Whether one channel is part of another, which may have MQTT's wildcards."""
+    if read[-1:] == ["#"]:
+        written, read = written[: len(read) - 1], read[:-1]
+    return len(written) == len(read) > 0 and all(b in (a, "+") for a, b in zip(written, read, strict=True))
+
+
 def is_url(place: str) -> bool:
     return "://" in place
 

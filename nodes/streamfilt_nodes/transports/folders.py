@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from streamfilt.node import InputError, StreamInfo
+from streamfilt_nodes.transports.address import channel_of, is_heard
 from streamfilt_nodes.transports.files import PARTIAL, is_special
 
 
@@ -58,7 +59,7 @@ def check_file(place: str) -> None:
 
 
 class Inputs:
-    """What a sink must know of the files that its stream was read from."""
+    """What a sink must know of the files, or the feed, that its stream was read from."""
 
     def __init__(self, info: StreamInfo) -> None:
         source = info.origin.get("source", {})
@@ -71,9 +72,12 @@ class Inputs:
         files: Iterable[Path | int] = list_files(place) if self.many else [Path(place) if lone else 0]
         self._identities = {_identity(file) for file in files if place} - {None}
         self._watched = place if self.live and self.many else None
+        self._channel = list(source.get("channel", ()))
 
     def protect(self, output: str) -> None:
-        """Refuse an output that is one of the files, or that would be read back as one."""
+        """Refuse an output that is one of the files, or that would be read back."""
+        if is_heard(channel_of(output, writing=True), self._channel):
+            raise InputError(f"cannot write {output}: it would be read back, and go round without end")
         if _identity(1 if output == "-" else Path(output)) in self._identities:
             raise InputError(f"cannot write {'standard output' if output == '-' else output}: it is an input")
         if self._watched and is_local(output):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from commands import streamfilt
 from streamfilt.node import InputError
 from streamfilt_nodes import Read, Write
-from streamfilt_nodes.transports.address import parse_address
+from streamfilt_nodes.transports.address import channel_of, is_heard, parse_address
 
 
 @pytest.mark.parametrize(
@@ -92,3 +92,21 @@ def test_no_command_prints_a_password(tmp_path):
         done = streamfilt(*words, status=2)
         assert "password" in done.stderr
         assert "hunter2" not in done.stderr + done.stdout.decode()
+
+
+@pytest.mark.parametrize(
+    ("read", "written", "heard"),
+    [
+        ("mqtt://me@broker/tank/#", "mqtt://broker:1883/tank/clean/a", True),
+        ("mqtt://broker/tank/#", "mqtt://broker/tank", True),
+        ("mqtt://localhost/+/level", "mqtt://127.0.0.1/clean/level", True),
+        ("udp://:5000", "udp://localhost:5000", True),
+        ("mqtt://broker/tank/+", "mqtt://broker/tank/a/clean", False),
+        ("mqtt://broker/tank/#", "mqtt://broker/clean/tank", False),
+        ("mqtt://broker/#", "mqtt://other/tank", False),
+        ("mqtt://broker/#", "out.csv", False),
+        ("tcp://logger:5000", "tcp://logger:5000", False),
+    ],
+)
+def test_an_output_that_the_input_would_hear_is_known(read, written, heard):
+    assert is_heard(channel_of(written, writing=True), channel_of(read, writing=False)) == heard

@@ -31,6 +31,14 @@ def test_each_record_is_a_datagram_and_a_malformed_one_is_skipped(port, tmp_path
         finish(process, signal.SIGTERM)
 
 
+def test_writing_to_the_port_that_is_read_is_refused(port, tmp_path):
+    url = f"udp://:{free_port()}"
+    with relay(tmp_path, {"path": url, "format": "jsonl"}, {"path": url}) as process:
+        port.sendto(b'{"v": 1.5}\n{"v": 2.5}\n{"v": 0.5}\n', (LOOPBACK, listening_port(process)))
+        assert b"would be read back" in process.communicate(timeout=PATIENCE)[1]
+        assert process.returncode == 2
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells of dropped datagrams")
 def test_datagrams_that_the_system_drops_are_reported(port):
     number = free_port()
