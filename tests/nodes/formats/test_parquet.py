@@ -41,7 +41,7 @@ def saved(table, **options):
 def test_only_changed_values_differ_and_types_and_metadata_are_kept(tmp_path):
     original = sample()
     table = read(saved(original, row_group_size=3, compression="zstd"), "parquet")
-    assert table.info.channels == ("level", "count", "total")
+    assert table.info.channels == ("level", "count")
     assert table.times[1] == 1_700_000_001
     path = table.changed({(2, 1): 6.6, (3, 1): np.nan}).save(tmp_path / "out.parquet")
     expected = original.set_column(2, "count", arrow.array([7, 7, 7, None], arrow.int16()))
@@ -59,6 +59,18 @@ def test_rows_come_in_batches_and_may_be_cut_anywhere(tmp_path):
     )
     with pytest.raises(RunError, match="dropped"):
         Table(table.info, [rest]).written("csv")
+
+
+@pytest.mark.parametrize(
+    ("metadata", "channels"), [('{"index_columns": ["depth"]}', ("v",)), ("{", ("v", "depth"))]
+)
+def test_the_index_of_a_data_frame_passes_through(metadata, channels):
+    original = arrow.table({"v": calm(3), "depth": [5, 900, 2]}, metadata={"pandas": metadata})
+    assert read(saved(original), "parquet").info.channels == channels
+
+
+def test_wide_integers_keep_their_digits_in_another_format():
+    assert b'"total":1152921504606846977,' in read(saved(sample()), "parquet").written("jsonl")
 
 
 def test_a_file_with_no_rows_keeps_its_schema(tmp_path):

@@ -41,9 +41,9 @@ def read_parquet(file: IO[bytes], options: "Read", place: str) -> Iterator[Strea
     batches = filter(len, source.iter_batches(size, use_threads=False))
     first = next(batches, None) or arrow.RecordBatch.from_pylist([], schema)
     spelling = Spelling(".", options.missing, "utf-8")
-    names = unique_names(schema.names)
+    names, index = unique_names(schema.names), _index_of(schema)
     columns = [
-        _describe(name, values[:_FIRST_ROWS], spelling)
+        _describe(name, values[:_FIRST_ROWS], spelling, name in index)
         for name, values in zip(names, first.columns, strict=True)
     ]
     roles = assign_roles(columns, options, place)
@@ -77,8 +77,16 @@ def read_parquet(file: IO[bytes], options: "Read", place: str) -> Iterator[Strea
         yield from breaks.blocks(data, extras, steps)
 
 
-def _describe(name: str, values: Any, spelling: Spelling) -> Column:
-    column = Column(name, [(text or "").encode() for text in as_text(values)], spelling)
+def _index_of(schema: Any) -> list[Any]:
+    """The columns in which pandas saved its index."""
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (TypeError, KeyError, ValueError):
+        return []
+
+
+def _describe(name: str, values: Any, spelling: Spelling, is_index: bool) -> Column:
+    column = Column(name, [(text or "").encode() for text in as_text(values)], spelling, is_index=is_index)
     if not is_number(values) and column.kind is not Cell.TIME:
         column.kind = Cell.TEXT
     return column

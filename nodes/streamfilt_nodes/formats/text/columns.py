@@ -34,6 +34,7 @@ _COUNTER_DETAILS = _words("no nr nbr num number")
 _CALENDAR = re.compile(
     r"year|yr|y{2,4}|month|mo|mm|day|dd|dy|doy|hour|hr|hh|minute|min|mn|second|sec|ss", re.I
 )
+_BITS_OR_SERIAL = re.compile(rb"0[01]{7,}|-?\d{17,}")  # A float would round so many digits.
 _CODE_WORDS = _words("flag flags qual qc qf status diag label anomaly changepoint seq seqno")
 _CODE_ENDINGS = _words("id code mode state type class version fault alarm valid crc checksum")
 
@@ -71,6 +72,8 @@ class Column:
     cells: Sequence[bytes]
     spelling: Spelling
     unit: str = ""
+    is_index: bool = False
+    """The file says that it names the rows."""
 
     @cached_property
     def kind(self) -> Cell:
@@ -127,8 +130,8 @@ class Column:
         return named and self.rises() and self._is_whole()
 
     def is_code(self) -> bool:
-        bits = bool(self.cells) and all(re.fullmatch(rb"0[01]{7,}", cell) for cell in self.cells)
-        return bits or (self._is_whole() and names_a_code(self.name))
+        spelt = bool(self.cells) and all(map(_BITS_OR_SERIAL.fullmatch, self.cells))
+        return spelt or self.is_index or (self._is_whole() and names_a_code(self.name))
 
     def is_part_of_time(self) -> bool:
         """`mm` may be rain, and `min` a least value."""
