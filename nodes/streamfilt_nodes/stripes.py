@@ -21,11 +21,13 @@ _STANDS_OUT = 2.0  # usual steps
 _FLOOR = 0.15  # least variance of a bump, in squared usual steps
 _FEWEST_ZONES = 3  # one more than a gain and an offset take
 _FEW_LINES = 12  # so few share much of their scene, and must ripple twice as clearly
-_LEAST_FREEDOM = 0.1  # where one or two zones take all the weight
+_LEAST_FREEDOM = 0.5  # with less, two zones take all the weight, and fit anything
 _CHANCE = 0.6745  # median of |x|, for unit Gaussian noise
 # Neighbouring zones share some of their scene, the more the wider the band. Variances are this much too low.
 _SHARED = np.array([[1.0], [2.5], [4.0]])
 _MISFIT = 4.0  # usual steps that a lone line may stray from its gain and offset
+_FINEST = 0.01  # least usual step, as a share of that offset: a scene with no noise has none
+_GAIN_ERRORS = 2.0  # standard errors that a lone line's gain must exceed
 _LEAST_GAIN = 0.25  # dividing by less would mostly raise noise
 
 
@@ -50,6 +52,8 @@ class Fit(NamedTuple):
     variances: Array
     """Of each of the terms."""
     centre: Array
+    contrast: Array
+    """The variance of the levels about it."""
     scatter: Array
     """The variance of the bumps about the fit."""
 
@@ -120,12 +124,13 @@ def lone_moments(bumps: Bumps) -> Array:
 def fit(moments: Array) -> Fit:
     """Weighted least squares."""
     squares, bump, level, bumps, levels, both = moments[1:MOMENTS] / moments[0]
-    freedom = np.maximum(moments[0] / squares - 2, _LEAST_FREEDOM)
+    freedom = moments[0] / squares - 2
     levels, both = levels - level * level, both - bump * level
     slope = np.where(levels > 1e-12 * level * level, both / levels, 0)  # Below that it is rounding error.
     scatter = np.maximum(bumps - bump * bump - slope * both, 0)
     variances = np.stack([scatter, np.where(slope != 0, scatter / levels, np.inf)]) / freedom
-    return Fit(np.stack([bump, slope]), variances, level, scatter)
+    variances = np.where(freedom > _LEAST_FREEDOM, variances, np.inf)
+    return Fit(np.stack([bump, slope]), variances, level, levels, scatter)
 
 
 def stripe_power(terms: Array, variances: Array, limit: float) -> Array:
@@ -156,8 +161,10 @@ def gains_and_offsets(rippling: Array, moments: Array, is_lone: Array) -> Array:
     """What turns the scene into each line. NaN for a lone line that no gain and offset explain."""
     found = fit(moments)
     offset, slope = found.terms
-    slope = np.where(slope**2 > _MISFIT * found.variances[1], slope, 0)
+    usual = np.maximum(moments[-2] / moments[0], _FINEST * abs(offset))
+    # On a level scene, noise would pass for gain.
+    has_gain = (slope**2 > _GAIN_ERRORS**2 * found.variances[1]) & (found.contrast > (_MISFIT * usual) ** 2)
+    slope = np.where(has_gain, slope, 0)
     slope, offset = np.where(is_lone, [slope, offset - slope * found.centre], rippling)
-    usual = np.maximum(moments[-2] / moments[0], 0.01 * abs(found.terms[0]))
     broken = is_lone & ((np.sqrt(found.scatter) > _MISFIT * usual) | (1 + slope < _LEAST_GAIN))
     return np.where(broken, np.nan, [np.maximum(1 + slope, _LEAST_GAIN), offset])

@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from streamfilt.cli.findings import in_one_line
 from streamfilt.cli.job import Job
 from streamfilt.cli.text import number
 from streamfilt.errors import InputError, RunError, StreamfiltError
@@ -60,9 +61,7 @@ async def clean_file(job: Job) -> _Outcome:
     except Exception as error:
         known = isinstance(error, StreamfiltError)
         return getattr(error, "exit_status", 1), str(error) if known else repr(error)
-    tally = summary.metrics["tally"]
-    counts = (summary.nodes["tally"].rows, sum(tally["repaired"]), sum(tally["left"]))
-    return 0, "{} rows, {} values repaired, {} left damaged".format(*map(number, counts))
+    return 0, in_one_line(summary)
 
 
 def _clean_file_on_cluster(job: Job) -> _Outcome:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from streamfilt.cli.text import number, table
 from streamfilt.runtime.statistics import Report, Summary
 from streamfilt.stream import Event
@@ -20,7 +22,23 @@ _COUNTS = {
 def describe_line(event: Event) -> str:
     """A `line` event, whose `columns` are [start, stop) pairs."""
     runs = [f"{start}–{stop - 1}" for start, stop in event.values["columns"]]
-    return f"row {event.row}, columns {', '.join(runs[:4])}{' and more' * (len(runs) > 4)}"
+    band = f", band {event.values['band']}" if "band" in event.values else ""
+    return f"row {event.row}{band}, columns {', '.join(runs[:4])}{' and more' * (len(runs) > 4)}"
+
+
+def in_one_line(summary: Summary) -> str:
+    """For one file among many."""
+    rows, tally = summary.nodes["tally"].rows, summary.metrics["tally"]
+    spikes, lines, missing, repaired, left = (number(sum(tally[key])) for key in _COUNTS.values())
+    noise = number(_metric(summary, "noise_level"))
+    return (
+        f"{number(rows)} rows, {repaired} values repaired, {left} left damaged; "
+        f"{spikes} spikes, {lines} in lines, {missing} missing; noise {noise}"
+    )
+
+
+def _metric(summary: Summary, name: str) -> Any:
+    return next((metrics[name] for metrics in summary.metrics.values() if name in metrics), None)
 
 
 class Findings:
@@ -45,9 +63,7 @@ class Findings:
 
 def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
     names = tally["channels"]
-    levels = next(
-        (metrics["noise_level"] for metrics in summary.metrics.values() if "noise_level" in metrics), None
-    )
+    levels = _metric(summary, "noise_level")
     if not isinstance(levels, list) or len(levels) != len(names):
         levels = [levels] * len(names)
     rows = [(name, levels[k], *(tally[key][k] for key in _COUNTS.values())) for k, name in enumerate(names)]
@@ -58,4 +74,6 @@ def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
         parts.append(f"and {number(len(names) - len(rows))} channels with less damage")
     if values := tally["values"] * len(names):
         parts.append(f"repaired {sum(tally['repaired']) / values:.3%} of {number(values)} values")
+        if (evened := _metric(summary, "destriped")) is not None:
+            parts.append(f"destriping changed {np.sum(evened) / values:.1%}")
     return parts

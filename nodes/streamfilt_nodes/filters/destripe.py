@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -42,11 +42,13 @@ class Destripe(WindowNode):
     the trend of the lines around it, and a regression over the zones gives its gain and offset. They are
     applied as far as most lines ripple alike in all zones, or if this one is thin and stands out over nearly
     all its length. So a horizon, a bar across part of the picture and most clean pictures stay as they are.
-    A line that stands out but fits no gain and offset is flagged `LINE`, for `inpaint`. Bad values and a
+    A column that stands out but fits no gain and offset is flagged `LINE`, for `inpaint`. Bad values and a
     no-data border are left out, and left alone. Integers are dithered, so stripes below one count go too.
 
     Bands wider than about 8 lines are only softened, and a real thin line across the whole picture is taken
     for a stripe. Columns are learnt over the last 1,000 rows, so the top of a picture is corrected less well.
+
+    The metric `destriped` counts the values that changed.
     """
 
     kinds = ("lines",)
@@ -65,6 +67,12 @@ class Destripe(WindowNode):
     def reach(self, kind: Kind) -> Reach:
         return Reach(max(_BATCH, self.look_ahead), self.look_ahead)
 
+    def start(self, info: StreamInfo) -> State:
+        return {"destriped": 0}
+
+    def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
+        return {"destriped": state["destriped"]}
+
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         assert flags is not None
         if not rows.offset:
@@ -81,7 +89,8 @@ class Destripe(WindowNode):
         if out.dtype.kind != "f":
             row, column = np.ogrid[rows.offset : rows.offset + len(out), : out.shape[1]]
             even += (_DITHER[0] * row + _DITHER[1] * column) % 1 - 0.5
-        out[changed] = to_type(even[changed], out.dtype)
+        before, out[changed] = out[changed], to_type(even[changed], out.dtype)
+        rows.state["destriped"] += int(np.count_nonzero(out[changed] != before))
 
 
 def _zones(info: StreamInfo) -> int:
@@ -139,7 +148,8 @@ def _row_stripes(rows: Window, values: Array) -> Array:
     terms, variances = recent.reshape(2, 2, BANDS, -1, _HISTORY)
     lone = stripes.lone_moments(bumps)
     ripple = stripes.ripple(found, stripes.stripe_power(terms, variances, _RIPPLE))
-    return stripes.gains_and_offsets(ripple, lone, stripes.lone_share(lone) >= _LONE)
+    fits = stripes.gains_and_offsets(ripple, lone, stripes.lone_share(lone) >= _LONE)
+    return np.where(np.isnan(fits), [[1.0], [0.0]], fits)  # A broken row is for `run_detector`.
 
 
 def _even_columns(rows: Window, values: Array) -> Array:

@@ -16,6 +16,7 @@ _SHORTEST_BLOCK = 16  # pixels across, for `_THICK` rows or more
 _THICK = 3  # rows
 _EVIDENCE = 8.0  # pixels that cut into the scene, beyond `_SHARE` of the run
 _SHARE = 0.2  # of the run's length
+_CROSSED = 0.03  # share of its length
 _STARK = 4.0  # the step to the fill, over the change across the row, that is beyond doubt
 _JUMP = 1.5  # the step to the fill, over the step before it, that makes a cut
 
@@ -96,8 +97,11 @@ def _is_lost(
     evidence, continued, level, thick, closed = _examine((y, last, start, stop), planes, fill, y == 0)
     if 2 * continued > length:
         return bool(evidence > 0)
+    # On a scene with no noise, a thin run is a drawn line, which others may cross.
+    if level >= length - 1 - _CROSSED * (length - thick):
+        return False
     # A line that was cut short needs no length to prove it.
-    is_cut = fill == 0 and (start == 0) != (stop == width) and level < length - 1
+    is_cut = fill == 0 and (start == 0) != (stop == width)
     if is_cut and _count_stark((y, last, start, stop), planes, fill) >= (1 - _SHARE) * length:
         return True
     is_block = closed == length and thick == length
@@ -108,7 +112,7 @@ def _is_lost(
     # A thick block of anything but zeros is likelier saturated, unless it spans the picture and soon ends.
     if 2 * thick > length and (length < _SHORTEST_BLOCK or (fill != 0 and closed < width)):
         return False
-    return bool(evidence >= need + _SHARE * length and level < length - 1)
+    return bool(evidence >= need + _SHARE * length)
 
 
 @lean_kernel

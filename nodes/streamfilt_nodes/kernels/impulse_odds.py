@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 from streamfilt_nodes.kernels.impulse_rates import CALM, FOUND, RATES, SIZES, size_of
-from streamfilt_nodes.kernels.impulse_survey import CALMNESS, DOUBT, GUESS, HITS, SCENE, SPIKY, SPREAD
+from streamfilt_nodes.kernels.impulse_survey import CALMNESS, DOUBT, GUESS, HITS, SCENE, SPIKY, SPREAD, USUAL
 from streamfilt_nodes.kernels.lanes import (
     Lanes,
     add,
@@ -36,7 +36,7 @@ _LINES = 2.2  # pixels on slanting lines, for each that was clear enough to coun
 _STRAIGHT = 0.012  # share of pixels that lie on level or upright lines
 _PRIOR = 5e-5  # share of pixels in each octave of size that are impulses, before any has been seen
 _SUNK = 7.0  # dark impulses for each deep pit: these show even where no pixel is calm enough to learn from
-_SUNK_SIZE = 16.0  # spreads, below which they thin out
+_SUNK_SIZE = 6.0  # usual spreads, below which they thin out
 _MOST_UNKNOWN = 3  # neighbours, for a pixel that is learnt from
 _ALIKE = 0.25  # share of its error within which a pixel's neighbour continues a line
 
@@ -60,6 +60,15 @@ def _through(values: Plane, shift: int) -> Lanes:
     return greater(above, below)
 
 
+def _across(values: Plane) -> Lanes:
+    """How nearly the pixel's value recurs in both the column to its left and the one to its right."""
+    left, right = (
+        reduce(lesser, (known(abs(values[dy, dx] - values.here), math.inf) for dy in (-1, 0, 1)))
+        for dx in (-1, 1)
+    )
+    return greater(left, right)
+
+
 def _likeness(values: Plane, dy: int, dx: int) -> list[Lanes]:
     """How far the four nearest pixels along one direction are from this one's value, in rising order."""
     return sort(lesser(abs(values[k * dy, k * dx] - values.here), math.inf) for k in (-2, -1, 1, 2))
@@ -77,7 +86,7 @@ def _as_line(values: Plane, error: Lanes, spread: Lanes, lines: Lanes) -> Lanes:
     level, upright = _likeness(values, 0, 1), _likeness(values, 1, 0)
     per_straight, per_slant = 1 / (spread + _KIN * error), 1 / (spread + _THREAD_KIN * error)
     straight = _heavy_tailed(lesser(level[2], upright[2]) * per_straight) * per_straight
-    slant = _heavy_tailed(lesser(_through(values, 0), level[3]) * per_slant) * per_slant
+    slant = _heavy_tailed(lesser(_through(values, 0), _across(values)) * per_slant) * per_slant
     # Beside the unknown, as in the first row, it may be the edge of something wide.
     beside_unknown = lesser(
         where(is_known(values[-1, 0] + values[1, 0]), math.inf, level[2]),
@@ -128,7 +137,8 @@ def weigh(
 
     entry = size_of(error / facts["unit"]) + SIZES * upwards
     rate = table.look_up(RATES + entry)
-    sunk = where(upwards, 0, _SUNK * facts["sunk"] * lesser(error / (_SUNK_SIZE * spread), 1))
+    depth = lesser(error / (_SUNK_SIZE * (columns[USUAL].here + facts["floor"])), 1)
+    sunk = where(upwards, 0, _SUNK * facts["sunk"] * depth**6)
     as_impulse = boost * (_PRIOR + sunk + trust * (columns[HITS].here + COLUMN_PRIOR) * rate)
     scene = planes[SCENE].mirrored()
     skirt = add(scene[dy, dx] - scene[dy + dx, dx - dy] for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)))

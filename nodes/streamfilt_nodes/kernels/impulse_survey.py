@@ -3,7 +3,7 @@
 import math
 from functools import reduce
 
-from streamfilt_nodes.kernels.lanes import add, greater, known, lesser, where
+from streamfilt_nodes.kernels.lanes import add, clip, greater, known, lesser, where
 from streamfilt_nodes.kernels.planes import RESOLUTION_FACTS, VALUES
 from streamfilt_nodes.kernels.stencil import Named, Planes, Total, stencil
 
@@ -38,6 +38,7 @@ FACTS = {
 
 _PEAK = 1.6  # usual spreads
 _DEEP = 2.0  # times that
+_HIGHEST = 64.0  # times that; a wild value must not blind its columns for long
 _BUSY_PACE = 0.33  # at which BUSY follows, from row to row
 _SPIKY_PACE = 0.048  # and SPIKY
 _UNKNOWN = 3.4  # floors that an unknown pixel adds to BUSY
@@ -52,8 +53,8 @@ def find_peaks(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, To
     n, w, e, s = values[-1, 0], values[0, -1], values[0, 1], known(values[1, 0], values[-2, 0])
     above = values.here - greater(greater(n, s), greater(w, e))
     below = lesser(lesser(n, s), lesser(w, e)) - values.here
-    columns[HEIGHT].here = greater(greater(above, below), 0)
     large = _PEAK * (columns[USUAL].here + facts["floor"])
+    columns[HEIGHT].here = clip(greater(above, below), 0, _HIGHEST * large)
     # A slanting line is no lone point.
     corners = [values[dy, dx] for dy in (-1, 1) for dx in (-1, 1)]
     high = lesser(values.here - reduce(greater, corners), above) > _DEEP * large

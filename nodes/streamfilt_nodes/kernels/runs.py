@@ -26,6 +26,7 @@ _PROMISE = 7.0  # bits in eight pixels, without which a row is not searched
 _LONG_RUN = 48  # pixels; on a chart, or with no row below in sight, fewer may be a slanting line
 _EDGE = 4  # pixels; a run is likelier to reach the edge than to stop this near it
 _RANGE_PACE = 0.02  # at which the range shrinks to that of the latest rows
+_WILD = 1000.0  # a range of this many times the latest row's came from a wild value
 _RIDGE_MEMORY = 0.999  # from row to row; long, as a chart's upright lines may be far apart
 _STREAK_MEMORY = 0.99  # from row to row
 _COMMON = 1.0  # whole rows' worth of recent streaks
@@ -42,7 +43,9 @@ _SLACK = 0.02  # in ranges, added to that scatter for long runs
 _LEAST_STEP = 0.15  # in ranges
 _LEAST_RANGE = 0.8  # of a run of garbage, as a share of the scene's
 _SMALL = 1.3  # scatter of the mean of small steps, beside that of all
-_UNRELATED = 2.0  # and that of the changes from the row above, over the steps
+_UNRELATED = 2.0  # and that of the changes to another row, over the steps
+_RELATED = 0.5  # changes to another row, over the steps, below which the two are one pattern
+_ROUGHER = 1.3  # the steps of garbage, over the usual changes
 _REST = 0.5  # the rest of a row shares a run's verdict if its steps are this large beside the run's
 
 
@@ -77,12 +80,18 @@ def _steps(planes: Planes, most: Lanes) -> tuple[Total, Total, Total]:
 
 
 @stencil
-def _changes(planes: Planes) -> tuple[Total, Total, Total]:
-    """The sum of the changes from the row above, in three directions. An unknown one counts as a step."""
+def _changes(planes: Planes) -> tuple[Total, Total, Total, Total, Total, Total]:
+    """The sums of the changes to the six pixels above and below. An unknown one counts as a step."""
     values, scene = planes[VALUES], planes[run_scores.SCENE]
     step = known(abs(values.here - values[0, 1]), 0)
-    left, straight, right = (planes.total(known(abs(values.here - scene[-1, dx]), step)) for dx in (-1, 0, 1))
-    return left, straight, right
+    others = (plane[dy, dx] for plane, dy in ((scene, -1), (values, 1)) for dx in (-1, 0, 1))
+    nw, n, ne, sw, s, se = (planes.total(known(abs(values.here - other), step)) for other in others)
+    return nw, n, ne, sw, s, se
+
+
+@stencil
+def _usual(planes: Planes, columns: Planes) -> Total:
+    return planes.total(known(columns[run_scores.USUAL].here, 0))
 
 
 @stencil
@@ -96,11 +105,13 @@ def _forget(planes: Planes) -> None:
 
 
 @inlined
-def _garbage_in(planes: Array, y: int, start: int, stop: int, width: int, span: float) -> tuple[int, int]:
+def _garbage_in(
+    planes: Array, columns: Array, y: int, last: int, start: int, stop: int, width: int, span: float
+) -> tuple[int, int]:
     """The columns to flag for a suspect run, if it is as rough as values drawn evenly from the range."""
     inside, _, count = _steps((y, y, start, stop - 1), planes, 0)
     total, _, in_row = _steps((y, y), planes, 0)
-    if in_row - count > width // 4 and (total - inside) * count > _REST * inside * (in_row - count):
+    if in_row > count and (total - inside) * count > _REST * inside * (in_row - count):
         start, stop = 0, width
     low, high = extremes((y, y, start, stop), planes)
     span, scatter = max(high - low, _LEAST_RANGE * span), _SCATTER / math.sqrt(stop - start) + _SLACK
@@ -109,10 +120,19 @@ def _garbage_in(planes: Array, y: int, start: int, stop: int, width: int, span: 
     # Dense impulses make large steps too, but leave many small ones.
     rough = total >= max(1 / 3 - scatter, _LEAST_STEP) * span * count
     rough &= small > (0.88 - _SMALL * scatter) * span / 8 * count
-    # They lie at least a quarter of their range from any row above. Fine bars are rough, but go on from it.
-    left, straight, right = _changes((y, y, start, stop - 1), planes)
-    rough &= min(left, straight, right) > (0.75 - _UNRELATED * scatter) * total
+    # They lie at least a quarter of their range from any other row. Fine bars are rough, but go on in it.
+    nw, n, ne, sw, s, se = _changes((y, last, start, stop - 1), planes)
+    rough &= min(nw, n, ne, sw, s, se) > (0.75 - _UNRELATED * scatter) * total
+    # A level scene under noise is all that too, but has always been.
+    rough &= total > _ROUGHER * _usual((y, y, start, stop - 1), planes, columns)
     return (start, stop) if rough else (stop, stop)
+
+
+@inlined
+def _goes_on_below(planes: Array, y: int, last: int, start: int, stop: int) -> bool:
+    """Whether a suspect streak is a row of fine slanting bars."""
+    _, _, _, left, _, right = _changes((y, last, start, stop - 1), planes)
+    return bool(min(left, right) < _RELATED * _steps((y, y, start, stop - 1), planes, 0)[0])
 
 
 @inlined
@@ -127,7 +147,7 @@ def _follow_scene(planes: Array, y: int, last: int, columns: Array, facts: Facts
             usual = total / count if count and not usual < total / count else usual
         run_scores.start_changes((y, last), planes, columns, usual)
     if low <= high:
-        seen = facts["low"] <= facts["high"]
+        seen = facts["low"] <= facts["high"] and not facts["high"] - facts["low"] > _WILD * (high - low) > 0
         facts["low"] = min(facts["low"] + _RANGE_PACE * (low - facts["low"]), low) if seen else low
         facts["high"] = max(facts["high"] + _RANGE_PACE * (high - facts["high"]), high) if seen else high
     follow_resolution(planes, y, facts)
@@ -147,7 +167,8 @@ def find_runs(
             continue
         at, common = (y, last), facts["streaks"] > _COMMON
         _follow_scene(planes, y, last, columns, facts, width)
-        is_chart = facts["paper"] > _MOSTLY and facts["ridge"] > _INK * (facts["high"] - facts["low"])
+        span = facts["high"] - facts["low"]
+        is_chart = facts["paper"] > _MOSTLY and facts["ridge"] > _INK * span
         for streaks in range(1 if is_chart else 2):
             if not streaks:
                 run_scores.score_garbage(at, planes, columns, facts)
@@ -159,7 +180,9 @@ def find_runs(
             while done < width:
                 start, stop = _next_run(scores, done, width, _EVIDENCE / sensitivity)
                 if start < stop and not streaks:
-                    start, stop = _garbage_in(planes, y, start, stop, width, facts["high"] - facts["low"])
+                    start, stop = _garbage_in(planes, columns, y, last, start, stop, width, span)
+                elif start < stop and _goes_on_below(planes, y, last, start, stop):
+                    start = stop
                 start, done = max(start, done), stop
                 if stop - start >= (_LONG_RUN if is_chart or not strip.ahead else SHORTEST_RUN):
                     note_run(runs, y - strip.settled, start, stop)
