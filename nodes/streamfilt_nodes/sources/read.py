@@ -146,7 +146,7 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         if format.seeks and inlet.live and isinstance(inlet, FileInlet):
             raise InputError(f"cannot follow {place}: {name} can be read only when it is complete")
         if self.columns and not format.has_columns:
-            raise InputError(f"{inlet.name} holds {name}, and --columns is for tables and packets only")
+            raise InputError(f"--columns is for tables and packets only; {inlet.name} is read as {name}")
         return format
 
     def _detect(self, inlet: Inlet, place: str, wait: bool) -> FormatName:
