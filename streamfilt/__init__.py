@@ -6,4 +6,5 @@ The public interface is this module, `streamfilt.node`, `streamfilt.testing` and
 
 import lazy_loader
 
+__version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

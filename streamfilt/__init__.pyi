@@ -5,6 +5,7 @@ from .runtime.run import run, run_async
 from .runtime.statistics import Summary
 from .stream import LINE, MISSING, REPAIRED, SPIKE, Event
 
+__version__: str
 __all__ = [
     "LINE",
     "MISSING",

@@ -110,10 +110,17 @@ class Node(BaseModel):
     inputs: ClassVar[tuple[str, ...]] = ("input",)
     """Names of the inputs. Flags, extras, events and breaks go on from the first, the main input."""
     optional_inputs: ClassVar[tuple[str, ...]] = ()
+    positional: ClassVar[tuple[str, ...]] = ()
+    """The parameters that Python may give without their names, in order."""
 
     if not TYPE_CHECKING:  # Type checkers derive a precise signature from the parameters.
 
-        def __init__(self, /, **parameters):
+        def __init__(self, /, *values, **parameters):
+            unnamed = self.positional[: len(values)]
+            if len(unnamed) < len(values) or parameters.keys() & unnamed:
+                usage = ", ".join([*self.positional, "name=value, ..."])
+                raise InputError(f"give each parameter once, as in {type(self).__name__}({usage})")
+            parameters |= zip(unnamed, values, strict=True)
             try:
                 super().__init__(**parameters)
             except ValidationError as error:

@@ -6,7 +6,7 @@ import pytest
 
 import streamfilt
 from streamfilt import MISSING, REPAIRED, SPIKE, InputError
-from streamfilt_nodes import Convert, ErrorScore, Median, Tally
+from streamfilt_nodes import Convert, ErrorScore, Hampel, Median, Tally
 
 SPIKY = [7, 7, 7, 90, 7, 7, 7]
 
@@ -122,6 +122,13 @@ def test_further_inputs_are_checked(others, message):
 def test_bad_parameters_say_what_is_accepted(parameters, message):
     with pytest.raises(ValueError, match=message):
         Median(**parameters)
+
+
+def test_the_main_parameters_can_go_by_position():
+    assert Hampel(7, 3.5, resolution=1) == Hampel(window=7, threshold=3.5, resolution=1)
+    for values, names in (((5, 3), {}), ((5,), {"window": 3})):
+        with pytest.raises(InputError, match=r"as in Median\(window, name=value"):
+            Median(*values, **names)
 
 
 def test_the_public_names_are_these():

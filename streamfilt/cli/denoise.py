@@ -63,6 +63,8 @@ def _job(arguments: argparse.Namespace) -> Job:
         raise InputError("give the input and where the result goes: streamfilt denoise IN -o OUT")
     if outputs.count("-") > 1:
         raise InputError("only one of -o, --flags and --events can be standard output")
+    if arguments.qartod and not arguments.flags:
+        raise InputError("--qartod needs --flags FILE, to which the codes are written")
     return Job(
         arguments.input,
         arguments.output,

@@ -9,7 +9,8 @@ import sys
 import traceback
 from typing import NoReturn
 
-from streamfilt.cli.messages import Messages
+from streamfilt import __version__
+from streamfilt.cli.messages import Messages, forgive_standard_error
 from streamfilt.errors import StreamfiltError, suggest
 from streamfilt.runtime.process import tune_process
 
@@ -40,6 +41,7 @@ def main() -> None:
         arguments = _parse(sys.argv[1:])
     except KeyboardInterrupt:  # The command's imports take a moment.
         sys.exit(INTERRUPTED)
+    forgive_standard_error()
     logging.root.addHandler(Messages(arguments))
     log = logging.getLogger("streamfilt")
     log.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
@@ -80,9 +82,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
             command.set_defaults(execute=module.execute)
     arguments = parser.parse_args(words)
     if arguments.version:
-        from importlib.metadata import version
-
-        print(f"streamfilt {version('streamfilt')}")
+        print(f"streamfilt {__version__}")
         sys.exit(0)
     if chosen is None:
         parser.exit(2, parser.format_help())

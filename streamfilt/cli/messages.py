@@ -1,14 +1,31 @@
 """Log records as lines on standard error."""
 
 import argparse
+import io
 import json
 import logging
 import sys
 from datetime import UTC, datetime
+from typing import Any
 
 from streamfilt.cli.text import printable
 
 _PREFIXES = {logging.WARNING: "warning: ", logging.ERROR: "error: ", logging.CRITICAL: "error: "}
+
+
+class _Forgiving(io.FileIO):
+    def write(self, content: Any, /) -> int:
+        try:
+            return super().write(content)
+        except OSError:
+            return len(content)
+
+
+def forgive_standard_error() -> None:
+    """The stream must go on, or end whole, when the terminal has gone or the log's disk is full."""
+    if old := sys.stderr:
+        file = io.BufferedWriter(_Forgiving(old.fileno(), "w", closefd=False))
+        sys.stderr = io.TextIOWrapper(file, old.encoding, old.errors, line_buffering=True)
 
 
 class Messages(logging.Handler):

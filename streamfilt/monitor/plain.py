@@ -3,11 +3,11 @@
 import json
 import math
 import re
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from streamfilt import __version__
 from streamfilt.monitor.gauges import FLAGS, Gauges
 
 SUMMARY_VERSION = 1
@@ -45,7 +45,7 @@ def summary_json(gauges: Gauges) -> str:
     totals = gauges.totals(readings)
     document = {
         "version": SUMMARY_VERSION,
-        "streamfilt": version("streamfilt"),
+        "streamfilt": __version__,
         "seconds": round(gauges.summary.seconds, 3),
         "stopped": gauges.summary.stopped,
         "delay": gauges.plan.delay,

@@ -13,5 +13,6 @@ PROCESSORS = [cls for cls in CLASSES if issubclass(cls, Processor) and cls is no
 
 @pytest.mark.parametrize("cls", PROCESSORS, ids=lambda cls: cls.type_name())
 def test_node_conforms_with_its_defaults(cls):
+    assert set(cls.positional) <= set(cls.model_fields)
     # Each type costs a compilation. These two are the narrowest and the widest; nodes' own tests add others.
     check_node(cls(), dtypes=["uint8", "float64"])

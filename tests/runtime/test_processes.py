@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 
-from commands import is_running, read_line, started, streamfilt, wait_until
+from commands import is_running, read_line, read_until, started, streamfilt, wait_until
 from streamfilt import Graph
 from streamfilt.graph.files import shipped_graphs
 
@@ -69,6 +69,20 @@ def test_the_first_signal_drains_and_closes_the_outputs(endless, tmp_path, place
     rows = np.load(tmp_path / "out.npy").ravel()
     assert rows.tolist() == list(range(len(rows))) != []
     assert not any(map(is_running, workers))
+
+
+@PLACEMENTS
+def test_closing_the_terminal_drains_too(endless, tmp_path, placement):
+    write, _ = endless
+    terminal, line = os.openpty()
+    with started("run", write(), *placement, stderr=line, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(line)
+        with os.fdopen(terminal, "rb", 0) as screen:
+            read_until(screen, b"rows/s")
+        process.send_signal(signal.SIGHUP)
+        assert process.wait() == 0
+    rows = np.load(tmp_path / "out.npy").ravel()
+    assert rows.tolist() == list(range(len(rows))) != []
 
 
 @PLACEMENTS

@@ -19,6 +19,8 @@ class Hampel(Detector):
     Source: Hampel (1974), "The influence curve and its role in robust estimation".
     """
 
+    positional = ("window", "threshold")
+
     window: OddWindow = 11
     threshold: Annotated[float, param("Distance from the median that makes a spike.", unit="σ", ge=0)] = 5.0
     resolution: Annotated[

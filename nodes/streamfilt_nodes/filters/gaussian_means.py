@@ -22,6 +22,8 @@ class GaussianMean(_GaussianWeights):
     Source: Tolstunov (2014), "Nonlinear geometric-mean filter with Gaussian weights".
     """
 
+    positional = ("window", "alpha", "scale")
+
     positive = False
     linear = True
 
@@ -36,5 +38,7 @@ class GaussianGeometricMean(_GaussianWeights):
 
     Source: Tolstunov (2014), "Nonlinear geometric-mean filter with Gaussian weights".
     """
+
+    positional = ("window", "alpha", "scale")
 
     alpha: Exponent = 9.0

@@ -30,6 +30,8 @@ class Interpolate(Repairer):
     `filled`.
     """
 
+    positional = ("max_gap",)
+
     max_gap: Annotated[int, param("Longest run of bad values to fill.", unit="rows", ge=0, le=100_000)] = 16
     look_ahead: Annotated[
         Annotated[int, param("", ge=0)] | None,

@@ -147,6 +147,8 @@ class MovingAverage(_LocalMean):
     Source: Voskoboinikov (2019), "Estimating optimal parameters of local filters".
     """
 
+    positional = ("window",)
+
     window: AutoWindow = 3
 
     def estimates(self) -> bool:
@@ -176,6 +178,8 @@ class IntervalMean(_LocalMean):
 
     Source: Voskoboinikov (2019), "Estimating optimal parameters of local filters".
     """
+
+    positional = ("window", "beta")
 
     window: AutoWindow = 5
     beta: Annotated[

@@ -9,6 +9,8 @@ class Median(WindowFilter):
     narrower than half the window. Where bad values leave an even count, it takes the mean of the middle two.
     """
 
+    positional = ("window",)
+
     window: OddWindow = 3
 
     def apply(self, rows: Window, out: Array) -> None:

@@ -29,6 +29,8 @@ class HyperbolicMean(_PowerLawMean):
     Source: Tolstunov and Shlyndova, "Nonlinear averaging filter with hyperbolic weights".
     """
 
+    positional = ("window", "alpha")
+
     linear = True
 
     alpha: Exponent = 16.0
@@ -46,6 +48,8 @@ class PowerMean(_PowerLawMean):
 
     Source: Tolstunov and Shlyndova, who call it harmonic.
     """
+
+    positional = ("window", "beta")
 
     beta: Exponent = 16.0
 
@@ -74,6 +78,8 @@ class GeometricMean(WeightedMean):
 
     Source: the baseline of Tolstunov (2014).
     """
+
+    positional = ("window",)
 
     scale: Scale = None
 

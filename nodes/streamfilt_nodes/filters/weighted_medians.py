@@ -23,6 +23,8 @@ class CenterWeightedMedian(Smoother):
     Source: Kowalski, Pęksiński and Mikołajczak, "Adaptive nonlinear filtering from local variance".
     """
 
+    positional = ("window", "weight")
+
     window: SmallWindow = 3
     weight: Annotated[Odd, param("How many times the centre counts.", ge=1, le=9999)] = 3
 
@@ -41,6 +43,8 @@ class AdaptiveMedian(NoiseAware, Smoother):
     Source: Kowalski, Pęksiński and Mikołajczak. Their thresholds give the plain median at most noise
     levels; the default ones are ours.
     """
+
+    positional = ("window",)
 
     window: SmallWindow = 3
     thresholds: Annotated[

@@ -2,9 +2,9 @@
 
 import os
 from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 
+from streamfilt import __version__
 from streamfilt.errors import InputError, RunError
 from streamfilt.graph.plan import Plan
 from streamfilt.monitor.branches import branches
@@ -35,7 +35,7 @@ def check_destination(path: Path, plan: Plan) -> None:
 
 
 def write_report(path: Path, title: str, plan: Plan, summary: Summary) -> None:
-    release, found = f"streamfilt {version('streamfilt')}", digests(plan, summary)
+    release, found = f"streamfilt {__version__}", digests(plan, summary)
     parts = [
         _HEAD,
         text("title", f"{title} · streamfilt report"),

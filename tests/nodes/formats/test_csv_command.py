@@ -75,3 +75,7 @@ def test_bad_input_gets_one_line_and_no_output(tmp_path, content, words, message
     done = streamfilt("denoise", "in.csv", "-o", "out.csv", *words, status=2, cwd=tmp_path)
     assert message in done.stderr.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_qartod_without_a_flags_file_is_refused():
+    assert "needs --flags" in streamfilt("denoise", "-", "-o", "-", "--qartod", status=2).stderr
