@@ -70,3 +70,6 @@ def _clean_a_table() -> None:
         table, clean, flags = (Path(folder, f"{name}.csv") for name in ("table", "clean", "flags"))
         table.write_text("time,value\n" + "".join(rows))
         run(Job(str(table), str(clean), str(flags), None, False, {}, {}, {}).graph())
+        records = Path(folder, "table.jsonl")
+        records.write_text("".join(f'{{"value": {value:.2f}}}\n' for value in values))
+        run(Job(str(records), None, None, None, False, {}, {}, {}).graph())

@@ -1,12 +1,15 @@
 """JSON lines: one record a line. A value inside another is named by its path, such as `imu.acc.0`."""
 
+import contextlib
 import json
 import re
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from streamfilt.node import Block, State, StreamInfo
+import numpy as np
+
+from streamfilt.node import Array, Block, State, StreamInfo
 from streamfilt_nodes.formats.base import Encoder
 from streamfilt_nodes.formats.catalog import FormatName
 from streamfilt_nodes.formats.text.export import as_values
@@ -14,13 +17,16 @@ from streamfilt_nodes.formats.text.format import TextFormat
 from streamfilt_nodes.formats.text.lines import Lines
 from streamfilt_nodes.formats.text.maps import Maps, came_as_maps, load_record
 from streamfilt_nodes.formats.text.named import Fields, NamedReader, cells_in
+from streamfilt_nodes.formats.text.numbers import as_array
 from streamfilt_nodes.formats.text.retype import Retyper
+from streamfilt_nodes.kernels.json_lines import match_model
 
 if TYPE_CHECKING:
     from streamfilt_nodes.sinks.write import Write
     from streamfilt_nodes.sources.read import Read
 
 MAX_DEPTH = 64
+_MANY_LINES = 32
 _STRING = rb'"(?:[^"\\]++|\\.)*+"'
 _TOKEN = re.compile(rb'(?:(%b)\s*:\s*)?(%b|[{}\[\]]|[^\s{}\[\],:"]+)' % (_STRING, _STRING), re.DOTALL)
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
@@ -72,6 +78,27 @@ def json_fields(line: bytes, encoding: str | None) -> Fields | None:
     return fields
 
 
+class _Reader(NamedReader):
+    def _split_quickly(self, text: bytes, lines: Array, spans: Array) -> Array:
+        """A feed's records mostly have one layout, so one is parsed, and a kernel compares the rest."""
+        alike, fields = np.zeros(len(lines), np.bool_), None
+        if len(lines) >= _MANY_LINES:
+            model = text[slice(*lines[len(lines) // 2])]
+            with contextlib.suppress(ValueError):
+                fields = self._fields(model)
+        if fields and not self._has_new_names(fields):
+            names = sorted(fields, key=fields.__getitem__)
+            found = np.empty((len(lines), len(names), 2), np.int32)
+            places = np.array([fields[name] for name in names], np.int32)
+            match_model(as_array(text), lines, as_array(model), places, found, alike)
+            found -= lines[:, :1, None]
+            order = {name: field for field, name in enumerate(names)}
+            for column, name in enumerate(self._names):
+                if name in order:
+                    spans[alike, column] = found[alike, order[name]]
+        return alike
+
+
 class JsonLines(TextFormat):
     name: ClassVar[FormatName] = "jsonl"
 
@@ -79,7 +106,7 @@ class JsonLines(TextFormat):
         def parse(line: bytes) -> Fields | None:
             return json_fields(line, lines.encoding)
 
-        return NamedReader(lines, options, parse, {"format": self.name, "preamble": b""}).stream()
+        return _Reader(lines, options, parse, {"format": self.name, "preamble": b""}).stream()
 
     def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
         names = [info.origin["columns"][k] for k in wanted]

@@ -40,6 +40,9 @@ from streamfilt_nodes.transports.quiet import release_when_quiet
 
 _Items = Generator[StreamInfo | Block]
 
+_MADE_UP_ROW = "2026-01-01 00:00:%02d,%d.5\n"
+_MADE_UP_RECORD = '{"time": "2026-01-01 00:00:%02d", "v": %d.5}\n'
+
 
 class Read(Source, TextReadOptions, FeedReadOptions):
     """Read a file, a folder or pattern of files, standard input, or a live feed.
@@ -95,10 +98,13 @@ class Read(Source, TextReadOptions, FeedReadOptions):
         if self.dtype:
             values = np.dtype("float32" if self.dtype == "complex64" else self.dtype)
             return StreamInfo(self.declared_kind(), native_type(values), self.width or 1)
-        if (self._given_format or default_format(self.path)) not in ("csv", "jsonl", "influx"):
+        if (name := self._given_format or default_format(self.path)) not in ("csv", "jsonl", "influx"):
             return None
-        with tempfile.NamedTemporaryFile("w", suffix=".csv") as table:
-            table.write("time,value\n" + "".join(f"2026-01-01 00:00:0{k},{k}.5\n" for k in range(9)))
+        suffix, head, row = (
+            (".jsonl", "", _MADE_UP_RECORD) if name == "jsonl" else (".csv", "time,v\n", _MADE_UP_ROW)
+        )
+        with tempfile.NamedTemporaryFile("w", suffix=suffix) as table:
+            table.write(head + "".join(row % (k, k) for k in range(60)))
             table.flush()
             info, *_ = Read(path=table.name).read(Reading())
         return cast(StreamInfo, info)

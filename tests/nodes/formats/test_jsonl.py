@@ -120,3 +120,33 @@ def test_values_are_found_and_changed_among_any_others(format, dump, rows, sizes
     table = read(Chunks(cut(saved(0), sizes)), format, columns=["a", "y.b.0"])
     assert table.data.tolist() == [[a, b] for _, a, b in rows]
     assert table.holding(table.data + np.array([0, 1])).written() == saved(1)
+
+
+TYPED = [
+    "1.5",
+    "-0",
+    "2e-3",
+    "1E+2",
+    "null",
+    "true",
+    "false",
+    "NaN",
+    "[1]",
+    '"7"',
+    '"é"',
+    '"a\\"b"',
+    '"\\"',
+    '""',
+]
+MISTYPED = ["", "01", "1.", ".5", "-", "1e", "+1", "nul", "truee", "falsy", "1 2", '"x', "1}", "9" * 5000]
+
+
+@given(
+    st.lists(st.tuples(*[st.sampled_from(TYPED * 3 + MISTYPED)] * 2, st.sampled_from(["\n", "\r\n", " \n"])))
+)
+def test_lines_read_in_bulk_give_what_they_give_one_by_one(odd):
+    usual = [("2.5", '"x"', "\n")] * (20 + len(odd))
+    lines = [f'{{"v": {v}, "in": {{"s": {s}}}, "w": 1}}{end}'.encode() for v, s, end in usual * 2 + odd]
+    bulk, single = (read(Chunks(chunks, live=True), "jsonl") for chunks in ([b"".join(lines)], lines))
+    np.testing.assert_array_equal(bulk.data, single.data)
+    assert bulk.holding(bulk.data + 1).written() == single.holding(single.data + 1).written()

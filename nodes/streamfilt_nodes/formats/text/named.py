@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamfilt.node import Block, InputError
+from streamfilt.node import Array, Block, InputError
 from streamfilt_nodes.formats.text.columns import Cell, Column, is_in_doubt
 from streamfilt_nodes.formats.text.lines import Lines, excerpt
 from streamfilt_nodes.formats.text.numbers import Spelling
@@ -54,7 +54,7 @@ class NamedReader(RecordReader):
             if number > _MAX_FIRST_LINES or len(records) == _MAX_FIRST_RECORDS or (records and not line):
                 break
             try:
-                fields = None if COMMENT.match(line) or not line.strip() else self._parse(line)
+                fields = self._fields(line)
             except ValueError as error:
                 fields, fault = None, fault or f": line {number}, {excerpt(line)}, {error}"
             if fields:
@@ -69,23 +69,36 @@ class NamedReader(RecordReader):
         return _without_fragment(columns, records) if origin.get("labelled") else columns
 
     def split(self, text: bytes, final: bool) -> Batch:
-        rows, cells, faults, stop = [], [], [], 0
-        for line in text.splitlines(keepends=True):
-            start, stop = stop, stop + len(line)
+        each = text.splitlines(keepends=True)
+        bounds = np.cumsum([0, *map(len, each)], dtype=np.int32)
+        lines = np.stack([bounds[:-1], bounds[1:]], axis=1)
+        spans = np.zeros((len(each), len(self._names), 2), np.int32)
+        is_row, faults = self._split_quickly(text, lines, spans), []
+        for row in np.flatnonzero(~is_row).tolist():
+            line, (start, stop) = each[row], lines[row].tolist()
             try:
-                fields = None if COMMENT.match(line) or not line.strip() else self._parse(line)
+                fields = self._fields(line)
             except ValueError as error:
                 fields = None
                 faults.append((start, stop, f"{excerpt(line)} {error}"))
             if fields is not None:
-                rows.append((start, stop))
-                cells.append([fields.get(name, _ABSENT) for name in self._names])
-                if self._warns and not fields.keys() <= self._names.keys():
+                is_row[row], spans[row] = True, [fields.get(name, _ABSENT) for name in self._names]
+                if self._has_new_names(fields):
                     self._warn_of_new_numbers(line, fields)
-        spans = np.array(cells, np.int32).reshape(len(rows), len(self._names), 2)
-        lines, absent = np.array(rows, np.int32).reshape(-1, 2), spans[..., 1] == 0
+        lines, spans = lines[is_row], spans[is_row]
+        absent = spans[..., 1] == 0
         spans += lines[:, :1, None] * ~absent[..., None]
         return Batch(text, lines, spans, faults, absent)
+
+    def _split_quickly(self, text: bytes, lines: Array, spans: Array) -> Array:
+        """Where a format can, it fills in the `spans` within some `lines` at once, and says which."""
+        return np.zeros(len(lines), np.bool_)
+
+    def _fields(self, line: bytes) -> Fields | None:
+        return None if COMMENT.match(line) or not line.strip() else self._parse(line)
+
+    def _has_new_names(self, fields: Fields) -> bool:
+        return self._warns and not fields.keys() <= self._names.keys()
 
     def _warn_of_new_numbers(self, line: bytes, fields: Fields) -> None:
         for name, (start, stop) in fields.items():
