@@ -1,6 +1,7 @@
 from streamfilt.node import LINE, MISSING, Detector, Flags, State, StreamInfo, Window
 from streamfilt_nodes.kernels.dropouts import HISTORY, PLANES, find_dropouts
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, flag_runs
+from streamfilt_nodes.kernels.planes import RESOLUTION_FACTS
+from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, named, new_facts
 
 
 class DropoutDetector(_ScanNode, Detector):
@@ -18,7 +19,8 @@ class DropoutDetector(_ScanNode, Detector):
     look_ahead: LookAhead = 8
 
     def start(self, info: StreamInfo) -> State:
-        return {"planes": self._planes(info, PLANES, HISTORY)}
+        return {"planes": self._planes(info, PLANES, HISTORY), "facts": new_facts(RESOLUTION_FACTS)}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        flag_runs(rows, flags, LINE | MISSING, find_dropouts, rows.info.width, self.sensitivity)
+        facts = named(rows.state["facts"], RESOLUTION_FACTS)
+        flag_runs(rows, flags, LINE | MISSING, find_dropouts, facts, rows.info.width, self.sensitivity)

@@ -31,9 +31,10 @@ class FadeFilter(_ScanNode):
     """Smooth the rows of a radio fade by their own noise level, and leave all others alone.
 
     A row is in a fade if even its calmest zones hold white noise of 2.5 times the usual level, and of more
-    than 2.5% of the scene's range. It is smoothed by shrinking the cosine transform of 8 × 8 blocks. The
-    pixels that change are flagged `LINE` and `REPAIRED`, and the row gives a `line` event. Noise that is
-    there from the first rows is no fade. Fine texture that sets in across the whole row can pass for one.
+    than 2.5% of the scene's range, unrelated to the row above. It is smoothed by shrinking the cosine
+    transform of 8 × 8 blocks. The pixels that change are flagged `LINE` and `REPAIRED`, and the row gives a
+    `line` event. Noise that is there from the first rows is no fade. Fine texture that sets in across the
+    whole row can pass for one.
 
     The metric `noise_level` is the σ of the last 64 rows outside fades.
     """

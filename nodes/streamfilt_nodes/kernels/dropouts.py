@@ -4,9 +4,19 @@ import math
 from functools import reduce
 
 from streamfilt_nodes.kernels.jit import Array, inlined, lean_kernel
-from streamfilt_nodes.kernels.lanes import Lanes, equal, is_known, known, where
-from streamfilt_nodes.kernels.planes import SHORTEST_RUN, VALUES, Strip, advance, extremes, note_run, slot_of
-from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Total, stencil
+from streamfilt_nodes.kernels.lanes import Lanes, equal, greater, is_known, known, where
+from streamfilt_nodes.kernels.planes import (
+    SHORTEST_RUN,
+    VALUES,
+    Facts,
+    Strip,
+    advance,
+    extremes,
+    follow_resolution,
+    note_run,
+    slot_of,
+)
+from streamfilt_nodes.kernels.stencil import MARGIN, Named, Planes, Total, stencil
 
 LOST, PLANES = 1, 2
 HISTORY = 8
@@ -16,6 +26,7 @@ _SHORTEST_BLOCK = 16  # pixels across, for `_THICK` rows or more
 _THICK = 3  # rows
 _EVIDENCE = 8.0  # pixels that cut into the scene, beyond `_SHARE` of the run
 _SHARE = 0.2  # of the run's length
+_COUNTS = 3.5  # and the least one: black space flickers by a few counts
 _CROSSED = 0.03  # share of its length
 _STARK = 4.0  # the step to the fill, over the change across the row, that is beyond doubt
 _JUMP = 1.5  # the step to the fill, over the step before it, that makes a cut
@@ -33,13 +44,16 @@ def _candidates(planes: Planes, low: Lanes, high: Lanes) -> tuple[Total, Total]:
     return planes.least(column), planes.most(column)
 
 
-def _cuts(fill: Lanes, near: Lanes, far: Lanes) -> Lanes:
+def _cuts(fill: Lanes, near: Lanes, far: Lanes, facts: Named) -> Lanes:
     """Whether the scene, coming from `far` to `near`, was not on its way to `fill`."""
-    return abs(near - fill) > _JUMP * known(where(near > fill, far - near, near - far), 0)
+    approach = known(where(near > fill, far - near, near - far), 0)
+    return abs(near - fill) > greater(_JUMP * approach, _COUNTS * facts["resolution"])
 
 
 @stencil
-def _examine(planes: Planes, fill: Lanes, at_top: Lanes) -> tuple[Total, Total, Total, Total, Total]:
+def _examine(
+    planes: Planes, facts: Named, fill: Lanes, at_top: Lanes
+) -> tuple[Total, Total, Total, Total, Total]:
     """Weigh a run. Return the evidence that it was lost, and count four kinds of its pixels.
 
     They are those that continue a dropout; that border on a level scene; that lie in a thick block; and that
@@ -58,8 +72,10 @@ def _examine(planes: Planes, fill: Lanes, at_top: Lanes) -> tuple[Total, Total, 
     above = (equal(values[dy, 0], fill) & equal(lost[dy, 0], 0) for dy in range(-HISTORY, 0))
     native = reduce(Lanes.__or__, above) | equal(near, fill)
     continued = equal(values[-1, 0], fill) & (lost[-1, 0] > 0)
-    evidence = where(native, -1, where(_cuts(fill, near, far), 1, -0.5 * is_known(near)))
-    evidence += 0.5 * (~native & equal(at_top, 0) & ~equal(values[1, 0], fill) & _cuts(fill, below, further))
+    evidence = where(native, -1, where(_cuts(fill, near, far, facts), 1, -0.5 * is_known(near)))
+    evidence += 0.5 * (
+        ~native & equal(at_top, 0) & ~equal(values[1, 0], fill) & _cuts(fill, below, further, facts)
+    )
     thick = reduce(Lanes.__and__, (equal(values[dy, 0], fill) for dy in range(1, _THICK)))
     return (
         planes.total(where(continued, 1, evidence)),
@@ -91,10 +107,10 @@ def _has_border(planes: Array, first: int, stop: int, width: int, fill: float) -
 
 @inlined
 def _is_lost(
-    planes: Array, y: int, last: int, ends: bool, start: int, stop: int, width: int, need: float
+    planes: Array, facts: Facts, y: int, last: int, ends: bool, start: int, stop: int, width: int, need: float
 ) -> bool:
     fill, length = planes[VALUES, slot_of(planes, y), MARGIN:][start], stop - start
-    evidence, continued, level, thick, closed = _examine((y, last, start, stop), planes, fill, y == 0)
+    evidence, continued, level, thick, closed = _examine((y, last, start, stop), planes, facts, fill, y == 0)
     if 2 * continued > length:
         return bool(evidence > 0)
     # On a scene with no noise, a thin run is a drawn line, which others may cross.
@@ -116,7 +132,9 @@ def _is_lost(
 
 
 @lean_kernel
-def find_dropouts(planes: Array, strip: Strip, runs: Array, width: int, sensitivity: float) -> None:
+def find_dropouts(
+    planes: Array, strip: Strip, runs: Array, facts: Facts, width: int, sensitivity: float
+) -> None:
     """A scan kernel that lists the dropouts in `runs`."""
     for step in range(len(strip.data)):
         y, new, last = advance(planes, strip, step)
@@ -124,17 +142,19 @@ def find_dropouts(planes: Array, strip: Strip, runs: Array, width: int, sensitiv
             continue
         low, high = extremes((y, last), planes)
         first, final = _candidates((y, last), planes, low, high)
-        values, lost, start = (
-            planes[VALUES, slot_of(planes, y), MARGIN:],
-            planes[LOST, slot_of(planes, y), MARGIN:],
-            int(min(first, width)),
-        )
+        if first > final:
+            continue
+        follow_resolution(planes, y - 1 if y else last, facts)
+        slot, start = slot_of(planes, y), int(first)
+        values, lost = planes[VALUES, slot, MARGIN:], planes[LOST, slot, MARGIN:]
         while start <= final:
             fill, stop = values[start], start + 1
             while values[stop] == fill:
                 stop += 1
             suspect = stop - start >= SHORTEST_RUN and (fill == 0 or fill == low or fill == high)  # noqa: SIM109
-            if suspect and _is_lost(planes, y, last, new > last, start, stop, width, _EVIDENCE / sensitivity):
+            if suspect and _is_lost(
+                planes, facts, y, last, new > last, start, stop, width, _EVIDENCE / sensitivity
+            ):
                 note_run(runs, y - strip.settled, start, stop)
                 for x in range(start, stop):
                     lost[x] = 1

@@ -11,7 +11,7 @@ from streamfilt_nodes.kernels.planes import (
     extremes,
     follow_resolution,
 )
-from streamfilt_nodes.kernels.row_noise import NOISE_FACTS, follow_noise, measure_row
+from streamfilt_nodes.kernels.row_noise import NOISE_FACTS, follow_noise, independence, measure_row
 
 PLANES = 1
 HISTORY = 1
@@ -32,9 +32,11 @@ _VISIBLE = 0.025  # least noise in a fade, as a share of the range
 _COUNTS = 2.5  # and in counts
 _WHITE = 0.62  # least whiteness: texture is smoother from pixel to pixel than noise
 _WHITE_STAY = 0.88  # the most that this limit is eased
+_NOISE = 0.57  # least whiteness times independence; texture often has one of the two
 _EVEN = 0.55  # least evenness: lines and edges leave most pixels calm
 _STAY = 0.8  # eases these limits once a fade has begun
 _PACE = 0.1  # at which the base follows
+_FALL = 0.03  # and falls: texture that the scene had a while ago may come back
 _CREEP = 0.002  # its largest rise in a row of white noise: noise that creeps up is a fade too
 _CLIMB = 0.03  # and in a row of texture
 
@@ -53,8 +55,11 @@ def _fade_in(planes: Array, y: int, facts: Facts, width: int, sensitivity: float
     facts["fading"] = white and along > limit and width >= _NARROWEST
     if facts["fading"]:
         follow_resolution(planes, y, facts)
-        facts["fading"] = along > ease * _COUNTS * facts["resolution"]
-    facts["base"] = min(base + _PACE * (along - base), base * (1 + (_CREEP if white else _CLIMB)))
+        is_noise = whiteness * independence(planes, y, width) > _NOISE * min(ease, 1.0)
+        facts["fading"] = is_noise and along > ease * _COUNTS * facts["resolution"]
+    facts["base"] = min(
+        base + (_PACE if along > base else _FALL) * (along - base), base * (1 + (_CREEP if white else _CLIMB))
+    )
     if facts["fading"]:
         return along * math.sqrt(1 - (base / along) ** 2)
     low, high = extremes((y, y), planes)

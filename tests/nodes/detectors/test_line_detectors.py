@@ -37,6 +37,12 @@ def test_a_no_data_border_is_no_dropout(slant):
     assert not DropoutDetector()(picture, "lines").flags.any()
 
 
+def test_black_space_that_flickers_is_no_dropout():
+    picture = np.random.default_rng(0).integers(1, 4, (96, 128)).astype(np.uint8)
+    picture[40:48, 32:96] = 0
+    assert not DropoutDetector()(picture, "lines").flags.any()
+
+
 def test_a_saturated_block_is_no_dropout():
     picture = landscape()
     picture[40:48, 30:90] = 255

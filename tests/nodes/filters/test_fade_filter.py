@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from pictures import as_bytes, calm, landscape, psnr, reported, with_fade
 from streamfilt.node import LINE, REPAIRED
@@ -34,8 +35,15 @@ def test_texture_across_half_the_row_is_no_fade():
     assert not FadeFilter()(picture, "lines").flags.any()
 
 
+def test_grain_that_runs_down_the_rows_is_no_fade():
+    picture = landscape().astype(float)
+    grain = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(0, 45, (40, 160)), 0.9, axis=0)
+    picture[40:80] += grain * np.minimum(np.arange(1, 41) / 6, 1)[:, None]
+    assert len(reported(FadeFilter()(as_bytes(picture), "lines"))) <= 2
+
+
 @pytest.mark.parametrize("sigma", [2, 10])
 def test_the_noise_level_leaves_fades_out(sigma):
-    picture = with_fade(calm(160, 512) + np.zeros(512), slice(None), np.sqrt(sigma**2 - 4), seed=1)
-    result = FadeFilter()(as_bytes(with_fade(picture, slice(120, 140), 50, seed=2)), "lines")
+    picture = with_fade(calm(160, 512), slice(None), np.sqrt(sigma**2 - 4), seed=1)
+    result = FadeFilter()(with_fade(picture, slice(120, 140), 50, seed=2), "lines")
     assert result.events[-1].values["noise_level"] == pytest.approx(sigma, rel=0.1)
