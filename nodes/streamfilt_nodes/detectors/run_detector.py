@@ -11,7 +11,8 @@ class RunDetector(_ScanNode, Detector):
     unrelated to its neighbours and as rough as random values, and may be any number of rows high. A streak is
     one row high, and stands clear of the rows above and below; it needs a row of look-ahead. In a scene with
     thin upright lines, level lines of no more contrast are taken for real, and on the white paper of a chart
-    all are.
+    all are. With 3 rows of look-ahead it also finds scrambled bands, whose rows are smooth but jump from
+    each to the next.
 
     Each damaged row gives a `line` event, whose `columns` are [start, stop) pairs.
     """

@@ -16,9 +16,18 @@ from streamfilt_nodes.kernels.planes import (
     follow_resolution,
     note_run,
 )
+from streamfilt_nodes.kernels.scrambles import is_scrambled
 from streamfilt_nodes.kernels.stencil import MARGIN, Planes, Total, stencil
 
-FACTS = {"low": math.inf, "high": -math.inf, "ridge": 0.0, "streaks": 0.0, "paper": 0.0, **RESOLUTION_FACTS}
+FACTS = {
+    "low": math.inf,
+    "high": -math.inf,
+    "ridge": 0.0,
+    "streaks": 0.0,
+    "paper": 0.0,
+    "scrambled": 0.0,
+    **RESOLUTION_FACTS,
+}
 
 _EVIDENCE = 24.0  # bits that make a run
 _DROP = 20.0  # bits against it that end one
@@ -169,6 +178,10 @@ def find_runs(
         _follow_scene(planes, y, last, columns, facts, width)
         span = facts["high"] - facts["low"]
         is_chart = facts["paper"] > _MOSTLY and facts["ridge"] > _INK * span
+        facts["scrambled"] = is_scrambled(planes, y, last, columns, facts, width)
+        if facts["scrambled"]:
+            note_run(runs, y - strip.settled, 0, width)
+            _forget(at, planes)
         for streaks in range(1 if is_chart else 2):
             if not streaks:
                 run_scores.score_garbage(at, planes, columns, facts)

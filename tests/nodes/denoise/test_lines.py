@@ -111,6 +111,7 @@ def test_it_beats_the_best_tuned_classic_filter(name):
         result = denoise(damaged, smooth=smooth)
         assert smooth or (result.flags[result.data != damaged] & REPAIRED).all()
         gains.append(psnr(result.data, clean) - tuned_peer(damaged, clean))
+    print(f"{name}: {np.mean(gains):+.1f} dB")
     assert np.mean(gains) >= least
 
 

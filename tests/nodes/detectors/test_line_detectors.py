@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from pictures import as_bytes, calm, chart, landscape, reported, with_impulses
 from streamfilt.node import LINE, MISSING, SPIKE
@@ -68,6 +69,18 @@ def test_a_run_within_a_row_is_found_to_within_two_pixels(run):
     assert row == 30
     assert columns == pytest.approx([40, 90], abs=2)
     assert np.count_nonzero(result.flags == LINE) == columns[1] - columns[0]
+
+
+def test_a_band_of_scrambled_rows_is_flagged():
+    picture = calm()
+    picture[30:60] = np.repeat(garbage(30, 8), 16, axis=1)
+    assert reported(RunDetector()(picture, "lines")) == {row: [[0, 128]] for row in range(30, 60)}
+
+
+def test_waves_below_a_calm_sky_are_not_scrambled():
+    waves = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(48, 128)), (0.8, 4))
+    picture = np.vstack([calm(48, level=200), as_bytes(100 + 25 * waves / waves.std())])
+    assert not RunDetector()(picture, "lines").flags.any()
 
 
 def test_level_lines_on_a_chart_are_real_but_garbage_is_not():
