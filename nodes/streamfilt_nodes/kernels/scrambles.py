@@ -10,6 +10,7 @@ from streamfilt_nodes.kernels.planes import VALUES, Facts
 from streamfilt_nodes.kernels.run_scores import SCENE, USUAL
 from streamfilt_nodes.kernels.stencil import Named, Planes, Total, stencil
 
+_NARROWEST = 64  # pixels; one small object can fill a shorter row
 _JUMP = 8.0  # usual changes
 _MOST = 0.5  # share of a row that must jump to the next
 _STILL = 0.25  # and once the band has begun
@@ -42,6 +43,8 @@ def _departures(planes: Planes, columns: Planes, facts: Named) -> Total:
 @inlined
 def is_scrambled(planes: Array, y: int, last: int, columns: Array, facts: Facts, width: int) -> bool:
     """`facts["scrambled"]` tells whether the row above was."""
+    if width < _NARROWEST:
+        return False
     if facts["scrambled"]:
         return bool(_jumps((y, last), planes, columns, facts) > _STILL * width)
     for row in range(y, y + _ROWS):
