@@ -16,7 +16,7 @@ from streamfilt.runtime.hosts.processor import JoinHost, ProcessorHost
 from streamfilt.runtime.hosts.sink import SinkHost
 from streamfilt.runtime.hosts.source import SourceHost
 from streamfilt.runtime.pacing import Pacer
-from streamfilt.runtime.queues import PARCEL_BLOCKS, EdgeQueue, items_of
+from streamfilt.runtime.queues import PARCEL_BLOCKS, PARCEL_BYTES, EdgeQueue, items_of
 from streamfilt.runtime.reader import Reader
 from streamfilt.runtime.threads import SideThread
 from streamfilt.stream import END, Block, Parcel
@@ -68,7 +68,8 @@ class Stage(ABC):
         for queue in self._outputs:
             if queue.blocks_sender:
                 await queue.room()
-        if began > self._turn_due:
+        # A large parcel is best taken by the next stage while it is still in the cache.
+        if began > self._turn_due or size >= PARCEL_BYTES:
             await asyncio.sleep(0)
             self._turn_due = perf_counter() + _QUICK_SECONDS
 
