@@ -11,6 +11,7 @@ from streamfilt.stream import END, Block, Event, Item, Parcel, concatenate
 from streamfilt.window import State
 
 PARCEL_BLOCKS, PARCEL_BYTES = 64, 1 << 18  # beyond these, the fixed cost of a call no longer matters
+ELASTIC_BYTES = 1 << 19
 
 
 def items_of(parcel: Parcel) -> Sequence[Item]:
@@ -24,15 +25,19 @@ class EdgeQueue:
     a block that another branch needs, so a queue can be over its size by that much.
     """
 
-    def __init__(self, consumer: str, settings: Queue, least_rows: int = 0) -> None:
-        """The queue is not full until it holds more than `least_rows`, which a join may have to wait for."""
+    def __init__(self, consumer: str, settings: Queue, least_rows: int = 0, elastic: bool = False) -> None:
+        """The queue is not full until it holds more than `least_rows`, which a join may have to wait for.
+
+        An `elastic` one has fewer places while its blocks are large, since more would only cost memory.
+        """
         self.on_taken: Callable[[], None] | None = None
         self.closed = False
         """The end of the stream has been put."""
         self.is_strict = settings.policy != "block" or settings.size != Queue().size
         """A source must keep to the size. Otherwise it may put a whole parcel, and then wait."""
         self._consumer = consumer
-        self._size, self._merges = settings.size, settings.merge
+        self._size = self._largest_size = settings.size
+        self._merges, self._elastic = settings.merge, elastic
         self._drops = settings.policy == "drop_oldest"
         self._least_rows = least_rows
         self._items: deque[Item] = deque()
@@ -58,6 +63,8 @@ class EdgeQueue:
 
     def put(self, parcel: Parcel) -> None:
         if isinstance(parcel, list):
+            if self._elastic and parcel and (size := parcel[0].data.nbytes):
+                self._size = min(max(ELASTIC_BYTES // size, 2), self._largest_size)
             for block in parcel:
                 if self._drops and block.rows and self._is_full():
                     self._drop_oldest()

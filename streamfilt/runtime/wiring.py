@@ -79,7 +79,7 @@ class Wiring:
     def _queue_from(self, feeder: str, consumer: Step, port: str) -> EdgeQueue:
         # A join's early input must be able to hold the rows that its late one is still looking ahead at.
         least_rows = self._plan.delay if len(consumer.inputs) > 1 else 0
-        queue = EdgeQueue(consumer.name, self._settings(consumer) or Queue(), least_rows)
+        queue = EdgeQueue(consumer.name, self._settings(consumer) or Queue(), least_rows, not consumer.queue)
         self.queues[f"{consumer.name}:{port}"] = queue
         self.hosts[feeder].targets.append(self.stage_of[feeder].into(queue))
         return queue

@@ -62,6 +62,13 @@ def test_a_slow_sink_holds_the_source_back():
     assert max(leads) <= 2 * 4 + 1  # one queue's worth being written, and one waiting
 
 
+@pytest.mark.parametrize(("queue", "places"), [(None, 2), ({"size": 9}, 9)])
+def test_few_large_blocks_wait_unless_the_graph_asks_for_more(queue, places):
+    graph, out = chain(Ramp(rows=5 * 2**16, block=2**16), queue=queue)
+    assert streamfilt.run(graph).queues["out:input"].size == places
+    assert out.whole.rows == 5 * 2**16
+
+
 def test_a_source_that_may_wait_is_read_only_a_little_ahead():
     read, leads = [], []
 

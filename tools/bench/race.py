@@ -89,7 +89,9 @@ class Races:
         except MissingPeerError as error:
             return {"skipped": f"{error} is not installed"}
         sides = {"ours": race.ours, **race.peers} | ({"copy": race.copy} if race.copy else {})
-        rounds = [{key: side() for key, side in sides.items()} for _ in range(setting.size(race.rounds))]
+        rounds = [
+            {key: float(side()) for key, side in sides.items()} for _ in range(setting.size(race.rounds))
+        ]
         costs = {key: statistics.median(costs[key] for costs in rounds) for key in sides}
         peer = min(race.peers, key=costs.get)
         ratios = [(costs[peer] / costs["ours"]) ** (-1 if case.time else 1) for costs in rounds]

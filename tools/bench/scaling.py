@@ -6,6 +6,7 @@ As a program, it does the runs of one format, so that the peak is theirs alone.
 import json
 import statistics
 import sys
+import wave
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,8 @@ def write_input(path, format, rows):
     """Returns what `Read` must be told about the file."""
     if format == "ccsds":
         return write_packets(path, rows)
+    if format == "wav":
+        return write_sound(path, rows)
     if format in PICTURES:
         damaged = nodes.Scene(rows=rows, width=WIDTH, block=256), nodes.RandomValuedNoise(p=0.01)
     else:
@@ -58,6 +61,13 @@ def write_packets(path, rows):
     fields = path.with_name("fields.csv")
     fields.write_text("name,data_type,bit_length\n" + "".join(f"v{k},uint,16\n" for k in range(CHANNELS)))
     return {"fields": str(fields)}
+
+
+def write_sound(path, rows):
+    with wave.open(str(path), "wb") as sound:
+        sound.setparams((CHANNELS, 2, 48_000, rows, "NONE", ""))
+        sound.writeframes((4000 * samples(rows, CHANNELS)).astype(np.int16).tobytes())
+    return {}
 
 
 def peak_bytes():

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from streamfilt_nodes.sinks.write import Write
     from streamfilt_nodes.sources.read import Read
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 18
 """About how much a reader puts in one block when it has the choice."""
 
 

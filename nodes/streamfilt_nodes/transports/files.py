@@ -17,7 +17,7 @@ from typing import IO
 from streamfilt.node import InputError, RunError
 from streamfilt_nodes.transports.base import POLL_SECONDS, Inlet, Lost, Outlet
 
-CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 18
 HEAD_BYTES = 4096
 PARTIAL = ".partial"
 STOPPED = "stopped"
