@@ -11,7 +11,7 @@ import numpy as np
 from streamfilt.node import Block, RowNode, Sink, Source, StreamInfo, Writer
 from streamfilt.stream import concatenate
 
-__all__ = ["Fail", "Gate", "Pid", "Ramp"]
+__all__ = ["Fail", "Gate", "GatedRamp", "Pid", "Ramp"]
 
 
 class Ramp(Source):
@@ -31,6 +31,19 @@ class Ramp(Source):
             stop = start + self.block if self.rows is None else min(start + self.block, self.rows)
             yield Block(start, np.arange(start, stop, dtype=float)[:, None])
             start = stop
+
+
+class GatedRamp(Ramp):
+    """Holds back its second half until the working folder has a file named `gate`."""
+
+    waits = True
+
+    def read(self, run):
+        for item in super().read(run):
+            while isinstance(item, Block) and item.start >= self.rows // 2 and not Path("gate").exists():
+                if run.stop.wait(0.01):
+                    return
+            yield item
 
 
 class Fail(RowNode):

@@ -24,10 +24,10 @@ def spread(graph_file, tmp_path, plugin, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
     monkeypatch.chdir(tmp_path)
 
-    def write(a="127.0.0.1", b="127.0.0.1", pace=1000, rows=ROWS):
+    def write(a="127.0.0.1", b="127.0.0.1", source="ramp"):
         addresses = f"a: {{address: 'tcp://{a}:{free_port()}'}}, b: {{address: 'tcp://{b}:{free_port()}'}}"
         return graph_file(
-            f"ramp: {{type: ramp, rows: {rows}, pace: {pace}, worker: a}}",
+            f"ramp: {{type: {source}, rows: {ROWS}, pace: 1000, worker: a}}",
             "median: {type: median, input: ramp, window: 9, worker: b}",
             "write: {type: write, input: median, path: out.raw, worker: c}",
             head=f"workers: {{{addresses}}}\n",
@@ -124,7 +124,7 @@ def hosts():
 def test_three_hosts_match_through_packet_loss_and_a_partition_and_a_wrong_key_gets_nothing(
     hosts, spread, tmp_path
 ):
-    path = spread(a="10.9.1.1", b="10.9.2.1", pace=600)
+    path = spread(a="10.9.1.1", b="10.9.2.1", source="gated_ramp")
     streamfilt("keys", "a", "b", "c", "--keys", "keys")
     streamfilt("keys", "c", "--keys", "other")
     shutil.copy("keys/b.public", "other")
@@ -137,6 +137,7 @@ def test_three_hosts_match_through_packet_loss_and_a_partition_and_a_wrong_key_g
     wait_until(lambda: written(tmp_path) > 4000)
 
     hosts.lose("b", 100)
+    (tmp_path / "gate").touch()  # only now, or a late link could carry the whole stream before the cut
     mended = time.monotonic() + 10
     read_until(workers["c"].stderr, b"is down")
     wait_until(lambda: time.monotonic() > mended)
