@@ -35,7 +35,7 @@ def default_text(parameter: Parameter) -> str:
 def describe_node(cls: type[Node]) -> NodeReference:
     text = inspect.cleandoc(cls.__doc__ or "")
     package, *inner = cls.__module__.split(".")
-    family = package if package != "streamfilt_nodes" else inner[0] if len(inner) > 1 else "graphs"
+    family = package if package != "streamfilt_nodes" else inner[-2] if len(inner) > 1 else "graphs"
     facts = f"Class `{cls.__name__}({', '.join(cls.positional)})`.".replace("()", "")
     if cls.inputs:
         facts += f" Takes {' or '.join(cls.kinds)}."

@@ -1,4 +1,5 @@
 # Written by `make generate` from the node classes; change those instead.
+from .channels.convert import Convert
 from .denoise.node import Denoise
 from .detectors.dropout_detector import DropoutDetector
 from .detectors.fill_value_detector import FillValueDetector
@@ -9,32 +10,31 @@ from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
 from .detectors.spike_detector import SpikeDetector
 from .estimators.noise import DftNoiseEstimator, ReductionNoiseEstimator, RobustNoiseEstimator
-from .filters.convert import Convert
 from .filters.dct_shrink import DctShrink
 from .filters.destripe import Destripe
 from .filters.fade_filter import FadeFilter
 from .filters.fractal_restore import FractalRestore
 from .filters.gaussian_means import GaussianGeometricMean, GaussianMean
-from .filters.inpaint import Inpaint
-from .filters.interpolate import Interpolate
 from .filters.local_means import IntervalMean, MovingAverage
 from .filters.local_polynomial import LocalPolynomial
-from .filters.masked_mean import MaskedMean
 from .filters.median import Median
 from .filters.power_means import GeometricMean, HyperbolicMean, PowerMean
 from .filters.side_by_side import SideBySide
 from .filters.sigma import DoubleWindowMean, ModifiedSigma
 from .filters.weighted_medians import AdaptiveMedian, CenterWeightedMedian
+from .io.sinks.event_log import EventLog
+from .io.sinks.record import Record
+from .io.sinks.write import Write
+from .io.sources.read import Read
+from .io.sources.synthetic import Scene, Signal
 from .metrics.error_score import ErrorScore
 from .metrics.flag_score import FlagScore
 from .metrics.tally import Tally
 from .noise.lines import LineNoise
 from .noise.points import GaussianNoise, ImpulseNoise, RandomValuedNoise, SaltPepperNoise
-from .sinks.event_log import EventLog
-from .sinks.record import Record
-from .sinks.write import Write
-from .sources.read import Read
-from .sources.synthetic import Scene, Signal
+from .repairs.inpaint import Inpaint
+from .repairs.interpolate import Interpolate
+from .repairs.masked_mean import MaskedMean
 from .subgraph import Subgraph
 
 __all__ = [

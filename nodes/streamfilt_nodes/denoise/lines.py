@@ -12,7 +12,7 @@ from streamfilt_nodes.detectors.salt_pepper_detector import SaltPepperDetector
 from streamfilt_nodes.filters.dct_shrink import DctShrink
 from streamfilt_nodes.filters.destripe import Destripe
 from streamfilt_nodes.filters.fade_filter import FadeFilter
-from streamfilt_nodes.filters.inpaint import Inpaint
+from streamfilt_nodes.repairs.inpaint import Inpaint
 
 _DELAY, _SMOOTHING_DELAY = 32, 64  # rows
 

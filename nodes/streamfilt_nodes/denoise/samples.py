@@ -6,8 +6,8 @@ from streamfilt import Graph
 from streamfilt_nodes.denoise.node import Denoise
 from streamfilt_nodes.detectors.fill_value_detector import FillValueDetector
 from streamfilt_nodes.detectors.spike_detector import SpikeDetector
-from streamfilt_nodes.filters.interpolate import Interpolate
 from streamfilt_nodes.filters.local_polynomial import LocalPolynomial
+from streamfilt_nodes.repairs.interpolate import Interpolate
 
 _DELAY, _SMOOTHING_DELAY = 32, 128  # rows
 _COMMON_SPIKE = 3  # rows; few spikes are longer

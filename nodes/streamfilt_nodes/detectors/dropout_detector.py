@@ -1,7 +1,7 @@
 from streamfilt.node import LINE, MISSING, Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.dropouts import HISTORY, PLANES, find_dropouts
-from streamfilt_nodes.kernels.planes import RESOLUTION_FACTS
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, named, new_facts
+from streamfilt_nodes.kernels.lines.dropouts import HISTORY, PLANES, find_dropouts
+from streamfilt_nodes.kernels.lines.planes import RESOLUTION_FACTS
+from streamfilt_nodes.windows.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, named, new_facts
 
 
 class DropoutDetector(_ScanNode, Detector):

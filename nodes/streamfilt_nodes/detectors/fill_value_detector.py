@@ -4,8 +4,14 @@ from typing import Any
 import numpy as np
 
 from streamfilt.node import Array, Detector, Flags, Kind, Reach, State, StreamInfo, Window
-from streamfilt_nodes.good_view import good_view
-from streamfilt_nodes.kernels.sentinels import HISTORY, find_known, hash_table, judge_sentinels, sentinels
+from streamfilt_nodes.kernels.samples.sentinels import (
+    HISTORY,
+    find_known,
+    hash_table,
+    judge_sentinels,
+    sentinels,
+)
+from streamfilt_nodes.windows.good_view import good_view
 
 
 class FillValueDetector(Detector):

@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 
 from streamfilt.node import SPIKE, Array, Detector, Flags, OddWindow, State, StreamInfo, Window, param
-from streamfilt_nodes.good_view import good_view
-from streamfilt_nodes.kernels.hampel import beyond_spread, spare_flicker
-from streamfilt_nodes.kernels.median import column_median, square_median
-from streamfilt_nodes.kernels.resolution import new_steps, precision
+from streamfilt_nodes.kernels.ranks.hampel import beyond_spread, spare_flicker
+from streamfilt_nodes.kernels.ranks.median import column_median, square_median
+from streamfilt_nodes.kernels.samples.resolution import new_steps, precision
+from streamfilt_nodes.windows.good_view import good_view
 
 
 class Hampel(Detector):

@@ -1,10 +1,10 @@
 import numpy as np
 
 from streamfilt.node import Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.impulse_rates import TABLE
-from streamfilt_nodes.kernels.impulse_scan import find_impulses
-from streamfilt_nodes.kernels.impulse_survey import COLUMNS, FACTS, HISTORY, PLANES
-from streamfilt_nodes.scan import (
+from streamfilt_nodes.kernels.lines.impulse_rates import TABLE
+from streamfilt_nodes.kernels.lines.impulse_scan import find_impulses
+from streamfilt_nodes.kernels.lines.impulse_survey import COLUMNS, FACTS, HISTORY, PLANES
+from streamfilt_nodes.windows.scan import (
     LookAhead,
     Sensitivity,
     _ScanNode,

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 
 from streamfilt.node import LINE, SPIKE, Array, Detector, Flags, Kind, Reach, Window, param
-from streamfilt_nodes.kernels.impulses import chains, lacks_support, rank_order_test
-from streamfilt_nodes.noise_level import LOOK_AHEAD, Amount, NoiseAware, Rising, track_levels
-from streamfilt_nodes.taps import Taps, good_values, real_values, within
+from streamfilt_nodes.kernels.ranks.impulses import chains, lacks_support, rank_order_test
+from streamfilt_nodes.windows.noise_level import LOOK_AHEAD, Amount, NoiseAware, Rising, track_levels
+from streamfilt_nodes.windows.taps import Taps, good_values, real_values, within
 
 _FLOOR_SHARE = 5 / 255  # of a picture's range
 _LEAST_SPREAD = 1.5  # noise levels; without it the test flags 2.3% of pure Gaussian noise

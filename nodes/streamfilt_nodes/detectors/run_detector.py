@@ -1,7 +1,15 @@
 from streamfilt.node import LINE, Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.run_scores import COLUMNS, HISTORY, PLANES
-from streamfilt_nodes.kernels.runs import FACTS, find_runs
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, named, new_columns, new_facts
+from streamfilt_nodes.kernels.lines.run_scores import COLUMNS, HISTORY, PLANES
+from streamfilt_nodes.kernels.lines.runs import FACTS, find_runs
+from streamfilt_nodes.windows.scan import (
+    LookAhead,
+    Sensitivity,
+    _ScanNode,
+    flag_runs,
+    named,
+    new_columns,
+    new_facts,
+)
 
 
 class RunDetector(_ScanNode, Detector):

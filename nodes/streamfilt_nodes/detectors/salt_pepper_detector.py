@@ -1,8 +1,16 @@
 import numpy as np
 
 from streamfilt.node import Detector, Flags, State, StreamInfo, Window
-from streamfilt_nodes.kernels.salt_pepper import COLUMNS, FACTS, HISTORY, PLANES, find_salt_pepper
-from streamfilt_nodes.scan import LookAhead, Sensitivity, _ScanNode, named, new_columns, new_facts, scan
+from streamfilt_nodes.kernels.lines.salt_pepper import COLUMNS, FACTS, HISTORY, PLANES, find_salt_pepper
+from streamfilt_nodes.windows.scan import (
+    LookAhead,
+    Sensitivity,
+    _ScanNode,
+    named,
+    new_columns,
+    new_facts,
+    scan,
+)
 
 
 class SaltPepperDetector(_ScanNode, Detector):

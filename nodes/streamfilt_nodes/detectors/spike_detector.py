@@ -4,10 +4,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamfilt.node import Array, Detector, Flags, Kind, Reach, State, StreamInfo, Window, param
-from streamfilt_nodes.good_view import good_view
-from streamfilt_nodes.kernels.habits import HABITS
-from streamfilt_nodes.kernels.resolution import new_steps, precision
-from streamfilt_nodes.kernels.spikes import VERDICT, find_spikes
+from streamfilt_nodes.kernels.samples.habits import HABITS
+from streamfilt_nodes.kernels.samples.resolution import new_steps, precision
+from streamfilt_nodes.kernels.samples.spikes import VERDICT, find_spikes
+from streamfilt_nodes.windows.good_view import good_view
 
 # The mean size of a second difference of white Gaussian noise with σ = 1.
 _BEND_PER_SIGMA = math.sqrt(12 / math.pi)

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from streamfilt.node import Array, Flags, Kind, Odd, Reach, State, StreamInfo, Window, WindowNode, param
-from streamfilt_nodes.kernels.means import box_sums
-from streamfilt_nodes.noise_level import LOOK_AHEAD, track_levels
-from streamfilt_nodes.segments import Segments, reported
-from streamfilt_nodes.taps import Taps, good_values
+from streamfilt_nodes.kernels.values.means import box_sums
+from streamfilt_nodes.windows.noise_level import LOOK_AHEAD, track_levels
+from streamfilt_nodes.windows.segments import Segments, reported
+from streamfilt_nodes.windows.taps import Taps, good_values
 
 
 class NoiseEstimator(WindowNode):

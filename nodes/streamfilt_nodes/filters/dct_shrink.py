@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 
 from streamfilt.node import Array, Flags, State, StreamInfo, Window, param, to_type
-from streamfilt_nodes.kernels.row_noise import NOISE_FACTS
-from streamfilt_nodes.kernels.shrinkage import HISTORY, PLANES, smooth_all
-from streamfilt_nodes.noise_level import Amount
-from streamfilt_nodes.scan import LookAhead, _ScanNode, named, new_facts, new_planes, scan
+from streamfilt_nodes.kernels.lines.row_noise import NOISE_FACTS
+from streamfilt_nodes.kernels.lines.shrinkage import HISTORY, PLANES, smooth_all
+from streamfilt_nodes.windows.noise_level import Amount
+from streamfilt_nodes.windows.scan import LookAhead, _ScanNode, named, new_facts, new_planes, scan
 
 
 class DctShrink(_ScanNode):

@@ -16,8 +16,8 @@ from streamfilt.node import (
     param,
     to_type,
 )
-from streamfilt_nodes import stripes
-from streamfilt_nodes.stripes import BANDS, MOMENTS, median, middle_mean
+from streamfilt_nodes.filters import stripes
+from streamfilt_nodes.filters.stripes import BANDS, MOMENTS, median, middle_mean
 
 _ZONES = 16  # of a row
 _NARROWEST_ZONE = 4  # pixels

@@ -15,10 +15,10 @@ from streamfilt.node import (
     param,
     to_type,
 )
-from streamfilt_nodes.kernels.dct import basis, close_row, open_row, shrink_blocks
-from streamfilt_nodes.kernels.fades import FACTS, HISTORY, PLANES, find_fades
-from streamfilt_nodes.kernels.stencil import MARGIN
-from streamfilt_nodes.scan import Sensitivity, _ScanNode, named, new_facts, new_planes, scan
+from streamfilt_nodes.kernels.compile.stencil import MARGIN
+from streamfilt_nodes.kernels.lines.dct import basis, close_row, open_row, shrink_blocks
+from streamfilt_nodes.kernels.lines.fades import FACTS, HISTORY, PLANES, find_fades
+from streamfilt_nodes.windows.scan import Sensitivity, _ScanNode, named, new_facts, new_planes, scan
 
 _SIDE = 8  # of a block
 _MATRICES = basis(_SIDE)

@@ -8,13 +8,13 @@ import numpy as np
 
 from streamfilt.node import Array, Kind, Reach, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
-from streamfilt_nodes.kernels import fractal
-from streamfilt_nodes.kernels.fills import column_polynomials, masked_means
-from streamfilt_nodes.kernels.means import mean_between
-from streamfilt_nodes.kernels.symmetries import SIDE
-from streamfilt_nodes.noise_level import NoiseAware
-from streamfilt_nodes.segments import Segments
-from streamfilt_nodes.taps import Taps, good_values
+from streamfilt_nodes.kernels.lines import fractal
+from streamfilt_nodes.kernels.lines.symmetries import SIDE
+from streamfilt_nodes.kernels.values.fills import column_polynomials, masked_means
+from streamfilt_nodes.kernels.values.means import mean_between
+from streamfilt_nodes.windows.noise_level import NoiseAware
+from streamfilt_nodes.windows.segments import Segments
+from streamfilt_nodes.windows.taps import Taps, good_values
 
 _FILL_REACH = 8  # rows and columns
 

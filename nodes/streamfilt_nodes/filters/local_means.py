@@ -10,11 +10,11 @@ import numpy as np
 
 from streamfilt.node import Array, Kind, Odd, Reach, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
-from streamfilt_nodes.kernels.levels import quantile
-from streamfilt_nodes.kernels.means import box_sums, mean_between
-from streamfilt_nodes.noise_level import NoiseAware
-from streamfilt_nodes.segments import Segments
-from streamfilt_nodes.taps import Taps
+from streamfilt_nodes.kernels.ranks.levels import quantile
+from streamfilt_nodes.kernels.values.means import box_sums, mean_between
+from streamfilt_nodes.windows.noise_level import NoiseAware
+from streamfilt_nodes.windows.segments import Segments
+from streamfilt_nodes.windows.taps import Taps
 
 AutoWindow = Annotated[
     Annotated[Odd, param("", ge=1, le=4001)] | Literal["auto"],

@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 
 from streamfilt.node import Array, Kind, Reach, Window, WindowFilter, param, to_type
-from streamfilt_nodes.kernels.channel_noise import follow_noise
-from streamfilt_nodes.kernels.polynomials import LONGEST_WINDOW, mix_fits
-from streamfilt_nodes.noise_level import Amount
-from streamfilt_nodes.taps import good_values
+from streamfilt_nodes.kernels.samples.channel_noise import follow_noise
+from streamfilt_nodes.kernels.samples.polynomials import LONGEST_WINDOW, mix_fits
+from streamfilt_nodes.windows.noise_level import Amount
+from streamfilt_nodes.windows.taps import good_values
 
 
 class LocalPolynomial(WindowFilter):

@@ -1,5 +1,5 @@
 from streamfilt.node import Array, OddWindow, Window, WindowFilter
-from streamfilt_nodes.kernels.median import column_median, square_median
+from streamfilt_nodes.kernels.ranks.median import column_median, square_median
 
 
 class Median(WindowFilter):

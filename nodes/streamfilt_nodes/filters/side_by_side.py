@@ -16,7 +16,7 @@ from streamfilt.node import (
     param,
     to_type,
 )
-from streamfilt_nodes.ranges import value_range
+from streamfilt_nodes.windows.ranges import value_range
 
 _GUTTER = 8
 _COLOURS = {SPIKE: (255, 200, 40), LINE: (60, 170, 255), MISSING: (200, 120, 255)}

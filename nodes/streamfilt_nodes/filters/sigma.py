@@ -7,10 +7,10 @@ from pydantic import model_validator
 
 from streamfilt.node import Array, Odd, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
-from streamfilt_nodes.kernels.means import mean_between, survey
-from streamfilt_nodes.kernels.ranks import weighted_medians
-from streamfilt_nodes.noise_level import NoiseAware
-from streamfilt_nodes.taps import SmallWindow, Taps
+from streamfilt_nodes.kernels.ranks.weighted import weighted_medians
+from streamfilt_nodes.kernels.values.means import mean_between, survey
+from streamfilt_nodes.windows.noise_level import NoiseAware
+from streamfilt_nodes.windows.taps import SmallWindow, Taps
 
 
 class _SigmaFilter(NoiseAware, Smoother):

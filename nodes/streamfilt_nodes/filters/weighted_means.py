@@ -9,10 +9,10 @@ import numpy as np
 
 from streamfilt.node import Array, Flags, Odd, StreamInfo, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
-from streamfilt_nodes.kernels.means import box_sums
-from streamfilt_nodes.kernels.table_means import LARGEST_TABLE_WINDOW, Table
-from streamfilt_nodes.ranges import value_range
-from streamfilt_nodes.taps import FEW_TAPS, Taps
+from streamfilt_nodes.kernels.values.means import box_sums
+from streamfilt_nodes.kernels.values.table_means import LARGEST_TABLE_WINDOW, Table
+from streamfilt_nodes.windows.ranges import value_range
+from streamfilt_nodes.windows.taps import FEW_TAPS, Taps
 
 Exponent = Annotated[float, param("How sharply the weights fall; 0 weighs all alike.", ge=-1000, le=1000)]
 Scale = Annotated[

@@ -6,10 +6,10 @@ import numpy as np
 
 from streamfilt.node import Array, Odd, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
-from streamfilt_nodes.kernels.means import variances
-from streamfilt_nodes.kernels.ranks import weighted_medians
-from streamfilt_nodes.noise_level import NoiseAware, Rising
-from streamfilt_nodes.taps import SmallWindow, Taps
+from streamfilt_nodes.kernels.ranks.weighted import weighted_medians
+from streamfilt_nodes.kernels.values.means import variances
+from streamfilt_nodes.windows.noise_level import NoiseAware, Rising
+from streamfilt_nodes.windows.taps import SmallWindow, Taps
 
 _PRINTED_THRESHOLDS = (40.0, 100.0, 180.0)
 

@@ -6,9 +6,9 @@ Which fifth that is shows only at the end, so errors are added up in narrow clas
 import numpy as np
 
 from streamfilt.node import Array, State, StreamInfo
-from streamfilt_nodes.kernels.errors import add_errors_by_class
-from streamfilt_nodes.kernels.means import variances
-from streamfilt_nodes.taps import Taps
+from streamfilt_nodes.kernels.values.errors import add_errors_by_class
+from streamfilt_nodes.kernels.values.means import variances
+from streamfilt_nodes.windows.taps import Taps
 
 _SHARE, _RADIUS = 0.2, 2
 _DROPPED_BITS = 19  # of a float32, which leaves 16 classes to an octave

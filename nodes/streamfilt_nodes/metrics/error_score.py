@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from streamfilt.node import DAMAGED, MISSING, REPAIRED, Array, Block, Context, State, StreamInfo, param
-from streamfilt_nodes.kernels.errors import add_errors
+from streamfilt_nodes.kernels.values.errors import add_errors
 from streamfilt_nodes.metrics.base import Score, ratio
 from streamfilt_nodes.metrics.edges import add_rows, edge_totals, no_rows
-from streamfilt_nodes.ranges import value_range
+from streamfilt_nodes.windows.ranges import value_range
 
 
 class ErrorScore(Score):

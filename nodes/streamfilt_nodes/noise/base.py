@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 
 from streamfilt.node import MISSING, Array, Block, Context, RowNode, StreamInfo, is_bad, param, to_type
-from streamfilt_nodes.kernels.draws import Draws
-from streamfilt_nodes.ranges import value_range
+from streamfilt_nodes.kernels.values.draws import Draws
+from streamfilt_nodes.windows.ranges import value_range
 
 Probability = Annotated[float, param("Chance that a value is hit.", ge=0, le=1)]
 

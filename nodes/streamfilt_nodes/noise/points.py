@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from streamfilt.node import Array, Block, StreamInfo, param
 from streamfilt_nodes.noise.base import Noise, Probability, RangeNoise
-from streamfilt_nodes.ranges import value_range
+from streamfilt_nodes.windows.ranges import value_range
 
 
 class GaussianNoise(Noise):

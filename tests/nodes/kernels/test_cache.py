@@ -9,7 +9,7 @@ import streamfilt_nodes
 SCRIPT = """
 import logging
 logging.basicConfig(level=logging.INFO)
-from streamfilt_nodes.kernels.draws import Draws
+from streamfilt_nodes.kernels.values.draws import Draws
 print(Draws(0, "").uniform(0, (1,)))
 """
 
@@ -23,7 +23,7 @@ def compiles(cache, **environment):
 def test_compiling_is_announced_once_and_again_after_an_imported_kernel_file_changes(tmp_path):
     package = shutil.copytree(Path(streamfilt_nodes.__file__).parent, tmp_path / "streamfilt_nodes")
     assert [compiles(tmp_path / "cache", PYTHONPATH=str(tmp_path)) for _ in range(2)] == [True, False]
-    with (package / "kernels/jit.py").open("a") as file:
+    with (package / "kernels/compile/jit.py").open("a") as file:
         file.write("# changed\n")
     assert compiles(tmp_path / "cache", PYTHONPATH=str(tmp_path))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba import TypingError
 
-from streamfilt_nodes.kernels.jit import inlined, kernel, lean_kernel
+from streamfilt_nodes.kernels.compile.jit import inlined, kernel, lean_kernel
 
 
 @pytest.fixture(autouse=True)

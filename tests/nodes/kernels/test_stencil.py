@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from streamfilt_nodes.kernels.jit import lean_kernel
-from streamfilt_nodes.kernels.lanes import LANES, Lanes, clip, known, rough_log2, sort, where
-from streamfilt_nodes.kernels.planes import neighbours
-from streamfilt_nodes.kernels.stencil import MARGIN, Total, stencil
-from streamfilt_nodes.scan import new_planes
+from streamfilt_nodes.kernels.compile.jit import lean_kernel
+from streamfilt_nodes.kernels.compile.lanes import LANES, Lanes, clip, known, rough_log2, sort, where
+from streamfilt_nodes.kernels.compile.stencil import MARGIN, Total, stencil
+from streamfilt_nodes.kernels.lines.planes import neighbours
+from streamfilt_nodes.windows.scan import new_planes
 
 HEIGHT = 5
 WIDTHS = [2, LANES - 1, LANES, 2 * LANES + 3]

@@ -1,0 +1,1 @@
+"""Rows in and out. Any format works with any transport."""

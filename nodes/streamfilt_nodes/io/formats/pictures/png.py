@@ -1,0 +1,172 @@
+"""PNG of every depth and colour type, read line by line."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from streamfilt.node import Array, Block, InputError, StreamInfo
+from streamfilt_nodes.io.formats.byte_reader import Cursor, InOrderFormat
+from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.pictures.png_lines import Layout, LineReader, compress
+from streamfilt_nodes.io.formats.spool import Spool
+from streamfilt_nodes.io.formats.stored_type import Narrowing
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.io.sinks.write import Write
+    from streamfilt_nodes.io.sources.read import Read
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_CHUNK_HEAD = struct.Struct(">I4s")
+_HEADER = struct.Struct(">IIBBBBB")
+_GREY, _RGB, _PALETTE, _ALPHA = 0, 2, 3, 4
+_SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY | _ALPHA: 2, _RGB | _ALPHA: 4}
+_DEPTHS = {_GREY: (1, 2, 4, 8, 16), _PALETTE: (1, 2, 4, 8)}
+_KEPT_CHUNKS = (b"cHRM", b"eXIf", b"gAMA", b"iCCP", b"iTXt", b"pHYs", b"sRGB", b"tEXt", b"zTXt")
+_MAX_METADATA_BYTES = 1 << 24
+_BRIGHTEN = (b"gAMA", (200_000).to_bytes(4))
+"""Flags are all but black. With this gamma a viewer shows them, and programs still read the plain values."""
+
+
+class Png(InOrderFormat):
+    kind = "lines"
+    keeps = ("alpha", "nodata")
+    title = "a PNG picture"
+    starts = (_SIGNATURE,)
+
+    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
+        try:
+            yield from _decode(cursor, options)
+        except InputError:
+            raise
+        except (ValueError, struct.error, zlib.error) as error:
+            raise InputError(f"{cursor.name} is a damaged PNG picture: {error}") from None
+
+    def encoder(self, info: StreamInfo, options: "Write") -> pictures.PictureEncoder:
+        return _PngEncoder(info, options)
+
+
+def _decode(cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
+    cursor.read(len(_SIGNATURE))
+    chunks = _read_metadata(cursor)
+    named = dict(chunks)
+    width, height, depth, colour, _, _, interlaced = _HEADER.unpack(named.get(b"IHDR", b""))
+    if colour not in _SAMPLES or depth not in _DEPTHS.get(colour, (8, 16)):
+        raise ValueError(f"colour type {colour} does not come at {depth} bits")
+    layout = Layout(width, _SAMPLES[colour], depth)
+    pictures.check_size(cursor.name, height, width, layout.samples)
+    if interlaced:
+        pictures.check_piece(cursor.name, height * width * layout.pixel_bytes)
+
+    palette = _palette(named) if colour == _PALETTE else None
+    samples = layout.samples if palette is None else palette.shape[1]
+    origin: dict[str, Any] = {"format": "png", "alpha": samples in (2, 4)}
+    origin["png_chunks"] = [chunk for chunk in chunks if chunk[0] in _KEPT_CHUNKS]
+    if colour in (_GREY, _RGB) and b"tRNS" in named:
+        key = list(struct.unpack(f">{samples}H", named[b"tRNS"]))
+        origin["nodata"] = key[0] if len(set(key)) == 1 else key
+    limits = (0, 2**depth - 1) if depth < 8 and palette is None else None
+    dtype = np.dtype(np.uint16 if depth == 16 else np.uint8)
+    yield (info := pictures.picture_info(options.kind, (height, width, samples), dtype, origin, limits))
+
+    if b"acTL" in named:
+        logging.getLogger("streamfilt").warning("%s is animated; only its first picture is read", cursor.name)
+    reader = LineReader(pieces := _image_data(cursor))
+    strips = reader.interlaced(layout, height) if interlaced else reader.strips(layout, height)
+    yield from pictures.picture_blocks(info, (s if palette is None else palette[s[..., 0]] for s in strips))
+    for _ in pieces:
+        pass
+
+
+def _read_metadata(cursor: Cursor) -> list[tuple[bytes, bytes]]:
+    """The name and content of each chunk ahead of the pixels."""
+    chunks: list[tuple[bytes, bytes]] = []
+    limit = cursor.position + _MAX_METADATA_BYTES
+    while True:
+        name, size = _read_head(cursor, peek=True)
+        if name in (b"IDAT", b"IEND"):
+            return chunks
+        if cursor.position + size > limit:
+            raise ValueError(f"it has over {_MAX_METADATA_BYTES:,} bytes of metadata")
+        chunks.append((name, b"".join(_content(cursor))))
+
+
+def _image_data(cursor: Cursor) -> Iterator[bytes]:
+    """The compressed stream. Using it up brings the cursor to the picture's end."""
+    name = b""
+    while name != b"IEND":
+        name, _ = _read_head(cursor, peek=True)
+        yield from (piece for piece in _content(cursor) if name == b"IDAT")
+
+
+def _read_head(cursor: Cursor, peek: bool = False) -> tuple[bytes, int]:
+    head = (cursor.peek if peek else cursor.read)(_CHUNK_HEAD.size)
+    if len(head) < _CHUNK_HEAD.size:
+        raise cursor.truncated()
+    size, name = _CHUNK_HEAD.unpack(head)
+    if not name.isalpha():
+        raise ValueError(f"no chunk begins at byte {cursor.position:,}")
+    return name, size
+
+
+def _content(cursor: Cursor) -> Iterator[bytes]:
+    at = cursor.position
+    name, size = _read_head(cursor)
+    checksum = zlib.crc32(name)
+    for piece in cursor.pieces(size):
+        checksum = zlib.crc32(piece, checksum)
+        yield piece
+    # A lower-case name marks a chunk that the pixels do not depend on.
+    if cursor.read(4) != checksum.to_bytes(4) and name[:1].isupper():
+        raise ValueError(f"the chunk at byte {at:,} fails its checksum")
+
+
+def _palette(named: dict[bytes, bytes]) -> Array:
+    if b"PLTE" not in named:
+        raise ValueError("it has no palette")
+    colours = np.frombuffer(named[b"PLTE"][:768].ljust(768, b"\0"), np.uint8).reshape(256, 3)
+    opacity = np.frombuffer(named.get(b"tRNS", b"")[:256].ljust(256, b"\xff"), np.uint8)
+    table = pictures.expand_palette(colours)
+    return np.column_stack([table, opacity]) if opacity.min() < 255 else table
+
+
+class _PngEncoder(pictures.PictureEncoder):
+    def __init__(self, info: StreamInfo, options: "Write") -> None:
+        dtype, alpha = pictures.unsigned_type(info, options.path, "PNG"), bool(info.origin.get("alpha"))
+        self._depth = 8 * dtype.itemsize
+        if info.origin.get("format") == "png" and info.bands == 1 and self._depth == 8:
+            self._depth = next((bits for bits in (1, 2, 4) if info.value_range == (0, 2**bits - 1)), 8)
+        narrowing = Narrowing(info, options.path, dtype, (0, 2**self._depth - 1))
+        super().__init__(info, options.path, narrowing, alpha)
+        self._metadata = list(info.origin.get("png_chunks", ())) if options.content == "data" else [_BRIGHTEN]
+        if "nodata" in info.origin:
+            self._metadata += self._transparent(np.broadcast_to(info.origin["nodata"], info.bands))
+
+    def _transparent(self, key: Array) -> list[tuple[bytes, bytes]]:
+        if not self.alpha and np.isin(key, np.arange(2**self._depth)).all():
+            return [(b"tRNS", key.astype(">u2").tobytes())]
+        logging.getLogger("streamfilt").warning("%s cannot keep the input's no-data value", self.name)
+        return []
+
+    def save(self, spool: Spool, file: IO[bytes]) -> None:
+        self.require_rows(spool.rows)
+        if (frames := len(spool.frames)) > 1:
+            message = "%s holds %d frames one above another; a .tif file or a folder keeps them apart"
+            logging.getLogger("streamfilt").warning(message, self.name, frames)
+        colour = (_RGB if self.info.bands == 3 else _GREY) | (_ALPHA if self.alpha else 0)
+        header = _HEADER.pack(self.width, spool.rows, self._depth, colour, 0, 0, 0)
+        file.writelines([_SIGNATURE, _chunk(b"IHDR", header), *(_chunk(*chunk) for chunk in self._metadata)])
+        strips = self.strips(spool, self.strip_heights(spool.rows))
+        pieces = compress(strips, Layout(self.width, self.samples, self._depth))
+        file.writelines(_chunk(b"IDAT", piece) for piece in pieces if piece)
+        file.write(_chunk(b"IEND", b""))
+
+
+def _chunk(name: bytes, content: bytes) -> bytes:
+    return _CHUNK_HEAD.pack(len(content), name) + content + zlib.crc32(content, zlib.crc32(name)).to_bytes(4)
+
+
+FORMAT = Png()

@@ -1,0 +1,107 @@
+"""Reads a Parquet file batch by batch."""
+
+import itertools
+from collections.abc import Iterator
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from streamfilt.node import Array, Block, InputError, StreamInfo, Text
+from streamfilt_nodes.io.formats.base import BLOCK_BYTES
+from streamfilt_nodes.io.formats.tables.parquet.batches import arrow, carrying, parquet, serialized
+from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
+from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, Roles, assign_roles, unique_names
+from streamfilt_nodes.io.formats.tables.text.numbers import Habits, Spelling, spans_of
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.io.sources.read import Read
+
+_FIRST_ROWS = 8
+
+
+def is_number(column: Any) -> bool:
+    return bool(arrow.types.is_integer(column.type) or arrow.types.is_floating(column.type))
+
+
+def as_text(column: Any) -> list[str | None]:
+    """Times with a zone come out in UTC."""
+    zoned = arrow.types.is_timestamp(column.type) and column.type.tz
+    try:
+        column = column.cast(arrow.timestamp(column.type.unit)) if zoned else column
+        texts = column.cast(arrow.string()).to_pylist()
+    except (arrow.ArrowNotImplementedError, arrow.ArrowInvalid):
+        texts = column.to_pylist()
+    return [None if text is None else str(text) + "Z" * bool(zoned) for text in texts]
+
+
+def read_parquet(file: IO[bytes], options: "Read", place: str) -> Iterator[StreamInfo | Block]:
+    source = parquet.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False)
+    schema, metadata = source.schema_arrow, source.metadata
+    size = max(1024, BLOCK_BYTES // 8 // max(1, len(schema)))
+    batches = filter(len, source.iter_batches(size, use_threads=False))
+    first = next(batches, None) or arrow.RecordBatch.from_pylist([], schema)
+    spelling = Spelling(".", options.missing, "utf-8")
+    names, index = unique_names(schema.names), _index_of(schema)
+    columns = [
+        _describe(name, values[:_FIRST_ROWS], spelling, name in index)
+        for name, values in zip(names, first.columns, strict=True)
+    ]
+    roles = assign_roles(columns, options, place)
+    for k in roles.filtered:
+        if not is_number(schema.field(k)):
+            raise InputError(f"{place}: column '{names[k]}' holds {schema.field(k).type}, not numbers")
+    single = all(schema.field(k).type == arrow.float32() for k in roles.filtered)
+    origin = {
+        "format": "parquet",
+        "schema": serialized(schema),
+        "compression": metadata.row_group(0).column(0).compression if metadata.num_row_groups else "SNAPPY",
+        **roles.describe(columns),
+    }
+    info = StreamInfo(
+        options.kind or "samples",
+        np.dtype(np.float32 if single else np.float64),
+        len(roles.filtered),
+        channels=tuple(names[k] for k in roles.filtered),
+        rows=metadata.num_rows,
+        origin=origin,
+    )
+    yield info
+    breaks, habits = Breaks(options.time_gap), Habits(spelling, info.width)
+    for batch in filter(len, itertools.chain([first], batches)):
+        values = np.stack([_floats(batch.column(k)) for k in roles.filtered], axis=1)
+        habits.apply(values, None)
+        data = values.astype(info.dtype, copy=False)
+        extras, steps = carrying(batch) | {"parquet.values": data}, None
+        if roles.clock:
+            extras["time"], steps = roles.clock.advance(_readings(batch, roles, spelling))
+        yield from breaks.blocks(data, extras, steps)
+
+
+def _index_of(schema: Any) -> list[Any]:
+    """The columns in which pandas saved its index."""
+    try:
+        return list(schema.pandas_metadata["index_columns"])
+    except (TypeError, KeyError, ValueError):
+        return []
+
+
+def _describe(name: str, values: Any, spelling: Spelling, is_index: bool) -> Column:
+    column = Column(name, [(text or "").encode() for text in as_text(values)], spelling, is_index=is_index)
+    if not is_number(values) and column.kind is not Cell.TIME:
+        column.kind = Cell.TEXT
+    return column
+
+
+def _floats(column: Any) -> Array:
+    values: Array = column.cast(arrow.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return values
+
+
+def _readings(batch: Any, roles: Roles, spelling: Spelling) -> Array:
+    columns = [batch.column(k) for k in roles.time]
+    if arrow.types.is_timestamp(columns[0].type):
+        ticks = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[columns[0].type.unit]
+        return _floats(columns[0].cast(arrow.int64()))[None] / ticks
+    cells = Text.of((text or "").encode() for row in zip(*map(as_text, columns), strict=True) for text in row)
+    assert roles.clock is not None
+    return roles.clock.read(cells.buffer.tobytes(), spans_of(cells).reshape(len(batch), -1, 2), spelling)

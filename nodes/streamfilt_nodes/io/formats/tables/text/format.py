@@ -1,0 +1,62 @@
+"""What the formats of tables have in common."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+from streamfilt.node import Block, State, StreamInfo
+from streamfilt_nodes.io.formats.base import Format
+from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format
+from streamfilt_nodes.io.formats.tables.text.lines import Lines
+from streamfilt_nodes.io.formats.tables.text.records import COMMENT
+from streamfilt_nodes.io.transports.base import Inlet
+from streamfilt_nodes.io.transports.skips import Skips
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.io.sources.read import Read
+
+_JSON_OBJECT = re.compile(rb'\s*\{\s*".*\}\s*,?\s*')
+_JSON_NUMBERS = re.compile(rb"\s*(\[[-+.,\w\s]*\]|-?\d[-+.eE\d]*)\s*")
+_INFLUX = re.compile(rb"[A-Za-z](?:[^\s,=\\]|\\.)*(,(?:[^\s\\]|\\.)+ [^\s=]+=.*|\ [^\s=]+=.* \d{10,})\s*")
+
+
+class TableFormat(Format):
+    """A format whose rows carry the columns that are not filtered. `origin["columns"]` names them all."""
+
+    kind = "samples"
+    has_columns = marks_missing = True
+
+    def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
+        """The values of each `wanted` column: all numbers or all text, with `None` where there is none."""
+        return []
+
+
+class TextFormat(TableFormat):
+    name: ClassVar[FormatName]
+
+    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+        with Skips(inlet.name) as skips:
+            lines = Lines(inlet, options.encoding, skips)
+            named = options.format or (self.name != "csv" and format_of(options.path))
+            found = self if named else cast(TextFormat, load_format(self._detect(lines, options)))
+            yield from found.read(lines, options)
+
+    @abstractmethod
+    def read(self, lines: Lines, options: "Read") -> Iterator[StreamInfo | Block]: ...
+
+    def _detect(self, lines: Lines, options: "Read") -> FormatName:
+        """Where this format is only the default, the first two lines may show another."""
+        seen = 0
+        with lines.ahead(options.release_after) as each:
+            for number, line in enumerate(each):
+                if _JSON_OBJECT.fullmatch(line):
+                    return "jsonl"
+                if _JSON_NUMBERS.fullmatch(line) and not seen and (self.name == "jsonl" or b"," in line):
+                    return "jsonl"
+                if _INFLUX.fullmatch(line[:10_000]):
+                    return "influx"
+                seen += bool(line.strip()) and not COMMENT.match(line)
+                if seen == 2 or (seen and not line) or number > 100:
+                    return "csv"
+        return "csv" if seen else self.name

@@ -1,0 +1,218 @@
+"""Rows that carry their own text, so that a writer can give back every byte that it need not change.
+
+The extras of such a row are:
+
+| Name | Holds |
+|---|---|
+| `text.record` | its line, after any lines before it that are not rows |
+| `text.lead` | the length of those other lines |
+| `text.spans` | start and stop in the line of each filtered cell, then of each number that is not judged |
+| `text.values` | the values as they were read |
+| `text.styles` | how each value's column has been typed so far |
+
+Lines that no row follows soon travel in a `text` event.
+"""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from streamfilt.node import Array, Block, Event, StreamInfo, Text
+from streamfilt_nodes.io.formats.gaps import gap
+from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
+from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, assign_roles
+from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines, excerpt
+from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, Habits, as_array, is_unreadable
+from streamfilt_nodes.io.transports.base import Lost
+
+if TYPE_CHECKING:
+    from streamfilt_nodes.io.sources.read import Read
+
+COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```|\x1a)")
+_SUMMARY = re.compile(rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average)\b', re.IGNORECASE)
+
+
+def text_event(row: int, text: bytes) -> Event:
+    try:
+        return Event(row, "text", {"text": text.decode()})
+    except UnicodeDecodeError:
+        return Event(row, "text", {"text": text.decode("latin-1"), "encoding": "latin-1"})
+
+
+def text_of(event: Event) -> bytes:
+    text: str = event.values["text"]
+    return text.encode(event.values.get("encoding", "utf-8"))
+
+
+class Typed(NamedTuple):
+    """The extras of rows that carry their own text."""
+
+    record: Text
+    lead: Array
+    spans: Array
+    values: Array
+    styles: Array
+
+    @classmethod
+    def of(cls, block: Block) -> "Typed":
+        return cls._make(block.extras[f"text.{name}"] for name in cls._fields)
+
+    def extras(self) -> dict[str, Array | Text]:
+        return {f"text.{name}": extra for name, extra in self._asdict().items()}
+
+    def lines(self) -> list[bytes]:
+        """The records, without the lines that are not rows."""
+        return [record[lead:] for record, lead in zip(self.record, self.lead.tolist(), strict=True)]
+
+
+@dataclass
+class Batch:
+    """Whole lines, cut up. Positions count from the start of `text`."""
+
+    text: bytes
+    rows: Array
+    """Start and stop of each line that has the form of a row."""
+    cells: Array
+    """Start and stop of their cells: (rows, columns, 2). A cell that is absent has (0, 0)."""
+    faults: list[tuple[int, int, str]]
+    """Start and stop of each malformed line, and the cause. A fault in a line that stays has no length."""
+    absent: Array | None = None
+    """Which of `cells` have no place in their line."""
+
+
+class RecordReader(ABC):
+    """Turns batches of lines into blocks. A format's own part is to `split` them."""
+
+    def __init__(
+        self, lines: Lines, options: "Read", columns: Sequence[Column], origin: dict[str, Any]
+    ) -> None:
+        self._roles = roles = assign_roles(columns, options, lines.name)
+        filtered = [columns[k] for k in roles.filtered]
+        self._lines, self._spelling = lines, filtered[0].spelling
+        self.info = StreamInfo(
+            options.kind or "samples",
+            np.dtype(np.float64),
+            len(filtered),
+            channels=tuple(column.name for column in filtered),
+            units=tuple(column.unit for column in filtered)
+            if any(column.unit for column in filtered)
+            else (),
+            origin=origin | lines.describe() | roles.describe(columns),
+        )
+        self._breaks = Breaks(options.time_gap)
+        self._habits = Habits(self._spelling, len(filtered))
+        self._habits.preview(list(zip(*(column.cells for column in filtered), strict=True)))
+        # A column that begins empty may turn out to hold remarks, and they are no fault.
+        self._numeric = np.array([column.kind is not Cell.MISSING for column in filtered])
+        self._header_lines = set(origin["preamble"].splitlines())
+        self._line = 1 + count_lines(origin["preamble"])
+        self._aside = b""
+        lines.skip(len(origin["preamble"]))
+
+    @abstractmethod
+    def split(self, text: bytes, final: bool) -> Batch:
+        """The lines of `text`. Unless it is `final`, the batch may leave the last ones for later."""
+
+    def stream(self) -> Iterator[StreamInfo | Block]:
+        yield self.info
+        held = b""
+        for piece in filter(None, self._lines):
+            text = held if isinstance(piece, Lost) else held + piece
+            batch = self.split(text, final=isinstance(piece, Lost))
+            held = text[len(batch.text) :]
+            yield from self._blocks(batch)
+            if isinstance(piece, Lost) and self._breaks.row:
+                yield gap(self._breaks.row, self.info, piece.cause)
+            if len(self._aside) > MAX_LINE_BYTES:
+                yield self._put_aside()
+        yield from self._blocks(self.split(held, final=True))
+        if self._aside:
+            yield self._put_aside()
+
+    def _put_aside(self) -> Block:
+        text, self._aside = self._aside, b""
+        return Block.empty(self._breaks.row, self.info, [text_event(self._breaks.row, text)])
+
+    def _blocks(self, batch: Batch) -> Iterator[Block]:
+        roles, clock = self._roles, self._roles.clock
+        spans = batch.cells[:, roles.filtered + roles.unjudged]
+        values, styles = self._spelling.parse(batch.text, spans[:, : self.info.width])
+        readings = np.zeros((1, len(values)))
+        if clock:
+            readings = clock.read(batch.text, batch.cells[:, roles.time], self._spelling)
+        good = self._sift(
+            batch, values, is_unreadable(styles) & self._numeric, np.isnan(np.fmax.reduce(readings))
+        )
+        if batch.absent is not None:
+            styles[batch.absent[:, roles.filtered]] = UNREADABLE
+        rows, values, styles = batch.rows[good], values[good], styles[good]
+        records, leads = self._records(batch.text, rows, self._report(batch))
+        if len(rows):
+            self._habits.apply(values, styles)
+            spans = np.maximum(spans[good] - rows[:, :1, None], 0)
+            extras, steps = Typed(records, leads, spans, values, styles).extras(), None
+            if clock:
+                extras["time"], steps = clock.advance(readings[:, good])
+            yield from self._breaks.blocks(values, extras, steps)
+
+    def _sift(self, batch: Batch, values: Array, unreadable: Array, timeless: Array) -> Array | slice:
+        """Which lines of the batch are rows."""
+        if not (unreadable.any() or timeless.any()):
+            return slice(None)
+        good = np.ones(len(values), np.bool_)
+        for row in np.flatnonzero(unreadable.any(axis=1) | timeless).tolist():
+            good[row] = self._is_row(batch, row, unreadable[row], values[row])
+        return good
+
+    def _is_row(self, batch: Batch, row: int, unreadable: Array, values: Array) -> bool:
+        """Whether a line with a cell that cannot be read is still a row."""
+        start, stop = batch.rows[row].tolist()
+        line, cause = batch.text[start:stop], ""
+        if COMMENT.match(line):
+            return False
+        if _SUMMARY.match(line):
+            cause = f"{excerpt(line)} sums up other rows"
+        elif unreadable.any():
+            column = int(unreadable.argmax())
+            cell = batch.text[slice(*batch.cells[row, self._roles.filtered[column]])]
+            cause = f"{excerpt(cell)} in column '{self.info.channels[column]}' is not a number"
+            if not np.isnan(values).all():
+                batch.faults.append(
+                    (start, start, f"{cause}; left as it is (--missing makes it a missing value)")
+                )
+                return True
+        elif (cell := batch.text[slice(*batch.cells[row, self._roles.time[0]])]) and not re.search(
+            rb"\d", cell
+        ):
+            cause = f"{excerpt(cell)} is not a time" if self._spelling.read(cell)[1] == UNREADABLE else ""
+        if cause:
+            batch.faults.append((start, stop, cause))
+        return not cause
+
+    def _report(self, batch: Batch) -> list[tuple[int, int]]:
+        """Report faults by line, and return the spans that are left out of the output."""
+        counted, fate = 0, "; skipped" if self._lines.live else "; kept as it is"
+        for start, stop, cause in sorted(batch.faults):
+            self._line += count_lines(batch.text[counted:start])
+            counted = start
+            if batch.text[start:stop].rstrip(b"\r\n") not in self._header_lines or stop == start:
+                self._lines.skips.report(f"line {self._line}", cause + fate * (stop > start))
+        self._line += count_lines(batch.text[counted:])
+        return sorted(fault[:2] for fault in batch.faults) if self._lines.live else []
+
+    def _records(self, text: bytes, rows: Array, dropped: list[tuple[int, int]]) -> tuple[Text, Array]:
+        if dropped:
+            starts, stops = np.array(dropped).T
+            text = b"".join(
+                text[start:stop] for start, stop in zip([0, *stops], [*starts, None], strict=True)
+            )
+            removed = np.concatenate([[0], np.cumsum(stops - starts)])
+            rows = rows - removed[np.searchsorted(stops, rows[:, :1], side="right")]
+        text, rows = self._aside + text, rows + len(self._aside)
+        bounds = np.concatenate([[0], rows[:, 1]], dtype=np.int64)
+        self._aside = text[bounds[-1] :]
+        return Text(as_array(text)[: bounds[-1]], bounds), (rows[:, 0] - bounds[:-1]).astype(np.int32)

@@ -1,0 +1,57 @@
+import json
+import math
+from typing import Annotated, Any
+
+from streamfilt.node import Block, OutputPath, StreamInfo, Writer, param
+from streamfilt_nodes.io.formats.base import Encoder
+from streamfilt_nodes.io.sinks.output import Output
+from streamfilt_nodes.io.sinks.writers import open_writer
+from streamfilt_nodes.io.transports.folders import Inputs, check_file
+from streamfilt_nodes.io.transports.resumable import Resumption
+
+
+class EventLog(Output):
+    """Write the stream's events as JSON lines, each as soon as its row arrives.
+
+    Every line has `row`, `node` and `type`. A number that is not finite is written as null.
+    """
+
+    path: Annotated[OutputPath, param("A file, a URL, or - for standard output.")] = "-"
+    types: Annotated[
+        tuple[str, ...] | None,
+        param(
+            "The types of event to write. Null writes all but `text`, which only carries lines to `write`."
+        ),
+    ] = None
+
+    def probe(self) -> None:
+        check_file(self.path)
+
+    def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
+        inputs = Inputs(info)
+        inputs.protect(self.path)
+        return open_writer(_Lines(self.types), self.path, lambda block: block, inputs.live, resumption)
+
+
+class _Lines(Encoder):
+    def __init__(self, types: tuple[str, ...] | None) -> None:
+        super().__init__()
+        self._types = types
+
+    def _wants(self, type: str) -> bool:
+        return type != "text" if self._types is None else type in self._types
+
+    def messages(self, block: Block) -> list[bytes]:
+        wanted = (event for event in block.events if self._wants(event.type))
+        return [(json.dumps(_finite(event.as_dict())) + "\n").encode() for event in wanted]
+
+    def encode(self, block: Block) -> bytes:
+        return b"".join(self.messages(block))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,113 @@
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+
+from streamfilt.node import MISSING, Block, Flags, InputError, OutputPath, StreamInfo, Writer, param
+from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format, suffix_of
+from streamfilt_nodes.io.formats.signatures import has_foreign_suffix
+from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
+from streamfilt_nodes.io.sinks.folder import FolderWriter
+from streamfilt_nodes.io.sinks.output import Output
+from streamfilt_nodes.io.sinks.writers import open_writer
+from streamfilt_nodes.io.transports.folders import Inputs, check_writable, is_folder, is_local
+from streamfilt_nodes.io.transports.options import FeedWriteOptions
+from streamfilt_nodes.io.transports.resumable import Resumption
+
+_METADATA = {
+    "alpha": "alpha channel",
+    "geo": "geographic tags",
+    "inverted": "mark that 0 is white",
+    "nodata": "no-data value",
+    "orientation": "orientation tag",
+    "rate": "sample rate",
+}
+_OF_VALUES = ("alpha", "inverted", "nodata", "stored_type")
+"""What `origin` says of the values does not hold for their flags."""
+
+
+class Write(Output, TextWriteOptions, FeedWriteOptions):
+    """Write a file, a folder of files, standard output, or a live feed.
+
+    A file is written as `NAME.partial` and takes its name when it is complete. A live feed grows under the
+    name itself if that is free, and is kept if the run fails. A folder gets a file for each input file,
+    under the same name, or else a numbered file for each frame.
+    """
+
+    path: Annotated[
+        OutputPath,
+        param("A file, a folder, a URL (tcp, udp, serial, mqtt, zmq+tcp), or - for standard output."),
+    ]
+    format: Annotated[FormatName | None, param("Null goes by the suffix, then by the input's format.")] = None
+    content: Annotated[
+        Literal["data", "flags", "qartod"],
+        param("Write the values, their flags, or QARTOD codes: 1 good, 4 fail, 9 missing."),
+    ] = "data"
+
+    def probe(self) -> None:
+        check_writable(self.path)
+        if self.format is None and is_local(self.path) and has_foreign_suffix(self.path):
+            raise InputError(
+                f"cannot write {self.path}: streamfilt has no such format; choose another suffix"
+            )
+
+    def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
+        if is_folder(self.path):
+            return _Folder(self, info, resumption)
+        inputs = Inputs(info)
+        inputs.protect(self.path)
+        if inputs.many and info.origin.get("geo"):
+            message = "%s can keep the geographic tags of the first input only; write to a folder to keep all"
+            logging.getLogger("streamfilt").warning(message, self.path)
+        return self.open_one(info, inputs.live, resumption)
+
+    def open_one(self, info: StreamInfo, live: bool, resumption: Resumption | None) -> Writer:
+        format = load_format(self.format_for(info, format_of(self.path)))
+        if self.content != "data":
+            origin = {key: value for key, value in info.origin.items() if key not in _OF_VALUES}
+            info = replace(info, dtype=np.dtype(np.uint8), value_range=None, origin=origin)
+        encoder = format.encoder(info, self)
+        if self.content == "data":
+            self._warn_of_losses(info, format.keeps)
+        return open_writer(encoder, self.path, self._select, live, resumption)
+
+    def format_for(self, info: StreamInfo, by_suffix: FormatName | None = None) -> FormatName:
+        name: FormatName | None = self.format or by_suffix
+        if name := name or info.origin.get("write_as") or info.origin.get("format"):
+            return name
+        raise InputError(f"cannot tell the format of {self.path} from its suffix: give the format")
+
+    def _warn_of_losses(self, info: StreamInfo, keeps: tuple[str, ...]) -> None:
+        held = (key for key in _METADATA if info.origin.get(key, False) is not False)
+        if lost := [_METADATA[key] for key in held if key not in keeps]:
+            name = "standard output" if self.path == "-" else self.path
+            logging.getLogger("streamfilt").warning("%s cannot keep the input's %s", name, " and ".join(lost))
+
+    def _select(self, block: Block) -> Block:
+        if self.content == "data":
+            return block
+        flags = block.all_flags()
+        return replace(block, data=_qartod(flags) if self.content == "qartod" else flags, flags=None)
+
+
+class _Folder(FolderWriter):
+    def __init__(self, node: Write, info: StreamInfo, resumption: Resumption | None) -> None:
+        self._node = node
+        super().__init__(Path(node.path), info, resumption)
+
+    def ending(self, info: StreamInfo, suffix: str) -> str:
+        format, content = self._node.format_for(info), self._node.content
+        if not suffix or format != info.origin.get("format"):
+            suffix = suffix_of(format)
+        return suffix if content == "data" else f".{content}{suffix}"
+
+    def open_file(self, path: Path, info: StreamInfo, resumption: Resumption | None) -> Writer:
+        node = self._node.model_copy(update={"path": str(path), "format": self._node.format_for(info)})
+        return node.open_one(info, self.inputs.live, resumption)
+
+
+def _qartod(flags: Flags) -> Flags:
+    """QARTOD codes. They describe the original value, so a repair does not change them."""
+    return np.select([flags & MISSING > 0, flags > 0], [9, 4], 1).astype(np.uint8)

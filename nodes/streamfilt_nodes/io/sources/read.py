@@ -1,0 +1,237 @@
+import contextlib
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, cast
+
+import numpy as np
+
+from streamfilt.node import (
+    Block,
+    Event,
+    InputError,
+    InputPath,
+    Kind,
+    Reading,
+    Source,
+    StreamInfo,
+    native_type,
+    param,
+)
+from streamfilt_nodes.io.formats.base import Format
+from streamfilt_nodes.io.formats.byte_reader import TruncatedError
+from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format
+from streamfilt_nodes.io.formats.chain import Chain
+from streamfilt_nodes.io.formats.signatures import format_in, holds_json, require_text
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.sources.folder import arriving_files, choose_files, labelled, present_files
+from streamfilt_nodes.io.sources.missing import flag_missing
+from streamfilt_nodes.io.transports.address import channel_of
+from streamfilt_nodes.io.transports.base import Inlet
+from streamfilt_nodes.io.transports.catalog import default_format, open_inlet
+from streamfilt_nodes.io.transports.files import STOPPED, FileInlet, LocalInlet
+from streamfilt_nodes.io.transports.folders import is_local, is_many, list_files
+from streamfilt_nodes.io.transports.options import FeedReadOptions
+from streamfilt_nodes.io.transports.quiet import release_when_quiet
+
+_Items = Generator[StreamInfo | Block]
+
+_MADE_UP_ROW = "2026-01-01 00:00:%02d,%d.5\n"
+_MADE_UP_RECORD = '{"time": "2026-01-01 00:00:%02d", "v": %d.5}\n'
+
+
+class Read(Source, TextReadOptions, FeedReadOptions):
+    """Read a file, a folder or pattern of files, standard input, or a live feed.
+
+    The format is told by a file's first bytes, then by its suffix. Several files make one stream, in order
+    of name, with a break after each, and `file` and `file_end` events around its rows.
+    """
+
+    path: Annotated[
+        InputPath,
+        param(
+            "A file, a folder, a pattern, a URL (tcp, udp, serial, mqtt, zmq+tcp), or - for standard input."
+        ),
+    ]
+    format: Annotated[FormatName | None, param("Null goes by the first bytes, then by the suffix.")] = None
+    kind: Annotated[Kind | None, param("What the rows are, where the input does not show it.")] = None
+    follow: Annotated[
+        bool, param("Wait for a file to grow, or for new files in a folder, until stopped.")
+    ] = False
+    rate: Annotated[
+        Annotated[float, param("", gt=0)] | None,
+        param("The rate at which rows were taken. Null is what the input says.", unit="rows/s"),
+    ] = None
+
+    def probe(self) -> StreamInfo | Kind:
+        if is_many(self.path):
+            return self._probe_files()
+        inlet = open_inlet(self.path, threading.Event(), self.follow)
+        format = self._format(inlet, self.path, wait=False)
+        if not inlet.live:
+            return self._describe(self._info(self.path), live=False)
+        if kind := self.kind or format.kind:
+            return kind
+        if isinstance(inlet, FileInlet):
+            return self._info(self.path).kind
+        raise InputError(f"{inlet.name} does not show its kind: give --kind samples or --kind lines")
+
+    def declared_kind(self) -> Kind:
+        name = self._given_format or format_of(self.path)
+        if not name and not is_local(self.path):
+            name = default_format(self.path)
+        if kind := self.kind or (name and load_format(name).kind):
+            return kind
+        raise InputError("the name of the input does not show its kind: give kind, samples or lines")
+
+    def is_live(self) -> bool:
+        """A followed file is not: it can be read again from its top."""
+        return open_inlet(self.path, threading.Event()).live
+
+    def rehearse(self) -> StreamInfo | None:
+        if is_local(self.path) or self.path == "-":  # A pipe waits, and loses nothing.
+            return None
+        if self.dtype:
+            values = np.dtype("float32" if self.dtype == "complex64" else self.dtype)
+            return StreamInfo(self.declared_kind(), native_type(values), self.width or 1)
+        if (name := self._given_format or default_format(self.path)) not in ("csv", "jsonl", "influx"):
+            return None
+        suffix, head, row = (
+            (".jsonl", "", _MADE_UP_RECORD) if name == "jsonl" else (".csv", "time,v\n", _MADE_UP_ROW)
+        )
+        with tempfile.NamedTemporaryFile("w", suffix=suffix) as table:
+            table.write(head + "".join(row % (k, k) for k in range(60)))
+            table.flush()
+            info, *_ = Read(path=table.name).read(Reading())
+        return cast(StreamInfo, info)
+
+    def files(self) -> list[str]:
+        """The files of a folder or pattern, to be read one by one; none for a lone file, a feed or `follow`.
+
+        Without a `format`, they may be of different ones.
+        """
+        if self.follow or not is_many(self.path):
+            return []
+        known = [file for file in list_files(self.path) if format_of(file.name)]
+        if self._given_format or not known or not Path(self.path).is_dir():
+            return list(map(str, present_files(self.path, self._given_format)))
+        if others := len(list_files(self.path)) - len(known):
+            logging.getLogger("streamfilt").warning(
+                "%s: %d file(s) of no known format are left out", self.path, others
+            )
+        return list(map(str, known))
+
+    def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
+        if is_many(self.path):
+            live, items = self.follow, self._decode_files(run.stop)
+        else:
+            inlet = open_inlet(self.path, run.stop, self.follow)
+            live, items = inlet.live, self._decode(inlet, self.path, run.stop)
+        for item in release_when_quiet(items, self.release_after):
+            yield self._describe(item, live) if isinstance(item, StreamInfo) else item
+
+    def _describe(self, info: StreamInfo, live: bool) -> StreamInfo:
+        """The info with what `write` must know of the source. A URL stays out of it, for its login."""
+        place = os.fsencode(Path(self.path).absolute() if is_local(self.path) else "-" * (self.path == "-"))
+        source: dict[str, object] = {"place": place, "live": live or self.pace is not None}
+        if channel := channel_of(self.path, writing=False):
+            source["channel"] = channel
+        return replace(info, rate=self.rate or info.rate, origin={**info.origin, "source": source})
+
+    @property
+    def _given_format(self) -> FormatName | None:
+        return self.format or self.implied_format()
+
+    def _format(self, inlet: Inlet, place: str, wait: bool) -> Format:
+        name = self._given_format or self._detect(inlet, place, wait)
+        format = load_format(name)
+        if format.seeks and inlet.live and isinstance(inlet, FileInlet):
+            raise InputError(f"cannot follow {place}: {name} can be read only when it is complete")
+        if self.columns and not format.has_columns:
+            raise InputError(f"--columns is for tables and packets only; {inlet.name} is read as {name}")
+        return format
+
+    def _detect(self, inlet: Inlet, place: str, wait: bool) -> FormatName:
+        by_name = format_of(place) or default_format(place)
+        if not isinstance(inlet, LocalInlet):
+            return by_name
+        planned = format_in(inlet.head(wait=False)) or by_name
+        head = inlet.head(wait)
+        name = format_in(head) or ("jsonl" if holds_json(head) and not format_of(place) else by_name)
+        if name == "csv":
+            require_text(head, inlet.name)
+        # The graph was planned before a pipe showed its first bytes.
+        if not self.kind and load_format(name).kind != load_format(planned).kind:
+            raise InputError(f"{inlet.name} holds {name}: give --format {name}")
+        return name
+
+    def _decode(self, inlet: Inlet, place: str, stop: threading.Event) -> _Items:
+        format = self._format(inlet, place, wait=True)
+        options = self if inlet.live else self.model_copy(update={"follow": False})
+        info, rows, items = None, 0, format.decode(inlet, options)
+        if self.missing and not format.marks_missing:
+            items = flag_missing(items, self.missing)
+        try:
+            for item in items:
+                if isinstance(item, StreamInfo):
+                    info = item
+                elif format.seeks and item.rows and stop.is_set():
+                    inlet.stopped = True
+                    break
+                else:
+                    rows = item.stop
+                yield item
+        except InputError as error:
+            # A stop may cut the input anywhere, even before its first byte, and that is no fault.
+            if not stop.is_set() or (info and not isinstance(error, TruncatedError)):
+                raise
+        if info and inlet.stopped and not inlet.live and not self.follow:
+            yield self._stopped_at(rows, info)
+
+    def _stopped_at(self, row: int, info: StreamInfo) -> Block:
+        logging.getLogger("streamfilt").warning("stopped before the end of %s", self.path)
+        return Block.empty(row, info, [Event(row, STOPPED, {})])
+
+    def _decode_file(self, file: Path, stop: threading.Event) -> _Items:
+        return self._decode(FileInlet(file, stop), str(file), stop)
+
+    def _info(self, file: str | Path) -> StreamInfo:
+        with contextlib.closing(self._decode_file(Path(file), threading.Event())) as items:
+            return next(item for item in items if isinstance(item, StreamInfo))
+
+    def _probe_files(self) -> StreamInfo | Kind:
+        files, _ = choose_files(self.path, self._given_format)
+        if not self.follow:
+            first = (files or present_files(self.path, self._given_format))[0]
+            return self._describe(replace(self._info(first), rows=None), live=False)
+        name = self._given_format or format_of(str(files[0]) if files else self.path)
+        if kind := self.kind or (name and load_format(name).kind):
+            return kind
+        if not files:
+            raise InputError(f"{self.path} has no files yet to show their kind: give --kind, or --format")
+        return self._info(files[0]).kind
+
+    def _decode_files(self, stop: threading.Event) -> _Items:
+        chain = Chain()
+        files = (
+            arriving_files(self.path, self._given_format, stop)
+            if self.follow
+            else present_files(self.path, self._given_format)
+        )
+        for file in files:
+            if stop.is_set():
+                if chain.info and not self.follow:
+                    yield self._stopped_at(chain.rows, chain.info)
+                return
+            try:
+                yield from chain.add(str(file), labelled(file, self._decode_file(file, stop)))
+            except InputError as error:
+                if not self.follow:
+                    raise
+                logging.getLogger("streamfilt").warning("%s; it is skipped", error)
+                if chain.info:
+                    yield Block.empty(chain.rows, chain.info, ends=True)

@@ -1,0 +1,1 @@
+"""Medians, and other figures that come of sorting a window."""

@@ -1,0 +1,1 @@
+"""Kernels that follow channels along time."""

@@ -1,0 +1,1 @@
+"""Kernels that read and write numbers and times as text."""

@@ -1,0 +1,1 @@
+"""Sums, means and random draws, for either kind of stream."""

@@ -1,0 +1,1 @@
+"""Nodes that change flagged values, and no others."""

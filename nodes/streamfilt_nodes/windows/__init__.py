@@ -1,0 +1,1 @@
+"""What window nodes share in preparing rows for their kernels."""

@@ -1,0 +1,99 @@
+"""Feeds lines to kernels that build on their own results for earlier rows."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import groupby
+from operator import itemgetter
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfilt.node import Array, Flags, Kind, Reach, StreamInfo, Window, WindowNode, param
+from streamfilt_nodes.kernels.compile.stencil import MARGIN
+from streamfilt_nodes.kernels.lines.planes import SHORTEST_RUN, Facts, Strip
+
+LookAhead = Annotated[int, param("Later rows to wait for; fewer cost quality.", unit="rows", ge=0, le=1024)]
+Sensitivity = Annotated[
+    float, param("Above 1 finds fainter damage, and risks more good data; below 1 is safer.", ge=0.1, le=10)
+]
+
+_CACHE_LINE = 64  # bytes
+
+
+class _ScanNode(WindowNode):
+    """A node for lines whose kernel meets each row once, as it arrives, and settles it `look_ahead` later."""
+
+    kinds = ("lines",)
+
+    look_ahead: LookAhead
+
+    def reach(self, kind: Kind) -> Reach:
+        return Reach(after=self.look_ahead)
+
+    def _planes(self, info: StreamInfo, count: int, history: int) -> Array:
+        """Planes for a kernel that reads up to `history` rows above the one that it settles."""
+        return new_planes(count, history + 1 + self.look_ahead, info.width, work_type(info))
+
+
+def work_type(info: StreamInfo) -> type[np.floating[Any]]:
+    """Single precision is twice as fast, and holds every value of the unsigned types."""
+    return np.float32 if info.dtype.kind == "u" else np.float64
+
+
+def for_kernels(values: Array) -> Array:
+    """Each type costs a compilation, so the rarer ones become float64."""
+    return values if values.dtype.kind == "u" else values.astype(np.float64, copy=False)
+
+
+def _aligned(shape: tuple[int, ...], value: float, dtype: DTypeLike) -> Array:
+    size = math.prod(shape)
+    values = np.full(size + _CACHE_LINE, value, dtype)
+    return values[-values.ctypes.data % _CACHE_LINE // values.itemsize :][:size].reshape(shape)
+
+
+def new_planes(count: int, rows: int, width: int, dtype: DTypeLike) -> Array:
+    return _aligned((count, rows + 1, width + 2 * MARGIN), np.nan, dtype)
+
+
+def new_columns(count: int, info: StreamInfo) -> Array:
+    """`count` zeros for each column, as stencils take them."""
+    return _aligned((count, info.width + 2 * MARGIN), 0, work_type(info))
+
+
+def new_facts(facts: Mapping[str, float]) -> Array:
+    """The first values of `facts`, in a form that a node's state can hold."""
+    return np.array(list(facts.values()), np.float64)
+
+
+def named(values: Array, facts: Mapping[str, float]) -> Facts:
+    """A record through which a kernel reads and writes `values` by the names of `facts`."""
+    return values.view(_record_type(*facts))[0]
+
+
+@cache
+def _record_type(*names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float64) for name in names], align=True)
+
+
+def scan(rows: Window, kernel: Callable[..., None], *arguments: Any) -> None:
+    """Call a kernel with the state's `planes` and the rows that it has not met. See `kernels.planes`."""
+    met = rows.after if rows.offset else 0
+    new, height = slice(rows.before + met, None), rows.offset + rows.real.stop - rows.before
+    strip = Strip(
+        for_kernels(rows.data[new]), rows.flags[new], rows.offset + met, rows.offset, rows.after, height
+    )
+    kernel(rows.state["planes"], strip, *arguments)
+
+
+def flag_runs(rows: Window, flags: Flags, flag: int, kernel: Callable[..., None], *arguments: Any) -> None:
+    """Scan with a kernel that lists runs, flag them, and emit a `line` event for each row that has any."""
+    runs = np.empty((2 * flags.size // SHORTEST_RUN + 1, 3), np.int32)
+    runs[0] = 0
+    scan(rows, kernel, runs, *arguments)
+    for row, found in groupby(sorted(runs[1 : 1 + runs[0, 0]].tolist()), itemgetter(0)):
+        columns = [run[1:] for run in found]
+        for start, stop in columns:
+            flags[row, start:stop] |= flag
+        rows.emit(rows.start + row, "line", columns=columns)

@@ -1,0 +1,141 @@
+import getpass
+import json
+import logging
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import threading
+
+import pytest
+
+from commands import wait_until
+from feeds import LOOPBACK, await_message, finish, free_port, receiving, relay
+from streamfilt.node import InputError, RunError
+from streamfilt_nodes.io.transports.base import Lost
+from streamfilt_nodes.io.transports.catalog import open_inlet, open_outlet
+
+pytest.importorskip("paho.mqtt")
+MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="needs the Mosquitto broker: apt-get install mosquitto")
+
+
+class Broker:
+    def __init__(self, folder):
+        self.port = free_port()
+        self.url = f"mqtt://{LOOPBACK}:{self.port}"
+        self._config = folder / "mosquitto.conf"
+        self._process = None
+
+    def start(self, settings="allow_anonymous true"):
+        self._config.write_text(f"user {getpass.getuser()}\nlistener {self.port} {LOOPBACK}\n{settings}\n")
+        self._process = subprocess.Popen([MOSQUITTO, "-c", self._config], stderr=subprocess.DEVNULL)
+        wait_until(self._answers)
+
+    def _answers(self):
+        assert self._process.poll() is None
+        with socket.socket() as probe:
+            return probe.connect_ex((LOOPBACK, self.port)) == 0
+
+    def stop(self):
+        if self._process:
+            self._process.terminate()
+            self._process.wait()
+
+
+@pytest.fixture
+def broker(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "streamfilt")
+    broker = Broker(tmp_path)
+    yield broker
+    broker.stop()
+
+
+def await_subscriptions(caplog, count=1):
+    wait_until(lambda: caplog.text.count(": connected") >= count)
+
+
+def publish(url, *messages):
+    outlet = open_outlet(url)
+    for message in messages:
+        outlet.send(message)
+    outlet.close()
+
+
+def test_json_goes_from_one_topic_to_another(broker, tmp_path, caplog):
+    broker.start()
+    with (
+        receiving(f"{broker.url}/clean") as next_chunk,
+        relay(tmp_path, {"path": f"{broker.url}/raw/#"}, {"path": f"{broker.url}/clean"}) as process,
+    ):
+        await_message(process, "connected")
+        await_subscriptions(caplog)
+        publish(f"{broker.url}/raw/tank", *(b'{"level": %d}' % level for level in range(300)))
+        assert [json.loads(next_chunk())["level"] for _ in range(300)] == list(range(300))
+        finish(process, signal.SIGTERM)
+
+
+def test_a_source_outlives_its_broker_and_marks_the_gap(broker, caplog):
+    broker.start()
+    with receiving(f"{broker.url}/a") as next_chunk:
+        await_subscriptions(caplog)
+        publish(f"{broker.url}/a", b"before")
+        assert next_chunk() == b"before"
+        broker.stop()
+        assert isinstance(next_chunk(), Lost)
+        broker.start()
+        await_subscriptions(caplog, 2)
+        publish(f"{broker.url}/a", b"after")
+        assert next_chunk() == b"after"
+
+
+def test_a_sink_keeps_what_it_could_not_send_until_the_broker_is_back(broker, tmp_path, caplog):
+    broker.start()
+    outlet = open_outlet(f"{broker.url}/a")
+    broker.stop()
+    wait_until(lambda: "the broker has gone" in caplog.text)
+    outlet.send(b"kept")
+    broker.start(f"allow_anonymous true\nlog_type all\nlog_dest file {tmp_path}/log")
+    outlet.close()
+    broker.stop()
+    assert "'a', ... (4 bytes)" in (tmp_path / "log").read_text()
+
+
+def test_a_sink_says_how_many_messages_were_not_confirmed(broker):
+    broker.start()
+    outlet = open_outlet(f"{broker.url}/a?timeout=0.2")
+    broker.stop()
+    outlet.send(b"x")
+    with pytest.raises(RunError, match="not confirmed the last 1 message"):
+        outlet.close()
+
+
+def test_the_password_comes_from_the_environment(broker, tmp_path, monkeypatch, caplog):
+    subprocess.run(["mosquitto_passwd", "-b", "-c", tmp_path / "users", "me", "hunter2"], check=True)
+    broker.start(f"password_file {tmp_path}/users")
+    url = f"mqtt://me@{LOOPBACK}:{broker.port}/a"
+    with pytest.raises(InputError, match="refuses the login"):
+        list(open_inlet(url, threading.Event()).chunks())
+    monkeypatch.setenv("STREAMFILT_MQTT_PASSWORD", "hunter2")
+    publish(url, b"x")
+    assert "hunter2" not in caplog.text
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, to make a certificate")
+def test_tls_checks_the_certificate_of_the_broker(broker, tmp_path, monkeypatch):
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=test"
+    )
+    subprocess.run(
+        ["openssl", *request.split(), "-addext", f"subjectAltName=IP:{LOOPBACK}"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
+    broker.start(f"allow_anonymous true\ncertfile {tmp_path}/cert\nkeyfile {tmp_path}/key")
+    url = f"mqtts://{LOOPBACK}:{broker.port}/a"
+    with pytest.raises(RunError, match="not trusted"):
+        publish(url + "?timeout=0.01", b"x")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert"))
+    publish(url, b"x")
