@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from streamfilt.changes import Change
 from streamfilt.drivers.base import Driver
-from streamfilt.drivers.choice import open_driver
-from streamfilt.drivers.join import Join
+from streamfilt.drivers.changes import Change
+from streamfilt.drivers.factory import open_driver
+from streamfilt.drivers.joins import Join
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Outlet, Step
 from streamfilt.graph.planner import make_plan
 from streamfilt.node import Composite, Node, Processor, RowNode, WindowNode
+from streamfilt.node.window import State
 from streamfilt.stream import Block, Kind, StreamInfo
-from streamfilt.window import State
 
 
 def _open(node: Node, infos: dict[str, StreamInfo], name: str, changes: Sequence[Change]) -> Driver | Join:

@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass
 
 from streamfilt.node import Node
-from streamfilt.parameters import Parameter, describe_parameters
+from streamfilt.node.parameters import Parameter, describe_parameters
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import entry_points
 
 from streamfilt.errors import InputError, suggest
-from streamfilt.node import Node, snake_case
+from streamfilt.node.base import Node, snake_case
 
 _BUILT_IN = "streamfilt_nodes"
 _INTERNAL = {"_survey": ("streamfilt.monitor.report.survey", "Survey")}

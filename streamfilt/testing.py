@@ -12,9 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from streamfilt.node import Detector, Processor, Repairer, WindowNode
-from streamfilt.packing import pack, unpack
 from streamfilt.pipeline import Pipeline, input_names
-from streamfilt.rehearsal import damaged_stream
 from streamfilt.stream import (
     MISSING,
     NATIVE_TYPES,
@@ -26,6 +24,8 @@ from streamfilt.stream import (
     flag_non_finite,
     is_bad,
 )
+from streamfilt.stream.packing import pack, unpack
+from streamfilt.warm_up import damaged_stream
 
 __all__ = ["check_node"]
 

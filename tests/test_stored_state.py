@@ -16,13 +16,13 @@ import pytest
 import streamfilt_nodes
 from commands import children, is_running, started, streamfilt, wait_until
 from streamfilt.node import Processor
-from streamfilt.packing import pack, unpack
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.registry import node_class
-from streamfilt.rehearsal import damaged_stream
-from streamfilt.runtime.records import VERSION, read_records
+from streamfilt.runtime.recovery.records import VERSION, read_records
 from streamfilt.runtime.run import plan_graph
 from streamfilt.stream import StreamInfo, concatenate
+from streamfilt.stream.packing import pack, unpack
+from streamfilt.warm_up import damaged_stream
 
 SAMPLES = Path(__file__).with_name("samples")
 GRAPH = """\

@@ -126,7 +126,7 @@ async def _in_turn(jobs: list[Job]) -> AsyncGenerator[tuple[Job, _Outcome]]:
 
 
 async def _spread(jobs: list[Job], address: str) -> AsyncGenerator[tuple[Job, _Outcome]]:
-    from streamfilt.runtime.cluster import connect, machines
+    from streamfilt.runtime.launch.cluster import connect, machines
 
     async with connect(address) as client:
         await machines(client)

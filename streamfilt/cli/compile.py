@@ -13,9 +13,9 @@ from streamfilt.cli.options import NodeOptions
 from streamfilt.graph.plan import Plan
 from streamfilt.node import Source
 from streamfilt.registry import node_class
-from streamfilt.rehearsal import damaged_stream, rehearse
 from streamfilt.runtime.run import plan_graph, run
 from streamfilt.stream import KINDS, NATIVE_TYPES, StreamInfo
+from streamfilt.warm_up import damaged_stream, rehearse
 
 _CLEANING = NodeOptions(node_class("denoise"))
 _TYPES = [dtype.name for dtype in NATIVE_TYPES]

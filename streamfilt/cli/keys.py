@@ -4,7 +4,7 @@ from pathlib import Path
 
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import DEFAULT_WORKER
-from streamfilt.transport.keys import default_folder, make_keys
+from streamfilt.runtime.links.keys import default_folder, make_keys
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

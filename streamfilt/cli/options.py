@@ -9,9 +9,9 @@ from streamfilt.errors import InputError
 from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.node import Node
-from streamfilt.parameters import ParameterError, describe_parameters
+from streamfilt.node.parameters import ParameterError, describe_parameters
 from streamfilt.reference import default_text
-from streamfilt.runtime.orders import Recovery
+from streamfilt.runtime.instructions import Recovery
 from streamfilt.runtime.run import plan_graph
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 from streamfilt.cli import options, watching
 from streamfilt.cli.run import log_outcome
 from streamfilt.graph.model import Graph
+from streamfilt.runtime.links.keys import default_folder
 from streamfilt.runtime.standalone import Standalone
-from streamfilt.transport.keys import default_folder
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

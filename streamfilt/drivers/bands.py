@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.changes import Change
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.changes import Change
 from streamfilt.drivers.threads import Load, run_together
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
+from streamfilt.node.window import State
 from streamfilt.stream import Block, StreamInfo, by_row
-from streamfilt.window import State
 
 
 class BandDriver(Driver):

@@ -7,7 +7,7 @@ the same bits.
 from collections.abc import Callable
 from time import perf_counter
 
-from streamfilt.window import Reach, Window
+from streamfilt.node.window import Reach, Window
 
 Work = Callable[[Window, int, int], None]
 """Works on the rows from one index to another, through the window given."""

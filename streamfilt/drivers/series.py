@@ -7,10 +7,10 @@ import numpy as np
 
 from streamfilt.drivers.base import Driver
 from streamfilt.drivers.windows import WindowDriver
-from streamfilt.extras import pick_extras
 from streamfilt.node import WindowNode
+from streamfilt.node.window import State
 from streamfilt.stream import Array, Block, StreamInfo, by_row, concatenate
-from streamfilt.window import State
+from streamfilt.stream.extras import pick_extras
 
 _ARRIVAL = "arrival in series driver"
 

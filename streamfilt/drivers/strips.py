@@ -8,7 +8,7 @@ from functools import partial
 
 from streamfilt.drivers.pieces import Work
 from streamfilt.drivers.threads import Load, run_together, thread_count
-from streamfilt.window import Reach, Window
+from streamfilt.node.window import Reach, Window
 
 LEAST_VALUES = 1 << 14
 _TRIAL_SHARE = 16  # of the first rows, this share is timed alone

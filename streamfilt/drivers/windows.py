@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.changes import Change
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.changes import Change
 from streamfilt.drivers.pieces import in_pieces
+from streamfilt.drivers.ring import Ring
 from streamfilt.drivers.strips import LEAST_VALUES, Strips
-from streamfilt.extras import Extras, concatenate_extras, cut_extras
 from streamfilt.node import Detector, WindowNode
-from streamfilt.ring import Ring
+from streamfilt.node.window import Reach, State, Window, reflect
 from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, by_row
-from streamfilt.window import Reach, State, Window, reflect
+from streamfilt.stream.extras import Extras, concatenate_extras, cut_extras
 
 # Larger blocks are worked on where they lie; only their first and last rows pass through the ring.
 _IN_PLACE_BYTES = 1 << 16

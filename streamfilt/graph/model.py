@@ -11,7 +11,7 @@ from pydantic import AfterValidator, PositiveFloat
 
 from streamfilt.errors import GraphError
 from streamfilt.node import Node
-from streamfilt.parameters import param
+from streamfilt.node.parameters import param
 
 VERSION = 1
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from streamfilt.node import Node
-from streamfilt.parameters import PathUse, path_parameters
+from streamfilt.node.parameters import PathUse, path_parameters
 
 
 def resolve_path(path: Any, folder: Path) -> Any:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from streamfilt.changes import Change
+from streamfilt.drivers.changes import Change
 from streamfilt.errors import GraphError
 from streamfilt.graph.model import Placement, Queue
 from streamfilt.graph.paths import resolve_path
 from streamfilt.node import Node
-from streamfilt.parameters import path_parameters
+from streamfilt.node.parameters import path_parameters
 from streamfilt.registry import is_registered, node_class
 from streamfilt.stream import Kind, StreamInfo
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from streamfilt.changes import Change, changed
+from streamfilt.drivers.changes import Change, changed
 from streamfilt.errors import GraphError, InputError, suggest
 from streamfilt.graph.model import Declaration, Graph, Placement, Queue
 from streamfilt.graph.paths import path_conflicts, resolve_path
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step
 from streamfilt.node import Composite, Node, Processor, Sink, Source, WindowNode
-from streamfilt.parameters import ParameterError, path_parameters
+from streamfilt.node.parameters import ParameterError, path_parameters
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
 

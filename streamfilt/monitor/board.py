@@ -11,7 +11,7 @@ from streamfilt.monitor.scopes import PAGE_CHANNELS, Scopes
 from streamfilt.monitor.tuning import Tuning
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Report, Summary
-from streamfilt.runtime.taps import pixel_stride
+from streamfilt.runtime.worker.samplers import pixel_stride
 from streamfilt.stream import Event
 
 _KEPT_EVENTS = 200

@@ -14,7 +14,7 @@ import numpy as np
 from streamfilt.monitor.gauges import Gauges
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Report, Summary
-from streamfilt.runtime.taps import Request, Strip
+from streamfilt.runtime.worker.samplers import Request, Strip
 from streamfilt.stream import Array, StreamInfo
 
 PAGE_CHANNELS = 8

@@ -13,13 +13,13 @@ from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.graph.planner import make_plan
 from streamfilt.registry import is_registered
-from streamfilt.runtime.launcher import Launcher, LocalLauncher
+from streamfilt.runtime.instructions import Orders, Recovery
+from streamfilt.runtime.launch.launcher import Launcher, LocalLauncher
+from streamfilt.runtime.launch.supervisor import Supervisor
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
-from streamfilt.runtime.orders import Orders, Recovery
+from streamfilt.runtime.recovery.store import clear_state
 from streamfilt.runtime.statistics import NodeStatistics, Report, Summary
-from streamfilt.runtime.store import clear_state
-from streamfilt.runtime.supervisor import Supervisor
-from streamfilt.runtime.worker import open_worker
+from streamfilt.runtime.worker.worker import open_worker
 
 GraphLike = Graph | str | os.PathLike[str]
 Watcher = Callable[[Summary, Report], None]
@@ -146,7 +146,7 @@ class Execution:
 
     def _launcher(self) -> Launcher | None:
         if self._cluster:
-            from streamfilt.runtime.cluster import ClusterLauncher
+            from streamfilt.runtime.launch.cluster import ClusterLauncher
 
             return ClusterLauncher(self._cluster, self.plan, self._insecure)
         # A lone worker gets a process of its own only so that it can be restarted.

@@ -10,11 +10,11 @@ import zmq
 
 from streamfilt.errors import InputError, suggest
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.orders import Recovery
+from streamfilt.runtime.instructions import Recovery
+from streamfilt.runtime.links.keys import local_secret_key, read_public_key, read_secret_key
+from streamfilt.runtime.links.links import Links, Network, Peer
 from streamfilt.runtime.run import Execution
-from streamfilt.runtime.worker import Worker, open_worker
-from streamfilt.transport.keys import local_secret_key, read_public_key, read_secret_key
-from streamfilt.transport.links import Links, Network, Peer
+from streamfilt.runtime.worker.worker import Worker, open_worker
 
 _PARTING_SECONDS = 10.0
 

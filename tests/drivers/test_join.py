@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfilt.drivers.join import Join
+from streamfilt.drivers.joins import Join
 from streamfilt.node import MISSING, Block, RowNode, StreamInfo
-from streamfilt.packing import pack, unpack
+from streamfilt.stream.packing import pack, unpack
 
 INFOS = dict.fromkeys(("main", "other"), StreamInfo("samples", float, 1))
 # For each block, how many rows were dropped before it and how many it holds.

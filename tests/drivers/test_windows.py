@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamfilt.changes import Change
-from streamfilt.drivers.choice import open_driver
+from streamfilt.drivers.changes import Change
+from streamfilt.drivers.factory import open_driver
 from streamfilt.node import Block, Event, Reach, StreamInfo, Text, WindowNode
-from streamfilt.packing import pack, unpack
 from streamfilt.stream import concatenate
+from streamfilt.stream.packing import pack, unpack
 
 
 class Weighted(WindowNode):

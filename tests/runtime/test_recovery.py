@@ -14,7 +14,7 @@ import streamfilt as library
 from commands import children, read_until, started, wait_until
 from streamfilt import Graph, InputError, RunError
 from streamfilt.node import RowNode
-from streamfilt.runtime.orders import Recovery
+from streamfilt.runtime.instructions import Recovery
 from streamfilt.runtime.run import Execution, plan_graph
 from streamfilt_nodes import Convert, EventLog, Median, Read, Write
 from trial_nodes import Ramp
@@ -121,9 +121,8 @@ def test_a_live_source_loses_nothing_that_it_had_received_and_marks_the_restart(
 
 
 def test_a_worker_that_keeps_dying_ends_the_run(graph_file, tmp_path, plugin):
-    script = (
-        "import streamfilt.runtime.supervisor as s, streamfilt.cli.main as m; s.MAX_RESTARTS = 2; m.main()"
-    )
+    script = "import streamfilt.runtime.launch.supervisor as s, streamfilt.cli.main as m;"
+        "s.MAX_RESTARTS = 2; m.main()"
     path = graph_file("ramp: {type: ramp}", "die: {type: fail, input: ramp, kill: true}")
     done = subprocess.run(
         [sys.executable, "-c", script, "run", path, *STATE], cwd=tmp_path, capture_output=True

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from streamfilt.monitor.report.overview import Rows
+from streamfilt.node.window import State
 from streamfilt.stream import MISSING, Array, StreamInfo
-from streamfilt.window import State
 
 REACH = {"samples": 40, "lines": 12}
 """Rows on each side of the change; for lines, pixels too."""

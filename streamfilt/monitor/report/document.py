@@ -12,7 +12,7 @@ from streamfilt.monitor.report.markup import section, table, tag, text
 from streamfilt.monitor.report.repeat import exact_graph
 from streamfilt.monitor.report.sections import branch_sections
 from streamfilt.monitor.report.survey import MAX_SURVEYS, digests
-from streamfilt.parameters import path_parameters
+from streamfilt.node.parameters import path_parameters
 from streamfilt.runtime.statistics import Summary
 
 _STYLES = (Path(__file__).parents[1] / "page/theme.css", Path(__file__).with_name("report.css"))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamfilt.runtime.taps import pixel_stride, thin
+from streamfilt.node.window import State
+from streamfilt.runtime.worker.samplers import pixel_stride, thin
 from streamfilt.stream import LINE, Array, Flags, StreamInfo
-from streamfilt.window import State
 
 BUCKETS = 1024
 MAX_CHANNELS = 48

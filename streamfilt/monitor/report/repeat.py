@@ -3,7 +3,7 @@
 from streamfilt.graph.model import Declaration, Graph
 from streamfilt.graph.plan import DEFAULT_WORKER, Plan
 from streamfilt.monitor.plain import jsonable, without_secrets
-from streamfilt.parameters import path_parameters
+from streamfilt.node.parameters import path_parameters
 from streamfilt.runtime.statistics import Summary
 
 

@@ -9,7 +9,7 @@ from streamfilt.monitor.report.figures import Envelope, levels, panels, plot
 from streamfilt.monitor.report.markup import readouts, section, table, tag, text
 from streamfilt.monitor.report.overview import MAX_CHANNELS
 from streamfilt.monitor.report.survey import Digest
-from streamfilt.runtime.taps import pixel_stride
+from streamfilt.runtime.worker.samplers import pixel_stride
 
 _COUNTS = {
     "spike": "Spikes",

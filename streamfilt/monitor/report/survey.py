@@ -10,9 +10,9 @@ from streamfilt.graph.plan import Plan, Step
 from streamfilt.monitor.branches import branches, received_by, upstream
 from streamfilt.monitor.report import close_ups, overview
 from streamfilt.node import RowNode
+from streamfilt.node.window import Context, State
 from streamfilt.runtime.statistics import Summary
 from streamfilt.stream import LINE, MISSING, REPAIRED, SPIKE, Array, Block, StreamInfo, is_bad
-from streamfilt.window import Context, State
 
 MAX_SURVEYS = 4
 _LOSSY_QUEUE = Queue(size=1024, policy="drop_oldest")

@@ -1,0 +1,106 @@
+"""Feeds a node that has several inputs with the same rows of each."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamfilt.drivers.changes import Change
+from streamfilt.drivers.rows import RowDriver
+from streamfilt.errors import InputError
+from streamfilt.node import RowNode
+from streamfilt.node.window import State
+from streamfilt.stream import MISSING, Block, Event, StreamInfo
+
+
+class Join:
+    """Aligns inputs by row index. Every row of the main input passes, whatever the others lack."""
+
+    def __init__(
+        self, node: RowNode, infos: dict[str, StreamInfo], name: str, changes: Sequence[Change] = ()
+    ) -> None:
+        self._main = node.inputs[0]
+        self._infos = infos
+        main = infos[self._main]
+        for port, info in infos.items():
+            if info.interleaved:
+                raise InputError(f"input '{port}' holds interleaved series, whose rows cannot be aligned")
+            if (info.kind, info.width) != (main.kind, main.width):
+                raise InputError(f"input '{port}' ({info}) does not match input '{self._main}' ({main})")
+        self.driver = RowDriver(node, main, name, changes)
+        self.output = self.driver.output
+        self._held: dict[str, deque[Block]] = {port: deque() for port in infos}
+        self._stops = dict.fromkeys(infos, 0)
+        self._open = [self._main, *(port for port in infos if port != self._main)]
+
+    def lagging(self) -> str | None:
+        """The input to read next, or `None` once all have ended. Reading only this one bounds memory."""
+        return min(self._open, key=self._stops.__getitem__, default=None)
+
+    def push(self, port: str, block: Block) -> list[Block]:
+        self._stops[port] = block.stop
+        if block.rows or port == self._main:
+            self._held[port].append(block)
+        return self._release()
+
+    def close(self, port: str) -> list[Block]:
+        self._open.remove(port)
+        ready = self._release()
+        if self._open:
+            return ready
+        stop = self._stops[self._main]
+        if len(set(self._stops.values())) > 1:
+            event = Event(stop, "unequal_inputs", {"rows": dict(self._stops)}, self.driver.name)
+            ready.append(Block.empty(stop, self.output, [event]))
+        return ready + self.driver.close()
+
+    def _release(self) -> list[Block]:
+        ready: list[Block] = []
+        main = self._held[self._main]
+        others = [port for port in self._infos if port != self._main]
+        known = min((self._stops[port] for port in others if port in self._open), default=None)
+        while main and (known is None or main[0].start < known or not main[0].rows):
+            block = main.popleft()
+            if known is not None and block.rows and block.stop > known:
+                block, rest = block.split(known - block.start)
+                main.appendleft(rest)
+            self.driver.context.others = {port: self._take(port, block) for port in others}
+            ready += self.driver.push(block)
+        needed = main[0].start if main else self._stops[self._main]
+        for held in (self._held[port] for port in others):
+            while held and (held[0].stop <= needed or not (main or self._main in self._open)):
+                held.popleft()
+        return ready
+
+    def _take(self, port: str, like: Block) -> Block:
+        """The rows of `like` from another input."""
+        held, pieces = self._held[port], []
+        while held and held[0].start < like.stop:
+            first = held.popleft()
+            piece, rest = first.split(like.stop - first.start)
+            if rest.rows:
+                held.appendleft(rest)
+            if piece.stop > like.start:
+                pieces.append(piece.split(max(0, like.start - piece.start))[1])
+        if len(pieces) == 1 and pieces[0].rows == like.rows:
+            return replace(pieces[0], extras={}, events=(), ends=False)
+        data = np.zeros(like.data.shape, self._infos[port].dtype)
+        flags = np.full(like.data.shape, MISSING, np.uint8)
+        for piece in pieces:
+            rows = slice(piece.start - like.start, piece.stop - like.start)
+            data[rows], flags[rows] = piece.data, piece.all_flags()
+        return Block(like.start, data, flags)
+
+    def metrics(self) -> dict[str, Any]:
+        return self.driver.metrics()
+
+    def save(self) -> State:
+        held = {port: list(blocks) for port, blocks in self._held.items()}
+        return {"driver": self.driver.save(), "held": held, "stops": self._stops, "open": self._open}
+
+    def restore(self, saved: State) -> None:
+        self.driver.restore(saved["driver"])
+        self._held = {port: deque(blocks) for port, blocks in saved["held"].items()}
+        self._stops, self._open = saved["stops"], saved["open"]

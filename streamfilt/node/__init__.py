@@ -1,0 +1,86 @@
+"""The base classes of nodes, and everything else that a node's author needs.
+
+A node holds its parameters and nothing more, so one node can serve any number of streams. What it must
+remember about a stream goes in the `State` that the engine keeps for it and saves in checkpoints.
+"""
+
+from streamfilt.errors import InputError, RunError, import_extra, suggest
+from streamfilt.node.base import Node
+from streamfilt.node.parameters import InputPath, Odd, OddWindow, OutputPath, param
+from streamfilt.node.processors import (
+    Composite,
+    Detector,
+    Processor,
+    Repairer,
+    RowNode,
+    WindowFilter,
+    WindowNode,
+)
+from streamfilt.node.sinks import Sink, Writer
+from streamfilt.node.sources import Reading, Source
+from streamfilt.node.window import Context, Reach, State, Window
+from streamfilt.stream import (
+    DAMAGED,
+    LINE,
+    MISSING,
+    REPAIRED,
+    SPIKE,
+    Array,
+    Block,
+    Event,
+    Flags,
+    Kind,
+    StreamInfo,
+    is_bad,
+    native_type,
+    to_native,
+    to_type,
+)
+from streamfilt.stream.extras import Text
+from streamfilt.stream.packing import pack, unpack
+
+__all__ = [
+    "DAMAGED",
+    "LINE",
+    "MISSING",
+    "REPAIRED",
+    "SPIKE",
+    "Array",
+    "Block",
+    "Composite",
+    "Context",
+    "Detector",
+    "Event",
+    "Flags",
+    "InputError",
+    "InputPath",
+    "Kind",
+    "Node",
+    "Odd",
+    "OddWindow",
+    "OutputPath",
+    "Processor",
+    "Reach",
+    "Reading",
+    "Repairer",
+    "RowNode",
+    "RunError",
+    "Sink",
+    "Source",
+    "State",
+    "StreamInfo",
+    "Text",
+    "Window",
+    "WindowFilter",
+    "WindowNode",
+    "Writer",
+    "import_extra",
+    "is_bad",
+    "native_type",
+    "pack",
+    "param",
+    "suggest",
+    "to_native",
+    "to_type",
+    "unpack",
+]

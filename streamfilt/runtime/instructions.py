@@ -1,0 +1,35 @@
+"""What a worker is told: once at its start, and then whenever something changes."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from streamfilt.runtime.links.links import Peer
+
+
+@dataclass(frozen=True)
+class Recovery:
+    folder: str
+    seconds: float = 1.0
+    """Between checkpoints."""
+
+
+@dataclass
+class Orders:
+    """The whole of what is wanted now, so that the latest orders make up for any that were missed."""
+
+    peers: dict[str, Peer] = field(default_factory=dict)
+    draining: bool = False
+    """Stop the sources. The rows already read go through, and the outputs are closed."""
+    finished: bool = False
+    """Every worker is done, so the state can go."""
+    taps: dict[str, Any] = field(default_factory=dict)
+    """The nodes whose output is wanted, each with the request for its `Tap`."""
+    changes: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)
+    """A node and new parameters for it, under an id that no other request has had."""
+
+    def to_plain(self) -> dict[str, Any]:
+        return vars(self) | {"peers": {name: list(peer) for name, peer in self.peers.items()}}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Orders":
+        return replace(cls(**plain), peers={name: Peer(*peer) for name, peer in plain["peers"].items()})

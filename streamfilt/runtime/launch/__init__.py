@@ -1,0 +1,1 @@
+"""Starts workers, here or on Dask, and keeps them running."""

@@ -1,0 +1,118 @@
+"""A source's items: checked, and in a run with checkpoints carried over a restart."""
+
+import itertools
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from streamfilt.errors import RunError
+from streamfilt.graph.plan import Step
+from streamfilt.node import Reading, Source
+from streamfilt.node.window import State
+from streamfilt.runtime.recovery.journal import Journal
+from streamfilt.runtime.recovery.store import Store
+from streamfilt.stream import END, Block, Event, Item, StreamInfo
+from streamfilt.stream.extras import Text
+from streamfilt.stream.position import CatchUp, Cursor
+
+
+def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
+    items = iter(node.read(reading))
+    info, stop = next(items, None), 0
+    if info is not None or not reading.stop.is_set():
+        if not isinstance(info, StreamInfo) or info.kind != step.outlet.kind:
+            raise RunError(f"it must begin with a StreamInfo of kind {step.outlet.kind}, not {info}")
+        yield info
+        row, dtype = (info.width,), info.dtype
+        for block in items:
+            if not isinstance(block, Block) or (data := block.data).shape[1:] != row:
+                raise RunError(f"it must yield blocks of the shape (rows, {info.width})")
+            if data.dtype != dtype or block.start < stop or not data.flags.c_contiguous:
+                raise RunError(f"its blocks must be C-contiguous {dtype}, in order of row")
+            if block.events:
+                events = tuple(replace(event, node=event.node or step.name) for event in block.events)
+                block = replace(block, events=events)
+            stop = block.start + len(data)
+            yield block
+    yield END
+
+
+def after(cursor: Cursor, items: Iterator[Item]) -> Iterator[Item]:
+    return (item for item in map(CatchUp(cursor).trim, items) if item is not None)
+
+
+def journalled(name: str, journal: Journal, items: Iterator[Item]) -> Iterator[Item]:
+    """What the journal holds, then a gap if that is anything, then what arrives now, numbered on."""
+    info, offset = None, 0
+    for item in journal.replay():
+        yield item
+        if item is END:
+            return
+        if isinstance(item, Block):
+            offset = item.stop
+        else:
+            info = item
+    if info:
+        gap = Block.empty(
+            offset, info, [Event(offset, "gap", {"cause": "the source restarted", "rows": None}, name)], True
+        )
+        journal.append(gap)
+        yield gap
+    for item in items:
+        if isinstance(item, StreamInfo) and info:
+            if str(item) != str(info):
+                raise RunError(f"the feed had {info} before the restart, and has {item} now")
+            continue
+        if isinstance(item, Block) and offset:
+            events = tuple(replace(event, row=event.row + offset) for event in item.events)
+            item = replace(item, start=item.start + offset, events=events)
+        journal.append(item)
+        yield item
+
+
+class Fingerprint:
+    """Checksums of all that a file has given, by which a resumed run knows it for the same input."""
+
+    def __init__(self) -> None:
+        self.saved: State = {"stop": 0, "sums": {}}
+        """Replaced whole, so that another thread can take it at any time."""
+
+    def follow(self, items: Iterator[Item]) -> Iterator[Item]:
+        for item in items:
+            self._add(item)
+            yield item
+
+    def verify(self, expected: State, cursor: Cursor, items: Iterator[Item], store: Store) -> Iterator[Item]:
+        """Read as far as the earlier run did. Return the items after `cursor`, or refuse another input."""
+        catch_up, new, unchecked = CatchUp(cursor), [], None
+        while expected["sums"] and (self.saved["stop"] < expected["stop"] or not self.saved["sums"]):
+            item = next(items)
+            checked = item
+            if isinstance(item, Block):
+                checked, unchecked = item.split(max(0, expected["stop"] - item.start))
+            self._add(checked)
+            if (trimmed := catch_up.trim(item)) is not None:
+                new.append(trimmed)
+            if item is END:
+                break
+        if self.saved != expected:
+            raise store.refusal("belongs to another input")
+        if unchecked:
+            self._add(unchecked)
+        rest = map(catch_up.trim, self.follow(items))
+        return itertools.chain(new, (item for item in rest if item is not None))
+
+    def _add(self, item: Item) -> None:
+        if isinstance(item, StreamInfo):
+            self.saved = {
+                "stop": 0,
+                "sums": {"": zlib.crc32(f"{item} {item.channels}".encode(errors="replace"))},
+            }
+        elif isinstance(item, Block) and item.rows:
+            sums = dict(self.saved["sums"])
+            for name, values in (("", item.data), *item.extras.items()):
+                content = np.ascontiguousarray(values.buffer if isinstance(values, Text) else values)
+                sums[name] = zlib.crc32(content.reshape(-1).view(np.uint8).data, sums.get(name, 0))
+            self.saved = {"stop": item.stop, "sums": sums}

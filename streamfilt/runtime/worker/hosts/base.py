@@ -1,0 +1,87 @@
+"""What every host does: passing items on, and keeping count."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamfilt.errors import InputError, RunError, StreamfiltError
+from streamfilt.graph.plan import Step
+from streamfilt.node.window import State
+from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
+from streamfilt.runtime.worker.samplers import Tap
+from streamfilt.stream import END, LINE, MISSING, REPAIRED, SPIKE, Block, Event, Flags, Parcel
+
+_FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
+_SAVED = ("info", "rows", "event_counts", "metrics", "flag_counts")
+
+
+class Host:
+    def __init__(self, step: Step) -> None:
+        self.step = step
+        self.statistics = NodeStatistics(step.worker)
+        self.recent_events: deque[Event] = deque(maxlen=RECENT_EVENTS)
+        self.targets: list[Callable[[Parcel], None]] = []
+        self.tap: Tap | None = None
+        self.ended = False
+
+    def send(self, parcel: Parcel) -> None:
+        if isinstance(parcel, list):
+            self._count(parcel)
+        elif parcel is END:
+            self.ended = True
+        else:
+            self.statistics.info = parcel
+        for target in self.targets:
+            target(parcel)
+
+    def _count(self, blocks: list[Block]) -> None:
+        rows = 0
+        for block in blocks:
+            rows += len(block.data)
+            if block.events:
+                self._note_events(block)
+            if block.flags is not None and not self.targets:
+                self._count_flags(block.flags)
+        self.statistics.rows += rows
+        if (tap := self.tap) and self.statistics.info:
+            for block in blocks:
+                tap.offer(block, self.statistics.info)
+
+    def _note_events(self, block: Block) -> None:
+        counts = self.statistics.event_counts
+        for event in block.events:
+            if event.node == self.step.name:
+                counts[event.type] = counts.get(event.type, 0) + 1
+                self.recent_events.append(event)
+
+    def _count_flags(self, flags: Flags) -> None:
+        counts = self.statistics.flag_counts
+        self.statistics.flag_counts = {
+            name: counts.get(name, 0) + int(np.count_nonzero(flags & flag)) for name, flag in _FLAGS.items()
+        }
+
+    def snapshot(self) -> NodeStatistics:
+        metrics = self.statistics.metrics if self.ended or not self.step.is_internal else {}
+        return replace(self.statistics, event_counts=self.statistics.event_counts.copy(), metrics=metrics)
+
+    def change(self, key: str, parameters: dict[str, Any]) -> int:
+        """Apply new parameters from the next row, and return that row. The stage must be at rest."""
+        raise InputError("only a node that processes rows can change while it runs")
+
+    def failure(self, error: Exception) -> StreamfiltError:
+        """The error that ends the run, with the node's name."""
+        if isinstance(error, InputError):
+            return InputError(f"node '{self.step.name}': {error}")
+        cause = error if isinstance(error, StreamfiltError) else f"{type(error).__name__}: {error}"
+        return RunError(f"node '{self.step.name}' failed: {cause}")
+
+    def save(self) -> State:
+        kept = {name: value for name, value in vars(self.snapshot()).items() if name in _SAVED}
+        return {"ended": self.ended, "statistics": kept}
+
+    def restore(self, saved: State) -> None:
+        self.ended = saved["ended"]
+        self.statistics = replace(self.statistics, **saved["statistics"])

@@ -1,0 +1,70 @@
+"""The host of a sink."""
+
+from time import perf_counter
+
+from streamfilt.graph.plan import Step
+from streamfilt.node import Sink, Writer
+from streamfilt.node.window import State
+from streamfilt.runtime.recovery.store import Store
+from streamfilt.runtime.worker.hosts.base import Host
+from streamfilt.stream import END, Parcel, StreamInfo
+from streamfilt.stream.packing import pack, unpack
+
+
+class SinkHost(Host):
+    def __init__(self, step: Step, node: Sink, store: Store | None) -> None:
+        super().__init__(step)
+        self.resumes = True
+        """Whether the output can go back to a mark. It is known once the output is open."""
+        self._node, self._store = node, store
+        self._info: StreamInfo | None = None
+        self._mark: State | None = None
+        self._writer: Writer | None = None
+
+    def write(self, parcel: Parcel) -> None:
+        began = perf_counter()
+        try:
+            if isinstance(parcel, StreamInfo):
+                self._info = parcel
+            if self._info and not self._writer:
+                self._writer = self._open(self._info)
+            if self._writer and isinstance(parcel, list):
+                for block in parcel:
+                    self._writer.write(block)
+            elif self._writer and parcel is END:
+                self._writer.close()
+                self._writer = None
+        except Exception as error:
+            raise self.failure(error) from error
+        self.statistics.busy_seconds += perf_counter() - began
+        self.send(parcel)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether blocks can be written on the loop."""
+        return self._writer is not None and not self._node.waits
+
+    def _open(self, info: StreamInfo) -> Writer:
+        if not self._store:
+            return self._node.open(info)
+        self._writer = self._node.resume(info, self._store.node_folder(self.step.name), self._mark)
+        self.resumes = self._writer.mark() is not None
+        return self._writer
+
+    def mark(self) -> None:
+        try:
+            if self._writer:
+                self._mark = unpack(pack(self._writer.mark()))
+        except Exception as error:
+            raise self.failure(error) from error
+
+    def abort(self) -> None:
+        if self._writer:
+            self._writer.abort()
+
+    def save(self) -> State:
+        return super().save() | {"info": self._info, "mark": self._mark}
+
+    def restore(self, saved: State) -> None:
+        super().restore(saved)
+        self._info, self._mark = saved["info"], saved["mark"]

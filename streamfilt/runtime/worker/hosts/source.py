@@ -1,0 +1,105 @@
+"""The host of a source."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import asdict
+from time import perf_counter, thread_time
+
+import numpy as np
+
+from streamfilt.graph.plan import Step
+from streamfilt.node import Reading, Source
+from streamfilt.node.window import State
+from streamfilt.runtime.recovery.journal import Journal
+from streamfilt.runtime.recovery.store import Store
+from streamfilt.runtime.worker.feeds import Fingerprint, after, journalled, read_checked
+from streamfilt.runtime.worker.hosts.base import Host
+from streamfilt.runtime.worker.queues import PARCEL_BYTES, items_of
+from streamfilt.stream import END, Block, Item, Parcel, all_finite, flag_non_finite
+from streamfilt.stream.position import Cursor
+
+_SMALL_BYTES = 4096
+
+
+class SourceHost(Host):
+    def __init__(self, step: Step, node: Source, store: Store | None) -> None:
+        super().__init__(step)
+        self.node = node
+        self.cursor = Cursor()
+        self.stop = threading.Event()
+        self.journal = Journal(store.node_folder(step.name)) if store and node.is_live() else None
+        self._store = store
+        self._fingerprint = Fingerprint()
+        self._items: Iterator[Item] = iter(())
+
+    def prepare(self) -> None:
+        """Get ready to read on from the cursor. For a file that means reading it again up to there."""
+        # A source that only computes is fixed by its parameters, so it has nothing to verify.
+        first_row = 0 if self.node.waits or self.journal else self.cursor.stop
+        items = read_checked(self.step, self.node, Reading(self.stop, first_row))
+        if self.journal:
+            self._items = after(self.cursor, journalled(self.step.name, self.journal, items))
+        elif self._store and self.node.waits:
+            expected, self._fingerprint = self._fingerprint.saved, Fingerprint()
+            try:
+                self._items = self._fingerprint.verify(expected, self.cursor, items, self._store)
+            except Exception as error:
+                raise self.failure(error) from error
+        else:
+            self._items = after(self.cursor, items) if self._store else items
+
+    def next(self, most: int) -> Parcel:
+        """What comes next: the info, the end, or up to `most` small blocks."""
+        clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
+        began = clock()
+        try:
+            return self._gather(most)
+        except Exception as error:
+            raise self.failure(error) from error
+        finally:
+            self.statistics.busy_seconds += clock() - began
+
+    def _gather(self, most: int) -> Parcel:
+        blocks: list[Block] = []
+        size = 0
+        for item in self._items:
+            if not isinstance(item, Block):
+                if not blocks:
+                    return item
+                break  # After blocks, this can only be the end, which the next call gives.
+            blocks.append(item)
+            size += item.data.nbytes
+            if len(blocks) >= most or size >= PARCEL_BYTES:
+                break
+        return _flag_non_finite(blocks) if blocks else END
+
+    def push(self, parcel: Parcel) -> None:
+        if self._store:
+            for item in items_of(parcel):
+                self.cursor.advance(item)
+        self.send(parcel)
+
+    def abandon(self) -> None:
+        if self.journal:
+            self.journal.close()
+        self.stop.set()
+
+    def close(self) -> None:
+        self._items = iter(())  # Dropping the generators runs their `finally` clauses.
+
+    def save(self) -> State:
+        return super().save() | {"cursor": asdict(self.cursor), "input": self._fingerprint.saved}
+
+    def restore(self, saved: State) -> None:
+        super().restore(saved)
+        self.cursor, self._fingerprint.saved = Cursor(**saved["cursor"]), saved["input"]
+
+
+def _flag_non_finite(blocks: list[Block]) -> list[Block]:
+    """Small blocks are looked at together, since the call costs more than their values."""
+    last = blocks[-1].data
+    if len(blocks) > 1 and last.dtype.kind == "f" and last.nbytes < _SMALL_BYTES:
+        values = np.frombuffer(b"".join([block.data for block in blocks]), last.dtype)  # type: ignore[misc]
+        if all_finite(values):
+            return blocks
+    return [flag_non_finite(block) for block in blocks]

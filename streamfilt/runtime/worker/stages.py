@@ -1,0 +1,220 @@
+"""Stages are a worker's tasks. Each takes parcels from one place and pushes them on by direct calls.
+
+A stage holds its lock from taking a parcel until all that came of it is in queues. With every lock held,
+the worker is at rest and can be saved.
+"""
+
+import asyncio
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from time import perf_counter
+
+from streamfilt.runtime.links.sender import Sender
+from streamfilt.runtime.worker.hosts.processor import JoinHost, ProcessorHost
+from streamfilt.runtime.worker.hosts.sink import SinkHost
+from streamfilt.runtime.worker.hosts.source import SourceHost
+from streamfilt.runtime.worker.pacing import Pacer
+from streamfilt.runtime.worker.queues import PARCEL_BLOCKS, PARCEL_BYTES, EdgeQueue, items_of
+from streamfilt.runtime.worker.reader import Reader
+from streamfilt.runtime.worker.threads import SideThread
+from streamfilt.stream import END, Block, Parcel
+
+_QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
+_GRACE_SECONDS = 2.0  # for a source or a sink to let go
+
+
+class Stage(ABC):
+    def __init__(self, name: str, inputs: Sequence[EdgeQueue] = ()) -> None:
+        self.inputs = inputs
+        self.lock = asyncio.Lock()
+        self.thread = SideThread(name)
+        self._outputs: list[EdgeQueue] = []
+        self._outbox: list[tuple[EdgeQueue, Parcel]] = []
+        self._quick_bytes = -1
+        self._turn_due = 0.0
+
+    def into(self, queue: EdgeQueue) -> Callable[[Parcel], None]:
+        """A target for one of the stage's hosts. What it gets waits until the stage is on the loop."""
+        self._outputs.append(queue)
+        return lambda parcel: self._outbox.append((queue, parcel))
+
+    @abstractmethod
+    async def run(self) -> None: ...
+
+    async def close(self) -> None:
+        """Let go of everything, whether or not the stream is complete."""
+        self.thread.close()
+
+    async def _push(self, push: Callable[[Parcel], None], take: Callable[[], Parcel]) -> None:
+        """Push on the loop if a parcel of this size has been quick, and otherwise off it."""
+        async with self.lock:
+            parcel = take()
+            size = sum([block.data.nbytes for block in parcel]) if isinstance(parcel, list) else math.inf
+            began = perf_counter()
+            if size <= self._quick_bytes:
+                push(parcel)
+                seconds = perf_counter() - began
+            else:
+                seconds = await self.thread.call(_timed, push, parcel)
+            for queue, out in self._outbox:
+                queue.put(out)
+            self._outbox.clear()
+        if isinstance(size, int) and size:
+            quick = seconds < _QUICK_SECONDS
+            self._quick_bytes = max(self._quick_bytes, size) if quick else min(self._quick_bytes, size - 1)
+        for queue in self._outputs:
+            if queue.blocks_sender:
+                await queue.room()
+        # A large parcel is best taken by the next stage while it is still in the cache.
+        if began > self._turn_due or size >= PARCEL_BYTES:
+            await asyncio.sleep(0)
+            self._turn_due = perf_counter() + _QUICK_SECONDS
+
+
+def _timed(push: Callable[[Parcel], None], parcel: Parcel) -> float:
+    began = perf_counter()
+    push(parcel)
+    return perf_counter() - began
+
+
+class QueueStage(Stage):
+    def __init__(self, host: ProcessorHost, queue: EdgeQueue) -> None:
+        super().__init__(host.step.name, [queue])
+        self._host = host
+
+    async def run(self) -> None:
+        while not self._host.ended:
+            await self.inputs[0].ready()
+            await self._push(self._host.push, self.inputs[0].take)
+
+
+class JoinStage(Stage):
+    def __init__(self, host: JoinHost, queues: dict[str, EdgeQueue]) -> None:
+        super().__init__(host.step.name, list(queues.values()))
+        self._host, self._queues = host, queues
+
+    async def run(self) -> None:
+        while port := self._host.wanted():
+            await self._queues[port].ready()
+            await self._push(partial(self._host.push, port), self._queues[port].take)
+
+
+class SourceStage(Stage):
+    def __init__(self, host: SourceHost) -> None:
+        super().__init__(host.step.name)
+        self.host = host
+        self._reading = SideThread(host.step.name)
+        self._reader = Reader()
+        self._reads_quickly = False
+
+    async def prepare(self) -> None:
+        await self._reading.call(self.host.prepare)
+
+    async def run(self) -> None:
+        if not self.host.node.waits:
+            await self._send_all(self._compute)
+            return
+        filling = self._reading.call(
+            self._reader.fill, partial(self.host.next, 1), asyncio.get_running_loop()
+        )
+        watch = asyncio.ensure_future(self._end_if_silent())
+        try:
+            await self._send_all(self._reader.take)
+        finally:
+            filling.cancel()
+            watch.cancel()
+
+    async def close(self) -> None:
+        await super().close()
+        self.host.abandon()
+        self._reader.close()
+        await self._reading.finish(self.host.close, 0.3)
+
+    async def _send_all(self, take: Callable[[int], Awaitable[Parcel]]) -> None:
+        pacer = Pacer(self.host.node.pace) if self.host.node.pace else None
+        while not self.host.ended:
+            most = min([PARCEL_BLOCKS, *(queue.free for queue in self._outputs if queue.is_strict)])
+            parcel = await take(1 if pacer else most)
+            if pacer and isinstance(parcel, list):
+                parcel = await self._send_until_due(parcel[0], pacer)
+            await self._send(parcel)
+
+    async def _compute(self, most: int) -> Parcel:
+        began = perf_counter()
+        parcel = (
+            self.host.next(most) if self._reads_quickly else await self._reading.call(self.host.next, most)
+        )
+        self._reads_quickly = isinstance(parcel, list) and perf_counter() - began < _QUICK_SECONDS
+        return parcel
+
+    async def _send_until_due(self, block: Block, pacer: Pacer) -> Parcel:
+        """Send a block's rows as they fall due, and return the last of them, or the end after a stop."""
+        while (rows := await pacer.allow(block.rows, self.host.stop)) < block.rows:
+            if not rows:
+                return END
+            due, block = block.split(rows)
+            await self._send([due])
+        return [block]
+
+    async def _send(self, parcel: Parcel) -> None:
+        await self._push(self.host.push, lambda: parcel)
+
+    async def _end_if_silent(self) -> None:
+        """A source that stays silent after it was told to stop is taken to have ended."""
+        reader = self._reader
+        while True:
+            taken = reader.taken if self.host.stop.is_set() and reader.is_waiting else None
+            await asyncio.sleep(0.5 if taken is None else _GRACE_SECONDS)
+            if taken == reader.taken:
+                reader.close()
+
+
+class SinkStage(Stage):
+    def __init__(self, host: SinkHost, queue: EdgeQueue) -> None:
+        super().__init__(host.step.name, [queue])
+        self.host = host
+
+    async def run(self) -> None:
+        queue = self.inputs[0]
+        while not self.host.ended:
+            await queue.ready()
+            async with self.lock:
+                parcel = queue.borrow()
+                if self.host.is_quick and parcel is not END:
+                    self.host.write(parcel)
+                else:
+                    await self.thread.call(self.host.write, parcel)
+                queue.settle()
+
+    async def close(self) -> None:
+        await self.thread.finish(self.host.abort, _GRACE_SECONDS)
+
+
+class LinkStage(Stage):
+    """It takes and sends within one turn of the loop, so it is always at rest."""
+
+    def __init__(self, name: str, queue: EdgeQueue, sender: Sender) -> None:
+        super().__init__(name, [queue])
+        self._name, self._sender = name, sender
+
+    async def run(self) -> None:
+        sending = asyncio.ensure_future(self._send_all())
+        try:
+            while not (await asyncio.wait([sending], timeout=1))[0]:
+                if self.inputs[0].closed and self._sender.give_up_if_dead():
+                    logging.getLogger("streamfilt").warning("gave up on the dead link to '%s'", self._name)
+            sending.result()
+        finally:
+            sending.cancel()
+
+    async def _send_all(self) -> None:
+        queue = self.inputs[0]
+        while not queue.closed or len(queue):
+            await self._sender.room()
+            await queue.ready()
+            for item in items_of(queue.take()):
+                self._sender.send(item)
+        await self._sender.delivered()

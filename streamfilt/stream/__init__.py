@@ -1,0 +1,33 @@
+"""What a stream is made of: one `StreamInfo`, then blocks of rows with their flags, extras and events."""
+
+from streamfilt.stream.blocks import END, Block, Event, Item, Parcel, by_row, concatenate, flag_non_finite
+from streamfilt.stream.flags import DAMAGED, LINE, MISSING, REPAIRED, SPIKE, Flags, is_bad
+from streamfilt.stream.info import KINDS, Kind, StreamInfo
+from streamfilt.stream.values import NATIVE_TYPES, Array, all_finite, native_type, to_native, to_type
+
+__all__ = [
+    "DAMAGED",
+    "END",
+    "KINDS",
+    "LINE",
+    "MISSING",
+    "NATIVE_TYPES",
+    "REPAIRED",
+    "SPIKE",
+    "Array",
+    "Block",
+    "Event",
+    "Flags",
+    "Item",
+    "Kind",
+    "Parcel",
+    "StreamInfo",
+    "all_finite",
+    "by_row",
+    "concatenate",
+    "flag_non_finite",
+    "is_bad",
+    "native_type",
+    "to_native",
+    "to_type",
+]

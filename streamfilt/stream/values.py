@@ -1,0 +1,48 @@
+"""The types in which values are filtered, and the steps between types."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamfilt.errors import InputError
+
+Array = NDArray[Any]
+
+NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "int32", "float32", "float64")))
+NATIVE_SET = frozenset(NATIVE_TYPES)  # Comparing types one by one is slow.
+
+
+def all_finite(values: Array) -> bool:
+    if values.dtype.kind != "f":
+        return True
+    # A finite sum proves every value finite. `vdot` is the quickest to call, but starts threads if long.
+    total = np.vdot(values, values) if values.size < 8192 else np.einsum("i->", values.reshape(-1))
+    return math.isfinite(total) or bool(np.isfinite(values).all())
+
+
+def to_type(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Values in another type. Floats that become integers round to nearest, and all saturate."""
+    if values.dtype == dtype or dtype.kind == "f":
+        return values.astype(dtype, copy=False)
+    limits = np.iinfo(dtype)
+    return np.clip(np.rint(values.astype(np.float64)), limits.min, limits.max).astype(dtype)
+
+
+def native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in which values of `dtype` are filtered."""
+    dtype = dtype if dtype.isnative else dtype.newbyteorder("=")
+    if dtype in NATIVE_SET:
+        return dtype
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        raise InputError(f"cannot filter values of type {dtype}: give integers or real numbers")
+    return np.dtype({"bool": "uint8", "int8": "int16", "float16": "float32"}.get(dtype.name, "float64"))
+
+
+def to_native(values: Array) -> Array:
+    """Values as a C-contiguous array of their `native_type`. Refuses integers that it cannot hold."""
+    wide = values.dtype.kind in "iu" and values.dtype.itemsize == 8 and values.size
+    if wide and max(int(values.max()), -int(values.min())) > 2**53:
+        raise InputError("integers beyond ±2^53 cannot be filtered exactly: subtract an offset first")
+    return np.ascontiguousarray(values, native_type(values.dtype))

@@ -1,0 +1,49 @@
+"""Runs nodes on made-up rows, so that their kernels are compiled before real rows have to wait for them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from streamfilt.drivers.factory import open_driver
+from streamfilt.graph.plan import Step
+from streamfilt.node import Processor, WindowNode
+from streamfilt.stream import LINE, SPIKE, Block, StreamInfo, to_type
+
+_ROWS = 300
+_MOST_PIXELS = 64  # kernels are compiled for any width
+
+
+def rehearse(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
+    """Compile the window nodes downstream of the streams in `infos`. `steps` are in running order."""
+    infos = dict(infos)
+    for step in steps:
+        node = step.node
+        if isinstance(node, Processor) and (info := infos.get(step.inputs[node.inputs[0]])):
+            infos[step.name] = node.describe(info)
+            if isinstance(node, WindowNode):
+                _try_out(node, StreamInfo(info.kind, info.dtype, min(info.width, _MOST_PIXELS)))
+
+
+def _try_out(node: WindowNode, info: StreamInfo) -> None:
+    damaged = damaged_stream(info, _ROWS)
+    for flags in (None, damaged.flags):  # Rows with flags take another path.
+        open_driver(node, info, "rehearsal").push(replace(damaged, flags=flags, ends=True))
+
+
+def damaged_stream(info: StreamInfo, rows: int) -> Block:
+    """Waves and a step under noise, with spikes and bad rows, some of them flagged already."""
+    random = np.random.default_rng(0)
+    row, column = np.ogrid[:rows, : info.width]
+    values = (
+        100
+        + 30 * np.sin(row / 17 + column / 9)
+        + 40 * (row > rows // 3)
+        + random.normal(0, 2, (rows, info.width))
+    )
+    damage = (random.random(values.shape) < 0.03) * SPIKE
+    damage[11::23] = LINE
+    values[damage > 0] = random.uniform(0, 255, np.count_nonzero(damage))
+    flags = (damage * (row // 30 % 3 == 1)).astype(np.uint8)
+    extras = {"index": np.arange(rows), "truth": damage > 0}
+    return Block(0, to_type(values, info.dtype), flags, extras)
