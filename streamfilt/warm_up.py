@@ -14,7 +14,7 @@ _ROWS = 300
 _MOST_PIXELS = 64  # kernels are compiled for any width
 
 
-def rehearse(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
+def warm_up(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
     """Compile the window nodes downstream of the streams in `infos`. `steps` are in running order."""
     infos = dict(infos)
     for step in steps:
@@ -28,7 +28,7 @@ def rehearse(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
 def _try_out(node: WindowNode, info: StreamInfo) -> None:
     damaged = damaged_stream(info, _ROWS)
     for flags in (None, damaged.flags):  # Rows with flags take another path.
-        open_driver(node, info, "rehearsal").push(replace(damaged, flags=flags, ends=True))
+        open_driver(node, info, "warm-up").push(replace(damaged, flags=flags, ends=True))
 
 
 def damaged_stream(info: StreamInfo, rows: int) -> Block:

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamfilt.stream import END, Block, Event, StreamInfo
-from streamfilt.stream.position import CatchUp, Cursor
+from streamfilt.stream.position import CatchUp, Position
 
 INFO = StreamInfo("samples", float, 1)
 CUTS = st.lists(st.integers(0, 9), max_size=12)
@@ -37,11 +37,11 @@ def content(items):
 @settings(max_examples=500)
 @given(attempts=st.lists(st.tuples(CUTS, st.integers(0, 30)), max_size=3), last=CUTS)
 def test_a_stream_that_is_repeated_in_other_blocks_passes_exactly_once(attempts, last):
-    cursor, passed = Cursor(), []
+    position, passed = Position(), []
     for cuts, count in [*attempts, (last, None)]:
-        catch_up = CatchUp(cursor)
+        catch_up = CatchUp(position)
         for item in stream(cuts)[:count]:
             if (new := catch_up.trim(item)) is not None:
-                cursor.advance(new)
+                position.advance(new)
                 passed.append(new)
     assert content(passed) == content(stream([]))

@@ -15,7 +15,7 @@ from streamfilt.node import Source
 from streamfilt.registry import node_class
 from streamfilt.runtime.run import plan_graph, run
 from streamfilt.stream import KINDS, NATIVE_TYPES, StreamInfo
-from streamfilt.warm_up import damaged_stream, rehearse
+from streamfilt.warm_up import damaged_stream, warm_up
 
 _CLEANING = NodeOptions(node_class("denoise"))
 _TYPES = [dtype.name for dtype in NATIVE_TYPES]
@@ -48,7 +48,7 @@ def execute(arguments: argparse.Namespace) -> None:
     for plan, dtype in itertools.product(plans, types):
         infos = _source_infos(plan, dtype)
         _log.info("%s of %s", " and ".join(sorted({info.kind for info in infos.values()})), dtype)
-        rehearse(plan.steps.values(), infos)
+        warm_up(plan.steps.values(), infos)
     if "float64" in types and any(
         step.outlet.kind == "samples" for one in plans for step in one.steps.values()
     ):

@@ -1,6 +1,6 @@
-"""Keeps taps on the nodes that somebody is looking at, and their latest samples for browsers to fetch.
+"""Keeps samplers on the nodes that somebody is looking at, and their latest samples for browsers to fetch.
 
-Browsers ask, and nothing is pushed. So one that stalls holds nothing, and its taps soon lapse.
+Browsers ask, and nothing is pushed. So one that stalls holds nothing, and its samplers soon lapse.
 """
 
 import base64
@@ -22,7 +22,7 @@ _LAPSE_SECONDS = 3.0
 _MAX_VIEWS = 8
 _KEPT_STRIPS = 10
 _BUCKETS_A_SECOND = {"samples": 1000, "lines": 200}
-_VALUES_A_SECOND = {"samples": 1_000_000, "lines": 2_000_000}  # what one tap looks at, which fixes its cost
+_VALUES_A_SECOND = {"samples": 1_000_000, "lines": 2_000_000}  # what a sampler looks at, and so its cost
 
 
 class Scopes:
@@ -31,10 +31,10 @@ class Scopes:
         self._asked: dict[tuple[str, str, int], float] = {}
         """When each view was last asked for. A view is two nodes to compare, and a page of channels."""
         self._strips: dict[str, deque[tuple[int, Request, Strip]]] = {}
-        """The latest of each tap, with their serial numbers."""
+        """The latest of each sampler, with their serial numbers."""
         self._serial = 0
         self.series_names: dict[str, dict[int, str]] = {}
-        """For each node with interleaved series, the names that its taps have seen."""
+        """For each node with interleaved series, the names that its samplers have seen."""
 
     def watch(self, summary: Summary, report: Report) -> None:
         for name, sample in report.samples.items():
@@ -44,16 +44,16 @@ class Scopes:
                 self._strips[name].append((self._serial, Request(*request), Strip(*strip)))
                 self.series_names.setdefault(name, {}).update(names)
         if self._asked:
-            self._order_taps()
+            self._ask_for_samplers()
 
     def fetch(self, node: str, received: str, page: int, after: int) -> dict[str, Any]:
-        """What has come since the serial number `after`. Asking keeps the taps open."""
+        """What has come since the serial number `after`. Asking keeps the samplers open."""
         view = (node, received, page)
         is_new = self._asked.pop(view, None) is None
         self._asked[view] = time.monotonic()
         if is_new:
-            self._order_taps()
-        step, look, _ = self._execution.orders.taps.get(node, Request())
+            self._ask_for_samplers()
+        step, look, _ = self._execution.instructions.samplers.get(node, Request())
         return {
             "serial": self._serial,
             "step": step,
@@ -62,22 +62,22 @@ class Scopes:
             "received": self._since(received, page, after) if received != node else [],
         }
 
-    def _order_taps(self) -> None:
+    def _ask_for_samplers(self) -> None:
         recent = list(self._asked.items())[-_MAX_VIEWS:]
         self._asked = {view: when for view, when in recent if time.monotonic() - when < _LAPSE_SECONDS}
-        orders, taps = self._execution.orders, dict[str, Request]()
+        instructions, samplers = self._execution.instructions, dict[str, Request]()
         for node, received, page in self._asked:
             if info := self._execution.summary.nodes[node].info:
                 # Views that share a node must share its buckets.
-                pace = taps.get(received) or taps.get(node)
-                pace = pace or _pace(info, self._gauges.rate(received), orders.taps.get(received))
+                pace = samplers.get(received) or samplers.get(node)
+                pace = pace or _pace(info, self._gauges.rate(received), instructions.samplers.get(received))
                 for name in (node, received):
-                    channels = {*taps.get(name, Request()).channels, *_channels(page)}
-                    taps[name] = pace._replace(channels=tuple(sorted(channels)))
-        if taps != orders.taps:
-            orders.taps = {name: tuple(request) for name, request in taps.items()}
-            self._strips = {name: self._strips.get(name, deque(maxlen=_KEPT_STRIPS)) for name in taps}
-            self._execution.pass_on_orders()
+                    channels = {*samplers.get(name, Request()).channels, *_channels(page)}
+                    samplers[name] = pace._replace(channels=tuple(sorted(channels)))
+        if samplers != instructions.samplers:
+            instructions.samplers = {name: tuple(request) for name, request in samplers.items()}
+            self._strips = {name: self._strips.get(name, deque(maxlen=_KEPT_STRIPS)) for name in samplers}
+            self._execution.pass_on_instructions()
 
     def _since(self, name: str, page: int, after: int) -> list[dict[str, Any]]:
         info = self._execution.summary.nodes[name].info
@@ -93,7 +93,7 @@ def _channels(page: int) -> range:
 
 
 def _pace(info: StreamInfo, rate: float, present: tuple[Any, ...] | None) -> Request:
-    """Buckets to suit the rate. A new tap loses a few rows, so the present one stays while it is near."""
+    """Buckets to suit the rate. A new sampler loses a few rows, so the present one stays while it is near."""
     wanted = rate / _BUCKETS_A_SECOND[info.kind]
     step = 1 << math.ceil(math.log2(max(wanted, 1)))
     if present and (not rate or present[0] / 4 < max(wanted, 1) < present[0] * 1.5):

@@ -23,15 +23,15 @@ class Tuning:
 
     def watch(self, summary: Summary, report: Report) -> None:
         for key in self._waiting.keys() & report.answers.keys():
-            del self._execution.orders.changes[key]
+            del self._execution.instructions.changes[key]
             self._waiting.pop(key).set_result(report.answers[key])
 
     def change(self, name: str, parameters: dict[str, Any]) -> asyncio.Future[int | str]:
         """Ask the node's worker. The answer is the row from which the change applies, or why it cannot."""
         key = secrets.token_hex(8)
         self._waiting[key] = answer = asyncio.get_running_loop().create_future()
-        self._execution.orders.changes[key] = (name, parameters)
-        self._execution.pass_on_orders()
+        self._execution.instructions.changes[key] = (name, parameters)
+        self._execution.pass_on_instructions()
         return answer
 
     def describe(self, name: str) -> dict[str, Any]:

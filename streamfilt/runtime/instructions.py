@@ -14,16 +14,16 @@ class Recovery:
 
 
 @dataclass
-class Orders:
-    """The whole of what is wanted now, so that the latest orders make up for any that were missed."""
+class Instructions:
+    """The whole of what is wanted now, so that the latest instructions make up for any that were missed."""
 
     peers: dict[str, Peer] = field(default_factory=dict)
     draining: bool = False
     """Stop the sources. The rows already read go through, and the outputs are closed."""
     finished: bool = False
     """Every worker is done, so the state can go."""
-    taps: dict[str, Any] = field(default_factory=dict)
-    """The nodes whose output is wanted, each with the request for its `Tap`."""
+    samplers: dict[str, Any] = field(default_factory=dict)
+    """The nodes whose output is wanted, each with the request for its `Sampler`."""
     changes: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)
     """A node and new parameters for it, under an id that no other request has had."""
 
@@ -31,5 +31,5 @@ class Orders:
         return vars(self) | {"peers": {name: list(peer) for name, peer in self.peers.items()}}
 
     @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Orders":
+    def from_plain(cls, plain: dict[str, Any]) -> "Instructions":
         return replace(cls(**plain), peers={name: Peer(*peer) for name, peer in plain["peers"].items()})

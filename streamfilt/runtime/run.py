@@ -13,7 +13,7 @@ from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.graph.planner import make_plan
 from streamfilt.registry import is_registered
-from streamfilt.runtime.instructions import Orders, Recovery
+from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.launcher import Launcher, LocalLauncher
 from streamfilt.runtime.launch.supervisor import Supervisor
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
@@ -90,22 +90,22 @@ class Execution:
         self, plan: Plan, recovery: Recovery | None = None, cluster: str | None = None, insecure: bool = False
     ) -> None:
         self.plan = plan
-        self.orders = Orders()
+        self.instructions = Instructions()
         self.summary = Summary({name: NodeStatistics(step.worker) for name, step in plan.steps.items()})
         self.watchers: list[Watcher] = []
         self.companion: AbstractAsyncContextManager[None] = nullcontext()
         """What runs on the same loop for as long as the run does, such as the monitor's server."""
         self._recovery, self._cluster, self._insecure = recovery, cluster, insecure
-        self._obey: Callable[[Orders], None] = lambda orders: None
+        self._obey: Callable[[Instructions], None] = lambda instructions: None
         self._began = 0.0
 
-    def pass_on_orders(self) -> None:
-        """Call this on the loop after changing `orders`."""
-        self._obey(self.orders)
+    def pass_on_instructions(self) -> None:
+        """Call this on the loop after changing `instructions`."""
+        self._obey(self.instructions)
 
     def drain(self) -> None:
-        self.orders.draining = self.summary.stopped = True
-        self.pass_on_orders()
+        self.instructions.draining = self.summary.stopped = True
+        self.pass_on_instructions()
 
     def run(self) -> Summary:
         try:
@@ -133,13 +133,13 @@ class Execution:
 
     async def _execute(self) -> None:
         if launcher := self._launcher():
-            supervisor = Supervisor(self.plan, launcher, self._recovery, self.orders, self._take)
+            supervisor = Supervisor(self.plan, launcher, self._recovery, self.instructions, self._take)
             self._obey = supervisor.obey
             await supervisor.run()
             return
         async with open_worker(self.plan, self.plan.workers[0], self._take, None, self._recovery) as worker:
             self._obey = worker.obey
-            self.pass_on_orders()
+            self.pass_on_instructions()
             await worker.run()
         if self._recovery:
             clear_state(Path(self._recovery.folder))
@@ -158,6 +158,6 @@ class Execution:
         summary.nodes |= report.nodes
         summary.queues |= report.queues
         summary.workers |= report.workers
-        summary.seconds, summary.stopped = time.perf_counter() - self._began, self.orders.draining
+        summary.seconds, summary.stopped = time.perf_counter() - self._began, self.instructions.draining
         for watcher in self.watchers:
             watcher(summary, report)

@@ -43,7 +43,7 @@ class Standalone(Execution):
             public_keys = {peer: read_public_key(keys, peer) for peer in peers}
         listen = plan.placements[name].listen or addresses[name] if name in addresses else None
         self._network = Network(plan.digest(), listen, secret_key)
-        self.orders.peers = {peer: Peer(addresses.get(peer), public_keys.get(peer)) for peer in peers}
+        self.instructions.peers = {peer: Peer(addresses.get(peer), public_keys.get(peer)) for peer in peers}
         self._stopping = asyncio.Event()
 
     def drain(self) -> None:
@@ -58,7 +58,7 @@ class Standalone(Execution):
                     self._recovery.folder,
                 )
             self._obey = worker.obey
-            self.pass_on_orders()
+            self.pass_on_instructions()
             work = asyncio.ensure_future(self._work(worker))
             stopping = asyncio.ensure_future(self._stop(worker))
             try:

@@ -52,7 +52,7 @@ class Report:
     events: list[Event]
     """A sample of the events made since the last report: at most `RECENT_EVENTS` of each node."""
     samples: dict[str, Any]
-    """What each tap has collected since the last report."""
+    """What each sampler has collected since the last report."""
     answers: dict[str, int | str]
     """For each change that was asked for, the row from which it applies, or why it was refused."""
 

@@ -1,6 +1,6 @@
 """What a stream is made of: one `StreamInfo`, then blocks of rows with their flags, extras and events."""
 
-from streamfilt.stream.blocks import END, Block, Event, Item, Parcel, by_row, concatenate, flag_non_finite
+from streamfilt.stream.blocks import END, Batch, Block, Event, Item, by_row, concatenate, flag_non_finite
 from streamfilt.stream.flags import DAMAGED, LINE, MISSING, REPAIRED, SPIKE, Flags, is_bad
 from streamfilt.stream.info import KINDS, Kind, StreamInfo
 from streamfilt.stream.values import NATIVE_TYPES, Array, all_finite, native_type, to_native, to_type
@@ -15,12 +15,12 @@ __all__ = [
     "REPAIRED",
     "SPIKE",
     "Array",
+    "Batch",
     "Block",
     "Event",
     "Flags",
     "Item",
     "Kind",
-    "Parcel",
     "StreamInfo",
     "all_finite",
     "by_row",

@@ -96,7 +96,7 @@ class End(Enum):
 END = End.END
 Item = StreamInfo | Block | End
 """What passes along an edge: the info, any number of blocks, and the end."""
-Parcel = StreamInfo | list[Block] | End
+Batch = StreamInfo | list[Block] | End
 """What one call passes on. Blocks that are ready together share the cost of the call, and stay apart."""
 
 

@@ -1,7 +1,7 @@
 """A place in a stream that does not depend on how the stream was cut into blocks.
 
 Nodes are deterministic, so a stream that is made again after a crash is the same stream, though perhaps in
-other blocks. A cursor tells which part of it is new.
+other blocks. A position tells which part of it is new.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from streamfilt.stream import END, Block, Item
 
 
 @dataclass
-class Cursor:
+class Position:
     has_info: bool = False
     stop: int = 0
     """Every row before this one has passed, with its events."""
@@ -31,10 +31,10 @@ class Cursor:
 
 
 class CatchUp:
-    """Cuts from a repeated stream all that a cursor has passed. A break may pass twice, which is harmless."""
+    """Cuts from a repeated stream all that lies before a position. A break may harmlessly pass twice."""
 
-    def __init__(self, cursor: Cursor) -> None:
-        self._passed = replace(cursor)
+    def __init__(self, position: Position) -> None:
+        self._passed = replace(position)
         self._caught_up = False
 
     def trim(self, item: Item) -> Item | None:

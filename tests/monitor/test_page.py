@@ -27,8 +27,8 @@ def shown(page):
     return [int(number) for number in re.findall(r"\d+", caption.replace(",", ""))]
 
 
-def open_and_wait_for_taps(page, run, prime):
-    """A tap opens once the stream has begun, so rows are sent until some are seen."""
+def open_and_wait_for_samplers(page, run, prime):
+    """A sampler opens once the stream has begun, so rows are sent until some are seen."""
     page.goto(run.url)
     wait_until(lambda: prime() or shown(page)[1])
 
@@ -78,7 +78,7 @@ def test_a_spike_is_marked_and_a_channel_name_is_shown_as_typed(page, monitored)
 
     run.feed(b"<b>x</b>,y\n")
     send(500)
-    open_and_wait_for_taps(page, run, lambda: send(2))
+    open_and_wait_for_samplers(page, run, lambda: send(2))
     assert not len(spike_pixels())
     send(200, spike=50)
     wait_until(lambda: shown(page)[2])
@@ -143,7 +143,7 @@ def test_a_stalled_browser_leaves_output_and_memory_unchanged(page, monitored, g
     def megabytes():
         return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(run.process.pid)])) / 1024
 
-    open_and_wait_for_taps(page, run, lambda: send(1))
+    open_and_wait_for_samplers(page, run, lambda: send(1))
     send(32)
     before = megabytes()
     debugger = page.context.new_cdp_session(page)

@@ -15,7 +15,7 @@ from streamfilt.runtime.links.links import Links, Network, Peer
 from streamfilt.runtime.worker.queues import EdgeQueue
 from streamfilt.stream import END, Block, StreamInfo
 from streamfilt.stream.packing import pack, unpack
-from streamfilt.stream.position import Cursor
+from streamfilt.stream.position import Position
 
 INFO = StreamInfo("samples", float, 1)
 KEYS = {name: zmq.curve_keypair() for name in ("from", "to", "stranger")}
@@ -78,9 +78,9 @@ async def take_rows(inbox, least=math.inf):
     rows = []
     while len(rows) < least:
         await inbox.ready()
-        if (parcel := inbox.take()) is END:
+        if (batch := inbox.take()) is END:
             break
-        rows += [row for block in parcel for row in block.data[:, 0]] if isinstance(parcel, list) else []
+        rows += [row for block in batch for row in block.data[:, 0]] if isinstance(batch, list) else []
     return rows
 
 
@@ -170,11 +170,11 @@ async def test_a_receiver_that_restarts_with_the_whole_stream_parts_without_a_fa
     pair.inbox()
     receiver, answers = pair.far.receivers["link"], []
     receiver.restore(saved)
-    receiver.kept = Cursor()  # as it is until the first checkpoint
+    receiver.kept = Position()  # as it is until the first checkpoint
     sender = pair.near.senders["link"]
     sender.hear = lambda *status, hear=sender.hear: answers.append(hear(*status))
     await until(lambda: len(answers) > 2)
-    receiver.kept = receiver.cursor
+    receiver.kept = receiver.position
     await until(lambda: receiver.said_bye)
     assert not pair.failures
 

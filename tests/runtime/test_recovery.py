@@ -121,8 +121,10 @@ def test_a_live_source_loses_nothing_that_it_had_received_and_marks_the_restart(
 
 
 def test_a_worker_that_keeps_dying_ends_the_run(graph_file, tmp_path, plugin):
-    script = "import streamfilt.runtime.launch.supervisor as s, streamfilt.cli.main as m;"
+    script = (
+        "import streamfilt.runtime.launch.supervisor as s, streamfilt.cli.main as m;"
         "s.MAX_RESTARTS = 2; m.main()"
+    )
     path = graph_file("ramp: {type: ramp}", "die: {type: fail, input: ramp, kill: true}")
     done = subprocess.run(
         [sys.executable, "-c", script, "run", path, *STATE], cwd=tmp_path, capture_output=True
@@ -160,8 +162,11 @@ def test_a_change_in_mid_run_survives_a_crash_and_can_be_repeated_from_the_graph
             assert "output type" in report.answers["bad"]
             raise RunError("a crash in the watcher")
         if summary.nodes["scale"].rows:
-            first.orders.changes = {"good": ("scale", {"gain": 2}), "bad": ("scale", {"dtype": "uint8"})}
-            first.pass_on_orders()
+            first.instructions.changes = {
+                "good": ("scale", {"gain": 2}),
+                "bad": ("scale", {"dtype": "uint8"}),
+            }
+            first.pass_on_instructions()
 
     first, second = (
         Execution(plan_graph(graph("live")), Recovery(str(tmp_path / "state"), 600)) for _ in "12"

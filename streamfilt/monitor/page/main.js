@@ -89,7 +89,7 @@ async function watch() {
     let view;
     const state = await insist(() => {
       view = scope.view;
-      // A hidden tab names no node, so that its taps close.
+      // A hidden tab names no node, so that its samplers close.
       return ask("state", { events, ...(document.hidden ? {} : view.query()) });
     });
     if (state.run !== plan.run) return location.reload();

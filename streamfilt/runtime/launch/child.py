@@ -17,7 +17,7 @@ import zmq
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.instructions import Orders, Recovery
+from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.control import Assignment, frame, read_message
 from streamfilt.runtime.links.links import Network
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
@@ -34,7 +34,7 @@ class Child(logging.Handler):
         self._channel, self._worker_name = channel, name
         self._sending = threading.Lock()
         self._worker: Worker | None = None
-        self._orders = Orders()
+        self._instructions = Instructions()
 
     def tell(self, *message: Any) -> None:
         with self._sending, contextlib.suppress(OSError):
@@ -56,7 +56,7 @@ class Child(logging.Handler):
             with on_signals(lambda: self.tell("signalled")):
                 await work
         except asyncio.CancelledError:
-            if recovery and self._orders.finished:
+            if recovery and self._instructions.finished:
                 clear_state(Path(recovery.folder))
         except Exception as error:
             known = isinstance(error, StreamfiltError)
@@ -71,7 +71,7 @@ class Child(logging.Handler):
             plan, self._worker_name, lambda report: self.tell("report", report.to_plain()), network, recovery
         ) as worker:
             self._worker = worker
-            self._obey(self._orders)
+            self._obey(self._instructions)
             self.tell("up", worker.wiring.links and worker.wiring.links.address, public_key)
             await worker.run()
             self.tell("done")
@@ -79,16 +79,16 @@ class Child(logging.Handler):
                 asyncio.Event().wait()
             )  # A peer that restarts will ask how things stand.
 
-    def _obey(self, orders: Orders) -> None:
-        self._orders = orders
+    def _obey(self, instructions: Instructions) -> None:
+        self._instructions = instructions
         if self._worker:
-            self._worker.obey(orders)
+            self._worker.obey(instructions)
 
     def _listen(self, messages: Any, work: asyncio.Future[None], scratch: str | None) -> None:
         """On a thread, so that even a worker whose loop is stuck ends when its supervisor is gone."""
         with contextlib.suppress(RuntimeError):  # The loop has closed already.
             while message := read_message(messages):
-                work.get_loop().call_soon_threadsafe(self._obey, Orders.from_plain(message[0]))
+                work.get_loop().call_soon_threadsafe(self._obey, Instructions.from_plain(message[0]))
             if scratch:
                 shutil.rmtree(scratch, ignore_errors=True)
             work.get_loop().call_soon_threadsafe(work.cancel)

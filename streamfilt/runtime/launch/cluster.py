@@ -14,7 +14,7 @@ from typing import Any
 from streamfilt.errors import InputError, RunError, import_extra
 from streamfilt.graph.model import Placement
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.instructions import Orders
+from streamfilt.runtime.instructions import Instructions
 from streamfilt.runtime.launch.control import Assignment
 from streamfilt.runtime.launch.launcher import Hear, Launcher
 from streamfilt.runtime.launch.relay import relay
@@ -67,7 +67,7 @@ async def machines(client: Any) -> list[dict[str, Any]]:
 
 
 class ClusterLauncher(Launcher):
-    """Orders go out through one Dask variable, and each worker's messages come back through a queue."""
+    """Instructions go out through one Dask variable, and each worker's messages come back through a queue."""
 
     def __init__(self, address: str, plan: Plan, insecure: bool) -> None:
         for step in plan.steps.values():
@@ -78,7 +78,7 @@ class ClusterLauncher(Launcher):
         self._run = f"streamfilt-{uuid.uuid4().hex}"
         self._stack = contextlib.AsyncExitStack()
         self._client: Any = None
-        self._orders = Orders()
+        self._instructions = Instructions()
         self._closing = False
         self._changed = asyncio.Event()
         self._tasks: dict[str, Any] = {}
@@ -142,8 +142,8 @@ class ClusterLauncher(Launcher):
             with contextlib.suppress(OSError, TimeoutError):
                 await asyncio.wait_for(queue.put(pack([])), _ENDING_SECONDS)
 
-    def tell(self, orders: Orders) -> None:
-        self._orders = orders
+    def tell(self, instructions: Instructions) -> None:
+        self._instructions = instructions
         self._changed.set()
 
     async def close(self) -> None:
@@ -158,7 +158,7 @@ class ClusterLauncher(Launcher):
                     self._variable.delete()
 
     async def _publish(self, beat: int) -> None:
-        await self._variable.set(pack([beat, self._closing, self._orders.to_plain()]))
+        await self._variable.set(pack([beat, self._closing, self._instructions.to_plain()]))
 
     async def _keep_publishing(self) -> None:
         """The beat tells the workers that their supervisor is alive."""

@@ -1,8 +1,8 @@
 """The channel between a supervisor and one of its workers: packed messages over a socket pair.
 
-The supervisor sends the worker's `Assignment`, and then its `Orders` whenever they change. The worker sends
-`["up", address, key]`, then `["report", ...]` and `["log", ...]`, and at last `["done"]` or
-`["failed", ...]`. A worker whose channel closes ends, so none outlives its supervisor, however that died.
+The supervisor sends the worker's `Assignment`, and then its `Instructions` whenever they change. The
+worker sends `["up", address, key]`, then `["report", ...]` and `["log", ...]`, and at last `["done"]`
+or `["failed", ...]`. A worker whose channel closes ends, so none outlives its supervisor, however that died.
 """
 
 import asyncio

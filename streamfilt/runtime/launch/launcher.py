@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from streamfilt.runtime.instructions import Orders
+from streamfilt.runtime.instructions import Instructions
 from streamfilt.runtime.launch.control import Assignment, frame, reap, receive_message, spawn
 
 _LONGEST_SOCKET_FOLDER = 70  # a Unix socket's path holds about 100 bytes
@@ -26,8 +26,8 @@ class Launcher(ABC):
         """Run a worker and pass on its messages. Return how it died, if it does. Cancelling ends it."""
 
     @abstractmethod
-    def tell(self, orders: Orders) -> None:
-        """Give orders to all the workers that are running."""
+    def tell(self, instructions: Instructions) -> None:
+        """Give instructions to all the workers that are running."""
 
     @abstractmethod
     async def close(self) -> None: ...
@@ -66,10 +66,10 @@ class LocalLauncher(Launcher):
             fate = await asyncio.to_thread(reap, process)
         return fate
 
-    def tell(self, orders: Orders) -> None:
+    def tell(self, instructions: Instructions) -> None:
         for channel in self._channels:
             if not channel.is_closing():
-                channel.write(frame(orders.to_plain()))
+                channel.write(frame(instructions.to_plain()))
 
     async def close(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

@@ -26,7 +26,7 @@ def relay(name: str, packed_assignment: bytes, variable_name: str, queue_name: s
     assignment = unpack(packed_assignment)
     assignment["listen"] = assignment["listen"] or f"tcp://{distributed.get_worker().ip}:*"
     client = distributed.get_client()
-    orders, reports = distributed.Variable(variable_name, client), distributed.Queue(queue_name, client)
+    instructions, reports = distributed.Variable(variable_name, client), distributed.Queue(queue_name, client)
     process, channel = spawn(name, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
     messages: queue.Queue[Any] = queue.Queue(_BACKLOG)
     collector = threading.Thread(target=_collect, args=(channel, process.stdout, messages), daemon=True)
@@ -39,7 +39,7 @@ def relay(name: str, packed_assignment: bytes, variable_name: str, queue_name: s
             with contextlib.suppress(OSError):
                 if batch := [messages.get() for _ in range(messages.qsize())]:
                     reports.put(pack(batch))
-                if (published := orders.get(timeout=1)) != latest:
+                if (published := instructions.get(timeout=1)) != latest:
                     latest, changed = published, time.monotonic()
                     _, closing, plain = unpack(published)
                     channel.sendall(frame(plain))

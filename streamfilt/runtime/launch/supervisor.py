@@ -11,7 +11,7 @@ from typing import Any
 
 from streamfilt.errors import InputError, RunError
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.instructions import Orders, Recovery
+from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.control import Assignment
 from streamfilt.runtime.launch.launcher import Launcher
 from streamfilt.runtime.links.links import Peer
@@ -30,17 +30,17 @@ class Supervisor:
         plan: Plan,
         launcher: Launcher,
         recovery: Recovery | None,
-        orders: Orders,
+        instructions: Instructions,
         report: Callable[[Report], None],
     ) -> None:
         self._plan, self._launcher, self._recovery = plan, launcher, recovery
-        self._orders, self._report = orders, report
+        self._instructions, self._report = instructions, report
         self._starts = dict.fromkeys(plan.workers, 0)
         self._done: set[str] = set()
         self._all_done = asyncio.Event()
 
-    def obey(self, orders: Orders) -> None:
-        self._launcher.tell(orders)
+    def obey(self, instructions: Instructions) -> None:
+        self._launcher.tell(instructions)
 
     async def run(self) -> None:
         recovery = list(astuple(self._recovery)) if self._recovery else None
@@ -52,8 +52,8 @@ class Supervisor:
             tasks.append(asyncio.ensure_future(self._all_done.wait()))
             for task in (await asyncio.wait(tasks, return_when="FIRST_COMPLETED"))[0]:
                 task.result()
-            self._orders.finished = True
-            self.obey(self._orders)
+            self._instructions.finished = True
+            self.obey(self._instructions)
         finally:
             for task in tasks:
                 task.cancel()
@@ -87,8 +87,8 @@ class Supervisor:
                 if self._starts[name]:  # A cluster restarts a lost worker by itself.
                     self._require_state(name, "was lost with its machine")
                 self._starts[name] += 1
-                self._orders.peers[name] = Peer(address, key)
-                self.obey(self._orders)
+                self._instructions.peers[name] = Peer(address, key)
+                self.obey(self._instructions)
             case ["report", plain]:
                 report = Report.from_plain(plain)
                 report.workers[name].restarts = self._starts[name] - 1
@@ -96,8 +96,8 @@ class Supervisor:
             case ["log", logger, level, text]:
                 logging.getLogger(logger).log(level, "%s", text)
             case ["signalled"]:
-                self._orders.draining = True
-                self.obey(self._orders)
+                self._instructions.draining = True
+                self.obey(self._instructions)
             case ["done"]:
                 self._done.add(name)
                 if len(self._done) == len(self._starts):

@@ -12,8 +12,8 @@ from streamfilt.node.window import State
 from streamfilt.runtime.links import wire
 from streamfilt.runtime.links.port import Port
 from streamfilt.runtime.links.wire import Notice, Status
-from streamfilt.stream import END, Block, Item, Parcel, StreamInfo
-from streamfilt.stream.position import CatchUp, Cursor
+from streamfilt.stream import END, Batch, Block, Item, StreamInfo
+from streamfilt.stream.position import CatchUp, Position
 
 BEAT_SECONDS = 0.5
 DEAD_SECONDS = 3.0
@@ -25,7 +25,7 @@ Dial = Callable[[Callable[[list[memoryview]], None]], Port]
 
 
 class Inbox(Protocol):
-    def put(self, parcel: Parcel) -> None: ...
+    def put(self, batch: Batch) -> None: ...
 
     @property
     def free(self) -> int: ...
@@ -38,8 +38,8 @@ class Receiver:
     """
 
     def __init__(self, name: str, graph: str, inbox: Inbox, fail: Callable[[Exception], None]) -> None:
-        self.cursor = Cursor()
-        self.kept: Cursor | None = None
+        self.position = Position()
+        self.kept: Position | None = None
         """Where a restart would go on from; `None` in a run without checkpoints."""
         self.received_bytes = 0
         self.bad_frames = 0
@@ -73,7 +73,7 @@ class Receiver:
 
     def cut(self) -> None:
         """End the stream here, without waiting for the sender."""
-        if not self.cursor.ended:
+        if not self.position.ended:
             self._deliver(END)
 
     def grant(self) -> None:
@@ -87,7 +87,7 @@ class Receiver:
         if self.said_bye or not self._dial:
             return
         if self._remote and now - max(self._heard or 0, self._dialled) > self._patience:
-            if not self._warned and not self.cursor.ended:
+            if not self._warned and not self.position.ended:
                 self._warned = True
                 state = (
                     "is down" if self._heard else "has no answer yet (is its worker up, with the right keys?)"
@@ -103,22 +103,22 @@ class Receiver:
             self.report(asks=True)
 
     def report(self, asks: bool = False) -> None:
-        kept = self.kept or self.cursor
+        kept = self.kept or self.position
         self._limit = max(self._limit, self._received + self._inbox.free)
-        place = (self._session, self._received, self._limit, self.cursor.stop, kept.stop, kept.ended)
+        place = (self._session, self._received, self._limit, self.position.stop, kept.stop, kept.ended)
         if self._port:
             self._port.send(wire.encode_status(Status(self._graph, self._name, *place, asks)))
 
     def save(self) -> State:
-        return asdict(self.cursor)
+        return asdict(self.position)
 
     def restore(self, saved: State) -> None:
-        self.cursor = Cursor(**saved)
+        self.position = Position(**saved)
         self._renew()
 
     def _renew(self) -> None:
         self._session, self._received, self._limit = secrets.randbits(62), 0, 0
-        self._catch_up = CatchUp(self.cursor)
+        self._catch_up = CatchUp(self.position)
         self._in_session = False
 
     def _receive(self, frames: list[memoryview]) -> None:
@@ -129,7 +129,7 @@ class Receiver:
             return
         if isinstance(item, Notice) and item.tag == "refused":
             # After a restart, an end that has the whole stream cannot say so until its first checkpoint.
-            if not self.cursor.ended:
+            if not self.position.ended:
                 self._fail(RunError(f"the link to '{self._name}' was refused: {item.text}"))
         elif session == self._session:
             self._hear(sequence, item)
@@ -139,7 +139,7 @@ class Receiver:
         if self._warned:
             self._warned = False
             _log.info("the link to '%s' is up", self._name)
-        if self.cursor.ended:
+        if self.position.ended:
             self.said_bye |= isinstance(item, Notice) and item.tag == "bye"
         elif sequence != self._received:
             self._renew()
@@ -154,7 +154,7 @@ class Receiver:
                 self._deliver(new)
 
     def _deliver(self, item: Item) -> None:
-        self.cursor.advance(item)
+        self.position.advance(item)
         self._inbox.put([item] if isinstance(item, Block) else item)
         if isinstance(item, Block):
             self.received_bytes += item.data.nbytes

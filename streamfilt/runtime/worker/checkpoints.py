@@ -18,7 +18,7 @@ from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.stages import SinkStage, Stage
 from streamfilt.runtime.worker.wiring import Wiring
 from streamfilt.stream.packing import pack, unpack
-from streamfilt.stream.position import Cursor
+from streamfilt.stream.position import Position
 
 _POLL_SECONDS = 0.02
 _SETTLE_SECONDS = 0.25
@@ -40,7 +40,7 @@ class Checkpoints:
             "senders": self._senders,
             "receivers": self._receivers,
         }
-        self._cursors: dict[str, Cursor] = {}  # of the sources and receivers, in the newest checkpoint
+        self._positions: dict[str, Position] = {}  # of the sources and receivers, in the newest checkpoint
         self._done: set[str] = set()  # the senders that were done, likewise
         self._bytes_saved = 0
         self._taking = asyncio.Lock()
@@ -48,7 +48,7 @@ class Checkpoints:
     def restore(self) -> bool:
         """Go back to the newest checkpoint that is whole, and say whether there was one."""
         for receiver in self._receivers.values():
-            receiver.kept = Cursor()
+            receiver.kept = Position()
         for sender in self._senders.values():
             sender.may_say_bye = False
         if (saved := self._store.load()) is None:
@@ -79,7 +79,7 @@ class Checkpoints:
                     f"cannot save a checkpoint in {self._store.folder}: {error.strerror}"
                 ) from None
             for name, receiver in self._receivers.items():
-                receiver.kept = self._cursors.get(name, Cursor())
+                receiver.kept = self._positions.get(name, Position())
                 receiver.report()
             for name in self._done:
                 self._senders[name].say_bye()
@@ -92,7 +92,9 @@ class Checkpoints:
         """Whether a peer needs a checkpoint of this worker before it can go on, or finish."""
         return (
             self._bytes_received() - self._bytes_saved > RETAINED_BYTES // 4
-            or any(end.cursor.ended and not (end.kept and end.kept.ended) for end in self._receivers.values())
+            or any(
+                end.position.ended and not (end.kept and end.kept.ended) for end in self._receivers.values()
+            )
             or any(end.done and not end.may_say_bye for end in self._senders.values())
         )
 
@@ -130,10 +132,12 @@ class Checkpoints:
         for journal in journals.values():
             journal.sync()
         self._store.save(saved)
-        for name in journals.keys() & self._cursors:
-            journals[name].forget_before(self._cursors[name].stop)
+        for name in journals.keys() & self._positions:
+            journals[name].forget_before(self._positions[name].stop)
 
     def _note(self, saved: State) -> None:
         sources = {name: host["cursor"] for name, host in saved["hosts"].items() if "cursor" in host}
-        self._cursors = {name: Cursor(**cursor) for name, cursor in (sources | saved["receivers"]).items()}
+        self._positions = {
+            name: Position(**position) for name, position in (sources | saved["receivers"]).items()
+        }
         self._done = {name for name, sender in saved["senders"].items() if sender["done"]}

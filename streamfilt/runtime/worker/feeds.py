@@ -15,7 +15,7 @@ from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.stream import END, Block, Event, Item, StreamInfo
 from streamfilt.stream.extras import Text
-from streamfilt.stream.position import CatchUp, Cursor
+from streamfilt.stream.position import CatchUp, Position
 
 
 def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
@@ -39,8 +39,8 @@ def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
     yield END
 
 
-def after(cursor: Cursor, items: Iterator[Item]) -> Iterator[Item]:
-    return (item for item in map(CatchUp(cursor).trim, items) if item is not None)
+def after(position: Position, items: Iterator[Item]) -> Iterator[Item]:
+    return (item for item in map(CatchUp(position).trim, items) if item is not None)
 
 
 def journalled(name: str, journal: Journal, items: Iterator[Item]) -> Iterator[Item]:
@@ -84,9 +84,11 @@ class Fingerprint:
             self._add(item)
             yield item
 
-    def verify(self, expected: State, cursor: Cursor, items: Iterator[Item], store: Store) -> Iterator[Item]:
-        """Read as far as the earlier run did. Return the items after `cursor`, or refuse another input."""
-        catch_up, new, unchecked = CatchUp(cursor), [], None
+    def verify(
+        self, expected: State, position: Position, items: Iterator[Item], store: Store
+    ) -> Iterator[Item]:
+        """Read as far as the earlier run did. Return the items after `position`, or refuse another input."""
+        catch_up, new, unchecked = CatchUp(position), [], None
         while expected["sums"] and (self.saved["stop"] < expected["stop"] or not self.saved["sums"]):
             item = next(items)
             checked = item

@@ -8,14 +8,14 @@ from dataclasses import replace
 from streamfilt.graph.model import Queue
 from streamfilt.node.window import State
 from streamfilt.runtime.statistics import QueueStatistics
-from streamfilt.stream import END, Block, Event, Item, Parcel, concatenate
+from streamfilt.stream import END, Batch, Block, Event, Item, concatenate
 
-PARCEL_BLOCKS, PARCEL_BYTES = 64, 1 << 18  # beyond these, the fixed cost of a call no longer matters
+BATCH_BLOCKS, BATCH_BYTES = 64, 1 << 18  # beyond these, the fixed cost of a call no longer matters
 ELASTIC_BYTES = 1 << 19
 
 
-def items_of(parcel: Parcel) -> Sequence[Item]:
-    return parcel if isinstance(parcel, list) else (parcel,)
+def items_of(batch: Batch) -> Sequence[Item]:
+    return batch if isinstance(batch, list) else (batch,)
 
 
 class EdgeQueue:
@@ -34,7 +34,7 @@ class EdgeQueue:
         self.closed = False
         """The end of the stream has been put."""
         self.is_strict = settings.policy != "block" or settings.size != Queue().size
-        """A source must keep to the size. Otherwise it may put a whole parcel, and then wait."""
+        """A source must keep to the size. Otherwise it may put a whole batch, and then wait."""
         self._consumer = consumer
         self._size = self._largest_size = settings.size
         self._merges, self._elastic = settings.merge, elastic
@@ -61,18 +61,18 @@ class EdgeQueue:
     def _is_full(self) -> bool:
         return len(self._items) >= self._size and (not self._least_rows or self._rows > self._least_rows)
 
-    def put(self, parcel: Parcel) -> None:
-        if isinstance(parcel, list):
-            if self._elastic and parcel and (size := parcel[0].data.nbytes):
+    def put(self, batch: Batch) -> None:
+        if isinstance(batch, list):
+            if self._elastic and batch and (size := batch[0].data.nbytes):
                 self._size = min(max(ELASTIC_BYTES // size, 2), self._largest_size)
-            for block in parcel:
+            for block in batch:
                 if self._drops and block.rows and self._is_full():
                     self._drop_oldest()
                 self._rows += len(block.data)
                 self._items.append(block)
         else:
-            self.closed |= parcel is END
-            self._items.append(parcel)
+            self.closed |= batch is END
+            self._items.append(batch)
         self._changed.set()
 
     async def room(self) -> None:
@@ -86,13 +86,13 @@ class EdgeQueue:
             self._changed.clear()
             await self._changed.wait()
 
-    def borrow(self) -> Parcel:
+    def borrow(self) -> Batch:
         """Take every block there is. Until `settle`, a checkpoint counts them as still waiting."""
-        parcel = self.take()
-        while isinstance(parcel, list) and self._items and isinstance(self._items[0], Block):
-            parcel += self._take_blocks()
-        self._borrowed = items_of(parcel)
-        return parcel
+        batch = self.take()
+        while isinstance(batch, list) and self._items and isinstance(self._items[0], Block):
+            batch += self._take_blocks()
+        self._borrowed = items_of(batch)
+        return batch
 
     def settle(self) -> None:
         self._borrowed = ()
@@ -110,7 +110,7 @@ class EdgeQueue:
         self._rows = sum(item.rows for item in self._items if isinstance(item, Block))
         self._dropped_rows, self._unannounced_rows = saved["drops"]
 
-    def take(self) -> Parcel:
+    def take(self) -> Batch:
         first = self._items[0]
         if isinstance(first, Block):
             return self._take_blocks()
@@ -126,7 +126,7 @@ class EdgeQueue:
             if not isinstance(block, Block):
                 break
             size += block.data.nbytes
-            if blocks and (size > PARCEL_BYTES or block.start != stop or blocks[-1].ends):
+            if blocks and (size > BATCH_BYTES or block.start != stop or blocks[-1].ends):
                 break
             blocks.append(block)
             stop = block.start + len(block.data)

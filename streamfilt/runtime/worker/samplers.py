@@ -1,8 +1,8 @@
-"""A tap takes samples of a node's output, inside the node's worker.
+"""A sampler thins a node's output, inside the node's worker.
 
-Rows fall into buckets that are fixed by row index, so taps on different workers stay in step. Of each bucket
-a tap keeps the lowest and the highest value and all flags, so that no spike is hidden. What it takes between
-two reports is bounded, and the rest is let go.
+Rows fall into buckets that are fixed by row index, so samplers on different workers stay in step. Of each
+bucket a sampler keeps the lowest and the highest value and all flags, so that no spike is hidden. What it
+takes between two reports is bounded, and the rest is let go.
 """
 
 import math
@@ -38,9 +38,9 @@ class Strip(NamedTuple):
     flags: Flags
 
 
-class Tap:
+class Sampler:
     def __init__(self, request: Any) -> None:
-        """`request` is the fields of a `Request`, as `Orders.taps` holds them."""
+        """`request` is the fields of a `Request`, as `Instructions.samplers` holds them."""
         self.request = request
         self._step, self._look, self._channels = Request(*request)
         self._info: StreamInfo | None = None

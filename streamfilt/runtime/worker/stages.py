@@ -1,6 +1,6 @@
-"""Stages are a worker's tasks. Each takes parcels from one place and pushes them on by direct calls.
+"""Stages are a worker's tasks. Each takes batches from one place and pushes them on by direct calls.
 
-A stage holds its lock from taking a parcel until all that came of it is in queues. With every lock held,
+A stage holds its lock from taking a batch until all that came of it is in queues. With every lock held,
 the worker is at rest and can be saved.
 """
 
@@ -17,10 +17,10 @@ from streamfilt.runtime.worker.hosts.processor import JoinHost, ProcessorHost
 from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
 from streamfilt.runtime.worker.pacing import Pacer
-from streamfilt.runtime.worker.queues import PARCEL_BLOCKS, PARCEL_BYTES, EdgeQueue, items_of
+from streamfilt.runtime.worker.queues import BATCH_BLOCKS, BATCH_BYTES, EdgeQueue, items_of
 from streamfilt.runtime.worker.reader import Reader
 from streamfilt.runtime.worker.threads import SideThread
-from streamfilt.stream import END, Block, Parcel
+from streamfilt.stream import END, Batch, Block
 
 _QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
 _GRACE_SECONDS = 2.0  # for a source or a sink to let go
@@ -32,14 +32,14 @@ class Stage(ABC):
         self.lock = asyncio.Lock()
         self.thread = SideThread(name)
         self._outputs: list[EdgeQueue] = []
-        self._outbox: list[tuple[EdgeQueue, Parcel]] = []
+        self._outbox: list[tuple[EdgeQueue, Batch]] = []
         self._quick_bytes = -1
         self._turn_due = 0.0
 
-    def into(self, queue: EdgeQueue) -> Callable[[Parcel], None]:
+    def into(self, queue: EdgeQueue) -> Callable[[Batch], None]:
         """A target for one of the stage's hosts. What it gets waits until the stage is on the loop."""
         self._outputs.append(queue)
-        return lambda parcel: self._outbox.append((queue, parcel))
+        return lambda batch: self._outbox.append((queue, batch))
 
     @abstractmethod
     async def run(self) -> None: ...
@@ -48,17 +48,17 @@ class Stage(ABC):
         """Let go of everything, whether or not the stream is complete."""
         self.thread.close()
 
-    async def _push(self, push: Callable[[Parcel], None], take: Callable[[], Parcel]) -> None:
-        """Push on the loop if a parcel of this size has been quick, and otherwise off it."""
+    async def _push(self, push: Callable[[Batch], None], take: Callable[[], Batch]) -> None:
+        """Push on the loop if a batch of this size has been quick, and otherwise off it."""
         async with self.lock:
-            parcel = take()
-            size = sum([block.data.nbytes for block in parcel]) if isinstance(parcel, list) else math.inf
+            batch = take()
+            size = sum([block.data.nbytes for block in batch]) if isinstance(batch, list) else math.inf
             began = perf_counter()
             if size <= self._quick_bytes:
-                push(parcel)
+                push(batch)
                 seconds = perf_counter() - began
             else:
-                seconds = await self.thread.call(_timed, push, parcel)
+                seconds = await self.thread.call(_timed, push, batch)
             for queue, out in self._outbox:
                 queue.put(out)
             self._outbox.clear()
@@ -68,15 +68,15 @@ class Stage(ABC):
         for queue in self._outputs:
             if queue.blocks_sender:
                 await queue.room()
-        # A large parcel is best taken by the next stage while it is still in the cache.
-        if began > self._turn_due or size >= PARCEL_BYTES:
+        # A large batch is best taken by the next stage while it is still in the cache.
+        if began > self._turn_due or size >= BATCH_BYTES:
             await asyncio.sleep(0)
             self._turn_due = perf_counter() + _QUICK_SECONDS
 
 
-def _timed(push: Callable[[Parcel], None], parcel: Parcel) -> float:
+def _timed(push: Callable[[Batch], None], batch: Batch) -> float:
     began = perf_counter()
-    push(parcel)
+    push(batch)
     return perf_counter() - began
 
 
@@ -133,24 +133,24 @@ class SourceStage(Stage):
         self._reader.close()
         await self._reading.finish(self.host.close, 0.3)
 
-    async def _send_all(self, take: Callable[[int], Awaitable[Parcel]]) -> None:
+    async def _send_all(self, take: Callable[[int], Awaitable[Batch]]) -> None:
         pacer = Pacer(self.host.node.pace) if self.host.node.pace else None
         while not self.host.ended:
-            most = min([PARCEL_BLOCKS, *(queue.free for queue in self._outputs if queue.is_strict)])
-            parcel = await take(1 if pacer else most)
-            if pacer and isinstance(parcel, list):
-                parcel = await self._send_until_due(parcel[0], pacer)
-            await self._send(parcel)
+            most = min([BATCH_BLOCKS, *(queue.free for queue in self._outputs if queue.is_strict)])
+            batch = await take(1 if pacer else most)
+            if pacer and isinstance(batch, list):
+                batch = await self._send_until_due(batch[0], pacer)
+            await self._send(batch)
 
-    async def _compute(self, most: int) -> Parcel:
+    async def _compute(self, most: int) -> Batch:
         began = perf_counter()
-        parcel = (
+        batch = (
             self.host.next(most) if self._reads_quickly else await self._reading.call(self.host.next, most)
         )
-        self._reads_quickly = isinstance(parcel, list) and perf_counter() - began < _QUICK_SECONDS
-        return parcel
+        self._reads_quickly = isinstance(batch, list) and perf_counter() - began < _QUICK_SECONDS
+        return batch
 
-    async def _send_until_due(self, block: Block, pacer: Pacer) -> Parcel:
+    async def _send_until_due(self, block: Block, pacer: Pacer) -> Batch:
         """Send a block's rows as they fall due, and return the last of them, or the end after a stop."""
         while (rows := await pacer.allow(block.rows, self.host.stop)) < block.rows:
             if not rows:
@@ -159,8 +159,8 @@ class SourceStage(Stage):
             await self._send([due])
         return [block]
 
-    async def _send(self, parcel: Parcel) -> None:
-        await self._push(self.host.push, lambda: parcel)
+    async def _send(self, batch: Batch) -> None:
+        await self._push(self.host.push, lambda: batch)
 
     async def _end_if_silent(self) -> None:
         """A source that stays silent after it was told to stop is taken to have ended."""
@@ -182,11 +182,11 @@ class SinkStage(Stage):
         while not self.host.ended:
             await queue.ready()
             async with self.lock:
-                parcel = queue.borrow()
-                if self.host.is_quick and parcel is not END:
-                    self.host.write(parcel)
+                batch = queue.borrow()
+                if self.host.is_quick and batch is not END:
+                    self.host.write(batch)
                 else:
-                    await self.thread.call(self.host.write, parcel)
+                    await self.thread.call(self.host.write, batch)
                 queue.settle()
 
     async def close(self) -> None:

@@ -10,15 +10,15 @@ from typing import Any
 
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Plan
-from streamfilt.runtime.instructions import Orders, Recovery
+from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.links.links import Links, Network
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.statistics import Report, WorkerStatistics
 from streamfilt.runtime.worker.checkpoints import Checkpoints
 from streamfilt.runtime.worker.hosts.source import SourceHost
-from streamfilt.runtime.worker.samplers import Tap
+from streamfilt.runtime.worker.samplers import Sampler
 from streamfilt.runtime.worker.wiring import Wiring
-from streamfilt.warm_up import rehearse
+from streamfilt.warm_up import warm_up
 
 REPORT_SECONDS = 0.2
 _LOCK_SECONDS = 10.0  # longer than the worker of a killed run takes to end
@@ -36,25 +36,25 @@ class Worker:
         self._name, self._send_report = name, report
         self._watched: list[asyncio.Future[Any]] = [failure]  # these end only by failing
         self._tasks: list[asyncio.Future[Any]] = []
-        self._orders = Orders()
+        self._instructions = Instructions()
         self._prepared = False
         self._requests: dict[str, asyncio.Future[None]] = {}
         self._answers: dict[str, int | str] = {}
 
-    def obey(self, orders: Orders) -> None:
-        self._orders = orders
+    def obey(self, instructions: Instructions) -> None:
+        self._instructions = instructions
         if self.wiring.links:
-            self.wiring.links.meet(dict(orders.peers))
+            self.wiring.links.meet(dict(instructions.peers))
         for name, host in self.wiring.hosts.items():
-            if name not in orders.taps:
-                host.tap = None
-            elif host.tap is None or host.tap.request != orders.taps[name]:
-                host.tap = Tap(orders.taps[name])
-        for key, (name, parameters) in orders.changes.items():
+            if name not in instructions.samplers:
+                host.sampler = None
+            elif host.sampler is None or host.sampler.request != instructions.samplers[name]:
+                host.sampler = Sampler(instructions.samplers[name])
+        for key, (name, parameters) in instructions.changes.items():
             if name in self.wiring.hosts and key not in self._requests:
                 self._requests[key] = asyncio.ensure_future(self._change(key, name, parameters))
         # A source that stopped while its input was being verified would look like another input.
-        if orders.draining and self._prepared:
+        if instructions.draining and self._prepared:
             for stage in self.wiring.sources:
                 stage.host.stop.set()
 
@@ -71,11 +71,11 @@ class Worker:
         if self.wiring.links:
             self._watched.append(asyncio.ensure_future(self.wiring.links.keep_alive()))
         await self.serve_until(
-            *(stage.thread.call(self._rehearse, stage.host) for stage in self.wiring.sources)
+            *(stage.thread.call(self._warm_up, stage.host) for stage in self.wiring.sources)
         )
         await self.serve_until(*(stage.prepare() for stage in self.wiring.sources))
         self._prepared = True
-        self.obey(self._orders)
+        self.obey(self._instructions)
         if self.checkpoints:
             await self.serve_until(self.checkpoints.take())
             self._watched.append(asyncio.ensure_future(self.checkpoints.keep_taking()))
@@ -83,11 +83,11 @@ class Worker:
         if self.checkpoints and self.wiring.links:
             await self.serve_until(self.checkpoints.take())
 
-    def _rehearse(self, source: SourceHost) -> None:
+    def _warm_up(self, source: SourceHost) -> None:
         """A live feed would overflow its buffers while kernels compile."""
         with contextlib.suppress(Exception):  # The real stream shows a fault better, if it has one.
             if source.node.is_live() and (info := source.node.rehearse()):
-                rehearse((host.step for host in self.wiring.hosts.values()), {source.step.name: info})
+                warm_up((host.step for host in self.wiring.hosts.values()), {source.step.name: info})
 
     async def serve_until(self, *work: Awaitable[Any]) -> None:
         """Wait for `work`, while reporting, answering links and watching for failures."""
@@ -124,7 +124,7 @@ class Worker:
             {name: queue.statistics() for name, queue in self.wiring.queues.items()},
             {self._name: health},
             [host.recent_events.popleft() for host in hosts.values() for _ in range(len(host.recent_events))],
-            {name: host.tap.collect() for name, host in hosts.items() if host.tap},
+            {name: host.sampler.collect() for name, host in hosts.items() if host.sampler},
             dict(self._answers),
         )
 

@@ -24,7 +24,7 @@ class TruncatedError(InputError):
     """The bytes ended too soon. That is no fault if the run was told to stop."""
 
 
-class Cursor:
+class ByteReader:
     """An inlet's bytes, by count. Where the inlet has lost some, they end until `lost` is cleared."""
 
     def __init__(self, inlet: Inlet) -> None:
@@ -102,45 +102,45 @@ class InOrderFormat(Format):
     """What a file may begin with. All have one length."""
 
     @abstractmethod
-    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
-        """As `decode`, for the file at the cursor. Leave the cursor at its end."""
+    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+        """As `decode`, for the file at the reader. Leave the reader at its end."""
 
     def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
-        cursor, chain = Cursor(inlet), Chain()
+        reader, chain = ByteReader(inlet), Chain()
         with Skips(inlet.name) as skips:
             while True:
                 try:
-                    yield from self._decode_next(cursor, options, chain)
+                    yield from self._decode_next(reader, options, chain)
                 except InputError as error:
                     # A feed goes on with its next file. In a file or a pipe, damage ends the run.
-                    if not cursor.lost and (
+                    if not reader.lost and (
                         isinstance(inlet, LocalInlet) or isinstance(error, TruncatedError)
                     ):
                         raise
-                    skips.report(f"byte {cursor.position:,}", f"{error}; skipped")
+                    skips.report(f"byte {reader.position:,}", f"{error}; skipped")
                     yield from _gap(chain, "damaged input")
-                    cursor.skip_to(self.starts)
-                if cursor.peek(1):
+                    reader.skip_to(self.starts)
+                if reader.peek(1):
                     continue
-                if cursor.lost is None:
+                if reader.lost is None:
                     break
-                yield from _gap(chain, cursor.lost.cause)
-                cursor.lost = None
+                yield from _gap(chain, reader.lost.cause)
+                reader.lost = None
         if not chain.info:
             raise TruncatedError(f"{inlet.name} is empty")
 
-    def _decode_next(self, cursor: Cursor, options: "Read", chain: Chain) -> Iterator[StreamInfo | Block]:
-        start = cursor.peek(len(self.starts[0]))
+    def _decode_next(self, reader: ByteReader, options: "Read", chain: Chain) -> Iterator[StreamInfo | Block]:
+        start = reader.peek(len(self.starts[0]))
         if start in self.starts:
-            name = f"{cursor.name} at byte {cursor.position:,}" if cursor.position else cursor.name
-            yield from chain.add(name, self.decode_one(cursor, options))
-            cursor.skip_spaces()
+            name = f"{reader.name} at byte {reader.position:,}" if reader.position else reader.name
+            yield from chain.add(name, self.decode_one(reader, options))
+            reader.skip_spaces()
         elif start and not chain.info:
-            raise InputError(f"{cursor.name} is not {self.title}: it begins with {cursor.peek(8)!r}")
+            raise InputError(f"{reader.name} is not {self.title}: it begins with {reader.peek(8)!r}")
         elif start:
             message = "%s: what follows byte %d is not %s, and is left out"
-            logging.getLogger("streamfilt").warning(message, cursor.name, cursor.position, self.title)
-            cursor.skip_to(self.starts if cursor.live else ())
+            logging.getLogger("streamfilt").warning(message, reader.name, reader.position, self.title)
+            reader.skip_to(self.starts if reader.live else ())
 
 
 def _gap(chain: Chain, cause: str) -> Iterator[Block]:

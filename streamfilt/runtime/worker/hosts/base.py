@@ -11,8 +11,8 @@ from streamfilt.errors import InputError, RunError, StreamfiltError
 from streamfilt.graph.plan import Step
 from streamfilt.node.window import State
 from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
-from streamfilt.runtime.worker.samplers import Tap
-from streamfilt.stream import END, LINE, MISSING, REPAIRED, SPIKE, Block, Event, Flags, Parcel
+from streamfilt.runtime.worker.samplers import Sampler
+from streamfilt.stream import END, LINE, MISSING, REPAIRED, SPIKE, Batch, Block, Event, Flags
 
 _FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
 _SAVED = ("info", "rows", "event_counts", "metrics", "flag_counts")
@@ -23,19 +23,19 @@ class Host:
         self.step = step
         self.statistics = NodeStatistics(step.worker)
         self.recent_events: deque[Event] = deque(maxlen=RECENT_EVENTS)
-        self.targets: list[Callable[[Parcel], None]] = []
-        self.tap: Tap | None = None
+        self.targets: list[Callable[[Batch], None]] = []
+        self.sampler: Sampler | None = None
         self.ended = False
 
-    def send(self, parcel: Parcel) -> None:
-        if isinstance(parcel, list):
-            self._count(parcel)
-        elif parcel is END:
+    def send(self, batch: Batch) -> None:
+        if isinstance(batch, list):
+            self._count(batch)
+        elif batch is END:
             self.ended = True
         else:
-            self.statistics.info = parcel
+            self.statistics.info = batch
         for target in self.targets:
-            target(parcel)
+            target(batch)
 
     def _count(self, blocks: list[Block]) -> None:
         rows = 0
@@ -46,9 +46,9 @@ class Host:
             if block.flags is not None and not self.targets:
                 self._count_flags(block.flags)
         self.statistics.rows += rows
-        if (tap := self.tap) and self.statistics.info:
+        if (sampler := self.sampler) and self.statistics.info:
             for block in blocks:
-                tap.offer(block, self.statistics.info)
+                sampler.offer(block, self.statistics.info)
 
     def _note_events(self, block: Block) -> None:
         counts = self.statistics.event_counts

@@ -15,7 +15,7 @@ from streamfilt.node.window import State
 from streamfilt.runtime.recovery.records import read_records, record, write_record
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.stream import END, Block, Parcel, StreamInfo
+from streamfilt.stream import END, Batch, Block, StreamInfo
 
 _METRICS_SECONDS = 0.2
 
@@ -72,23 +72,23 @@ class ProcessorHost(_ChangeableHost):
     def _running(self) -> Driver | None:
         return self._driver
 
-    def push(self, parcel: Parcel) -> None:
+    def push(self, batch: Batch) -> None:
         began, ready = perf_counter(), []
         try:
-            if isinstance(parcel, StreamInfo):
-                self._driver = open_driver(self._node, parcel, self.step.name, self._schedule)
-                parcel = self._driver.output
+            if isinstance(batch, StreamInfo):
+                self._driver = open_driver(self._node, batch, self.step.name, self._schedule)
+                batch = self._driver.output
             elif self._driver:
-                ready = self._driver.close() if parcel is END else self._driver.push_all(parcel)
-            if self._driver and (began > self._metrics_due or parcel is END):
+                ready = self._driver.close() if batch is END else self._driver.push_all(batch)
+            if self._driver and (began > self._metrics_due or batch is END):
                 self.statistics.metrics, self._metrics_due = self._driver.metrics(), began + _METRICS_SECONDS
         except Exception as error:
             raise self.failure(error) from error
         self.statistics.busy_seconds += perf_counter() - began
         if ready:
             self.send(ready)
-        if not isinstance(parcel, list):
-            self.send(parcel)
+        if not isinstance(batch, list):
+            self.send(batch)
 
     def save(self) -> State:
         return super().save() | (
@@ -120,10 +120,10 @@ class JoinHost(_ChangeableHost):
             return self._join.lagging()
         return next(iter(self._unread or self._draining), None)
 
-    def push(self, port: str, parcel: Parcel) -> None:
+    def push(self, port: str, batch: Batch) -> None:
         began = perf_counter()
         try:
-            ready = self._advance(self._join, port, parcel) if self._join else self._begin(port, parcel)
+            ready = self._advance(self._join, port, batch) if self._join else self._begin(port, batch)
         except Exception as error:
             raise self.failure(error) from error
         self.statistics.busy_seconds += perf_counter() - began
@@ -132,23 +132,23 @@ class JoinHost(_ChangeableHost):
         if not self.wanted():
             self.send(END)
 
-    def _begin(self, port: str, parcel: Parcel) -> StreamInfo | None:
+    def _begin(self, port: str, batch: Batch) -> StreamInfo | None:
         """Gather the infos. If a source was stopped before it had one, the other inputs are discarded."""
         if port in self._unread:
             self._unread.remove(port)
-        if isinstance(parcel, StreamInfo):
-            self._infos[port] = parcel
+        if isinstance(batch, StreamInfo):
+            self._infos[port] = batch
             self._draining.append(port)
-        elif parcel is END and port in self._draining:
+        elif batch is END and port in self._draining:
             self._draining.remove(port)
         if len(self._infos) < len(self.step.inputs):
             return None
         self._join = Join(self._node, self._infos, self.step.name, self._schedule)
         return self._join.output
 
-    def _advance(self, join: Join, port: str, parcel: Parcel) -> list[Block]:
-        if isinstance(parcel, list):
-            ready = [out for block in parcel for out in join.push(port, block)]
+    def _advance(self, join: Join, port: str, batch: Batch) -> list[Block]:
+        if isinstance(batch, list):
+            ready = [out for block in batch for out in join.push(port, block)]
         else:
             ready = join.close(port)
         self.statistics.metrics = join.metrics()

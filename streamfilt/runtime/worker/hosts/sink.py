@@ -7,7 +7,7 @@ from streamfilt.node import Sink, Writer
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.stream import END, Parcel, StreamInfo
+from streamfilt.stream import END, Batch, StreamInfo
 from streamfilt.stream.packing import pack, unpack
 
 
@@ -21,23 +21,23 @@ class SinkHost(Host):
         self._mark: State | None = None
         self._writer: Writer | None = None
 
-    def write(self, parcel: Parcel) -> None:
+    def write(self, batch: Batch) -> None:
         began = perf_counter()
         try:
-            if isinstance(parcel, StreamInfo):
-                self._info = parcel
+            if isinstance(batch, StreamInfo):
+                self._info = batch
             if self._info and not self._writer:
                 self._writer = self._open(self._info)
-            if self._writer and isinstance(parcel, list):
-                for block in parcel:
+            if self._writer and isinstance(batch, list):
+                for block in batch:
                     self._writer.write(block)
-            elif self._writer and parcel is END:
+            elif self._writer and batch is END:
                 self._writer.close()
                 self._writer = None
         except Exception as error:
             raise self.failure(error) from error
         self.statistics.busy_seconds += perf_counter() - began
-        self.send(parcel)
+        self.send(batch)
 
     @property
     def is_quick(self) -> bool:

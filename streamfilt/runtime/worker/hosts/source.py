@@ -14,9 +14,9 @@ from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.feeds import Fingerprint, after, journalled, read_checked
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.runtime.worker.queues import PARCEL_BYTES, items_of
-from streamfilt.stream import END, Block, Item, Parcel, all_finite, flag_non_finite
-from streamfilt.stream.position import Cursor
+from streamfilt.runtime.worker.queues import BATCH_BYTES, items_of
+from streamfilt.stream import END, Batch, Block, Item, all_finite, flag_non_finite
+from streamfilt.stream.position import Position
 
 _SMALL_BYTES = 4096
 
@@ -25,7 +25,7 @@ class SourceHost(Host):
     def __init__(self, step: Step, node: Source, store: Store | None) -> None:
         super().__init__(step)
         self.node = node
-        self.cursor = Cursor()
+        self.position = Position()
         self.stop = threading.Event()
         self.journal = Journal(store.node_folder(step.name)) if store and node.is_live() else None
         self._store = store
@@ -33,22 +33,22 @@ class SourceHost(Host):
         self._items: Iterator[Item] = iter(())
 
     def prepare(self) -> None:
-        """Get ready to read on from the cursor. For a file that means reading it again up to there."""
+        """Get ready to read on from the position. For a file that means reading it again up to there."""
         # A source that only computes is fixed by its parameters, so it has nothing to verify.
-        first_row = 0 if self.node.waits or self.journal else self.cursor.stop
+        first_row = 0 if self.node.waits or self.journal else self.position.stop
         items = read_checked(self.step, self.node, Reading(self.stop, first_row))
         if self.journal:
-            self._items = after(self.cursor, journalled(self.step.name, self.journal, items))
+            self._items = after(self.position, journalled(self.step.name, self.journal, items))
         elif self._store and self.node.waits:
             expected, self._fingerprint = self._fingerprint.saved, Fingerprint()
             try:
-                self._items = self._fingerprint.verify(expected, self.cursor, items, self._store)
+                self._items = self._fingerprint.verify(expected, self.position, items, self._store)
             except Exception as error:
                 raise self.failure(error) from error
         else:
-            self._items = after(self.cursor, items) if self._store else items
+            self._items = after(self.position, items) if self._store else items
 
-    def next(self, most: int) -> Parcel:
+    def next(self, most: int) -> Batch:
         """What comes next: the info, the end, or up to `most` small blocks."""
         clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
         began = clock()
@@ -59,7 +59,7 @@ class SourceHost(Host):
         finally:
             self.statistics.busy_seconds += clock() - began
 
-    def _gather(self, most: int) -> Parcel:
+    def _gather(self, most: int) -> Batch:
         blocks: list[Block] = []
         size = 0
         for item in self._items:
@@ -69,15 +69,15 @@ class SourceHost(Host):
                 break  # After blocks, this can only be the end, which the next call gives.
             blocks.append(item)
             size += item.data.nbytes
-            if len(blocks) >= most or size >= PARCEL_BYTES:
+            if len(blocks) >= most or size >= BATCH_BYTES:
                 break
         return _flag_non_finite(blocks) if blocks else END
 
-    def push(self, parcel: Parcel) -> None:
+    def push(self, batch: Batch) -> None:
         if self._store:
-            for item in items_of(parcel):
-                self.cursor.advance(item)
-        self.send(parcel)
+            for item in items_of(batch):
+                self.position.advance(item)
+        self.send(batch)
 
     def abandon(self) -> None:
         if self.journal:
@@ -88,11 +88,11 @@ class SourceHost(Host):
         self._items = iter(())  # Dropping the generators runs their `finally` clauses.
 
     def save(self) -> State:
-        return super().save() | {"cursor": asdict(self.cursor), "input": self._fingerprint.saved}
+        return super().save() | {"cursor": asdict(self.position), "input": self._fingerprint.saved}
 
     def restore(self, saved: State) -> None:
         super().restore(saved)
-        self.cursor, self._fingerprint.saved = Cursor(**saved["cursor"]), saved["input"]
+        self.position, self._fingerprint.saved = Position(**saved["cursor"]), saved["input"]
 
 
 def _flag_non_finite(blocks: list[Block]) -> list[Block]:

@@ -19,7 +19,7 @@ from numpy.lib import format as npy
 
 from streamfilt.node import Array, Block, InputError, Kind, StreamInfo, native_type, to_native
 from streamfilt_nodes.io.formats.base import Encoder
-from streamfilt_nodes.io.formats.byte_reader import Cursor, InOrderFormat
+from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
 from streamfilt_nodes.io.formats.pictures import pixels as pictures
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
 from streamfilt_nodes.io.transports.files import scratch_file
@@ -40,15 +40,15 @@ class Npy(InOrderFormat):
     title = "an NPY array"
     starts = (npy.MAGIC_PREFIX,)
 
-    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
-        shape, fortran_order, dtype = _read_header(cursor)
-        kind = options.kind or _kind(cursor.name, shape)
+    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+        shape, fortran_order, dtype = _read_header(reader)
+        kind = options.kind or _kind(reader.name, shape)
         framed = kind == "lines" and (len(shape) == 4 or (len(shape) == 3 and shape[2] > _MAX_BANDS))
         rows, row_shape = math.prod(shape[: 1 + framed]), shape[1 + framed :]
         width, height = math.prod(row_shape), shape[1] if framed else 0
         if not 0 < width <= pictures.MAX_ROW_VALUES:
             limit = f"a row holds 1 to {pictures.MAX_ROW_VALUES:,} values"
-            raise InputError(f"{cursor.name} has the shape {shape}, but {limit}")
+            raise InputError(f"{reader.name} has the shape {shape}, but {limit}")
         bands = row_shape[1] if kind == "lines" and len(row_shape) == 2 else 1
         growing = options.follow and not fortran_order
         origin = {"format": "npy", "stored_type": dtype.str, "row_shape": list(row_shape), "framed": framed}
@@ -57,9 +57,9 @@ class Npy(InOrderFormat):
         )
 
         if fortran_order and rows:
-            arrays = _transposed(cursor, shape, dtype)
+            arrays = _transposed(reader, shape, dtype)
         else:
-            pieces = cursor.pieces(None if growing else rows, width * dtype.itemsize)
+            pieces = reader.pieces(None if growing else rows, width * dtype.itemsize)
             arrays = (np.frombuffer(piece, dtype) for piece in pieces)
         yield from _blocks((to_native(array.reshape(-1, width)) for array in arrays), height)
 
@@ -67,22 +67,22 @@ class Npy(InOrderFormat):
         return _NpyEncoder(info, options.path)
 
 
-def _read_header(cursor: Cursor) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    first_version = cursor.read(npy.MAGIC_LEN)[-2] == 1
-    length = cursor.read(2 if first_version else 4)
+def _read_header(reader: ByteReader) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    first_version = reader.read(npy.MAGIC_LEN)[-2] == 1
+    length = reader.read(2 if first_version else 4)
     if (size := int.from_bytes(length, "little")) > _MAX_HEADER_BYTES:
-        raise InputError(f"{cursor.name} has a header of {size:,} bytes: it is no plain array of numbers")
-    header = io.BytesIO(length + cursor.read(size))
+        raise InputError(f"{reader.name} has a header of {size:,} bytes: it is no plain array of numbers")
+    header = io.BytesIO(length + reader.read(size))
     try:
         shape, order, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(
             header
         )
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
-        raise InputError(f"{cursor.name} is a damaged NPY array: its header cannot be read") from None
+        raise InputError(f"{reader.name} is a damaged NPY array: its header cannot be read") from None
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
-        raise InputError(f"{cursor.name} holds values of type {dtype}: save plain integers or real numbers")
+        raise InputError(f"{reader.name} holds values of type {dtype}: save plain integers or real numbers")
     if not 0 < len(shape) <= _MAX_AXES or min(shape) < 0:
-        raise InputError(f"{cursor.name} has the shape {shape}: save an array with 1 to {_MAX_AXES} axes")
+        raise InputError(f"{reader.name} has the shape {shape}: save an array with 1 to {_MAX_AXES} axes")
     return shape, order, dtype
 
 
@@ -95,13 +95,13 @@ def _kind(name: str, shape: tuple[int, ...]) -> Kind:
     return "samples" if len(shape) == 1 else "lines"
 
 
-def _transposed(cursor: Cursor, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Iterator[Array]:
+def _transposed(reader: ByteReader, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Iterator[Array]:
     """Slices along the first axis of an array in Fortran order, where that axis runs fastest."""
     length, columns = shape[0], math.prod(shape[1:])
-    pictures.check_piece(cursor.name, columns * dtype.itemsize)
+    pictures.check_piece(reader.name, columns * dtype.itemsize)
     step = max(1, _TRANSPOSE_BYTES // (columns * dtype.itemsize))
     with scratch_file() as file:
-        file.writelines(cursor.pieces(length * columns, dtype.itemsize))
+        file.writelines(reader.pieces(length * columns, dtype.itemsize))
         file.flush()
         # Each slice is gathered through short-lived maps, so that the file never becomes resident.
         group = max(1, _TRANSPOSE_BYTES // (length * dtype.itemsize))

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from streamfilt.node import Block, Event, InputError, StreamInfo, pack, unpack
 from streamfilt_nodes.io.formats.arrays.recorded_rows import describe_extras, join_rows, split_rows
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, Encoder
-from streamfilt_nodes.io.formats.byte_reader import Cursor, InOrderFormat
+from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
 
 if TYPE_CHECKING:
     from streamfilt_nodes.io.sinks.write import Write
@@ -36,22 +36,22 @@ class Recording(InOrderFormat):
     title = "a streamfilt recording"
     starts = (_SIGNATURE,)
 
-    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
-        (version,) = _WORD.unpack(cursor.read(len(_SIGNATURE) + _WORD.size)[len(_SIGNATURE) :])
+    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+        (version,) = _WORD.unpack(reader.read(len(_SIGNATURE) + _WORD.size)[len(_SIGNATURE) :])
         if version != VERSION:
             raise InputError(
-                f"{cursor.name} is a recording of version {version}: it needs a newer streamfilt"
+                f"{reader.name} is a recording of version {version}: it needs a newer streamfilt"
             )
         replay = _Replay()
         try:
-            for entries in _Entries(cursor).batches():
+            for entries in _Entries(reader).batches():
                 yield from replay.take(entries)
         except InputError:
             raise
         except (ValueError, TypeError, AttributeError, struct.error) as error:
-            raise InputError(f"{cursor.name} is a damaged recording: {error}") from None
+            raise InputError(f"{reader.name} is a damaged recording: {error}") from None
         if replay.info is None:
-            raise cursor.truncated()
+            raise reader.truncated()
 
     def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
         return _Recorder(info)
@@ -60,15 +60,15 @@ class Recording(InOrderFormat):
 class _Entries:
     """The kind and content of each sound entry, up to the end mark or a torn tail."""
 
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor = cursor
+    def __init__(self, reader: ByteReader) -> None:
+        self._reader = reader
         self._checksum = 0
         self._ended = self._faulty = False
 
     def batches(self) -> Iterator[list[_Entry]]:
         wanted = _HEAD.size
         while not self._ended and not self._faulty:
-            data = self._cursor.peek(max(wanted, min(self._cursor.held, BLOCK_BYTES)))
+            data = self._reader.peek(max(wanted, min(self._reader.held, BLOCK_BYTES)))
             if len(data) < wanted:
                 break
             entries, wanted = self._parse(data)
@@ -92,22 +92,22 @@ class _Entries:
                 break
             entries.append((kind, data[at + _HEAD.size : stop]))
             at, self._checksum, self._ended = stop + _WORD.size, checksum, kind == _END
-        self._cursor.read(at)
+        self._reader.read(at)
         return entries, wanted
 
     def _judge_tail(self) -> None:
         """A crash leaves part of one entry, and a power cut zeros after it. Anything more is damage."""
-        cursor, at = self._cursor, self._cursor.position
-        head = cursor.peek(_HEAD.size)
+        reader, at = self._reader, self._reader.position
+        head = reader.peek(_HEAD.size)
         size = _HEAD.unpack(head)[1] if len(head) == _HEAD.size else 0
-        entry = cursor.peek(_HEAD.size + (size + _WORD.size if size <= _MAX_ENTRY_BYTES else 0))
-        cursor.read(len(entry))
+        entry = reader.peek(_HEAD.size + (size + _WORD.size if size <= _MAX_ENTRY_BYTES else 0))
+        reader.read(len(entry))
         hides_end = entry[_HEAD.size : -_WORD.size].endswith(_HEAD.pack(_END, 0))
-        if hides_end or any(piece.strip(b"\0") for piece in cursor.pieces(None)):
+        if hides_end or any(piece.strip(b"\0") for piece in reader.pieces(None)):
             raise ValueError(f"the entry at byte {at:,} fails its checksum; the bytes before it are sound")
-        if at < cursor.position or not cursor.live:
+        if at < reader.position or not reader.live:
             message = "%s was never closed; it is replayed up to byte %d, and %d torn bytes are left out"
-            logging.getLogger("streamfilt").warning(message, cursor.name, at, cursor.position - at)
+            logging.getLogger("streamfilt").warning(message, reader.name, at, reader.position - at)
 
 
 class _Replay:

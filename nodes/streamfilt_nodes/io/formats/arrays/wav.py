@@ -13,7 +13,7 @@ import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo, import_extra, to_native
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, Encoder
-from streamfilt_nodes.io.formats.byte_reader import Cursor, InOrderFormat
+from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
 from streamfilt_nodes.io.transports.files import scratch_file
 
@@ -87,28 +87,28 @@ class Wav(InOrderFormat):
     title = "a WAV file"
     starts = (b"RIFF", b"RIFX", b"RF64")
 
-    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
-        began, head = cursor.position, cursor.read(12)
+    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+        began, head = reader.position, reader.read(12)
         order: _Order = ">" if head.startswith(b"RIFX") else "<"
         try:
-            chunks, size = _read_metadata(cursor, order, head)
+            chunks, size = _read_metadata(reader, order, head)
             coding = _Coding.parse(order, dict(chunks).get(b"fmt ", b""))
         except struct.error:
-            raise InputError(f"{cursor.name} is a damaged WAV file: it has no sound 'fmt ' chunk") from None
+            raise InputError(f"{reader.name} is a damaged WAV file: it has no sound 'fmt ' chunk") from None
         if not (coding.channels and coding.rate and coding.row_bytes):
-            raise InputError(f"{cursor.name} is a damaged WAV file: its channels or its rate are 0")
+            raise InputError(f"{reader.name} is a damaged WAV file: its channels or its rate are 0")
         total = struct.unpack_from(f"{order}I", head, 4)[0]
         end = began + 8 + total
-        if options.follow or _is_placeholder(size, cursor.position >= end or _is_placeholder(total)):
+        if options.follow or _is_placeholder(size, reader.position >= end or _is_placeholder(total)):
             size = None
         if coding.dtype is None:
-            yield from _decompress(cursor, options, coding, _riff(order, chunks, size or None, 0), size)
+            yield from _decompress(reader, options, coding, _riff(order, chunks, size or None, 0), size)
         else:
             kept = [chunk for chunk in chunks if chunk[0] not in _STALE_CHUNKS]
-            yield from _decode(cursor, options, coding, kept, size)
+            yield from _decode(reader, options, coding, kept, size)
         if size is not None:
-            cursor.read(min(size % 2, len(cursor.peek(size % 2))))
-            _skip_tail(cursor, end)
+            reader.read(min(size % 2, len(reader.peek(size % 2))))
+            _skip_tail(reader, end)
 
     def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
         return _WavEncoder(info, options)
@@ -121,34 +121,34 @@ def _is_placeholder(size: int | None, also_zero: bool = False) -> bool:
 
 
 def _read_metadata(
-    cursor: Cursor, order: _Order, head: bytes
+    reader: ByteReader, order: _Order, head: bytes
 ) -> tuple[list[tuple[bytes, bytes]], int | None]:
     """The name and content of each chunk ahead of the samples, and the size of those."""
     if head[8:] != b"WAVE":
-        raise InputError(f"{cursor.name} is not a WAV file: it holds {head[8:]!r}")
+        raise InputError(f"{reader.name} is not a WAV file: it holds {head[8:]!r}")
     chunks: list[tuple[bytes, bytes]] = []
-    limit = cursor.position + _MAX_METADATA_BYTES
+    limit = reader.position + _MAX_METADATA_BYTES
     while True:
-        name, size = struct.unpack(f"{order}4sI", cursor.read(8))
+        name, size = struct.unpack(f"{order}4sI", reader.read(8))
         if name == b"data":
             sizes = dict(chunks).get(b"ds64")
             return chunks, struct.unpack_from("<Q", sizes, 8)[0] if sizes else size
-        if cursor.position + size > limit:
-            raise InputError(f"{cursor.name} is a damaged WAV file: no samples begin in its first 16 MB")
-        chunks.append((name, cursor.read(size + size % 2)[:size]))
+        if reader.position + size > limit:
+            raise InputError(f"{reader.name} is a damaged WAV file: no samples begin in its first 16 MB")
+        chunks.append((name, reader.read(size + size % 2)[:size]))
 
 
-def _skip_tail(cursor: Cursor, end: int) -> None:
+def _skip_tail(reader: ByteReader, end: int) -> None:
     """Pass the chunks after the samples. Many files overstate their size, so it is no fault if they end."""
-    if (name := cursor.peek(4 if cursor.position + 8 < end else 0)) and name not in Wav.starts:
+    if (name := reader.peek(4 if reader.position + 8 < end else 0)) and name not in Wav.starts:
         message = "%s: the metadata after its samples (%s) is left out"
-        logging.getLogger("streamfilt").warning(message, cursor.name, repr(name)[1:])
-        while cursor.position < end and cursor.peek(1):
-            cursor.read(min(cursor.held, end - cursor.position))
+        logging.getLogger("streamfilt").warning(message, reader.name, repr(name)[1:])
+        while reader.position < end and reader.peek(1):
+            reader.read(min(reader.held, end - reader.position))
 
 
 def _decode(
-    cursor: Cursor, options: "Read", coding: _Coding, chunks: list[tuple[bytes, bytes]], size: int | None
+    reader: ByteReader, options: "Read", coding: _Coding, chunks: list[tuple[bytes, bytes]], size: int | None
 ) -> Iterator[StreamInfo | Block]:
     rows = None if size is None else size // coding.row_bytes
     yield StreamInfo(
@@ -161,14 +161,14 @@ def _decode(
         origin={"format": "wav", "rate": True, "wav": {"order": coding.order, "chunks": chunks}},
     )
     start = 0
-    for piece in cursor.pieces(rows, coding.row_bytes):
+    for piece in reader.pieces(rows, coding.row_bytes):
         yield (block := Block(start, coding.unpack(piece)))
         start = block.stop
-    cursor.read(cursor.held if size is None else size % coding.row_bytes)
+    reader.read(reader.held if size is None else size % coding.row_bytes)
 
 
 def _decompress(
-    cursor: Cursor, options: "Read", coding: _Coding, header: bytes, size: int | None
+    reader: ByteReader, options: "Read", coding: _Coding, header: bytes, size: int | None
 ) -> Iterator[StreamInfo | Block]:
     """Every compressed encoding holds 16 bits or fewer."""
     soundfile = import_extra("soundfile", "audio")
@@ -178,7 +178,7 @@ def _decompress(
     )
     with scratch_file() as file:
         file.write(header)
-        file.writelines(cursor.pieces(size))
+        file.writelines(reader.pieces(size))
         file.seek(0)
         try:
             with soundfile.SoundFile(file) as sound:
@@ -188,7 +188,7 @@ def _decompress(
                     start += len(rows)
         except soundfile.SoundFileError:
             raise InputError(
-                f"{cursor.name} has the WAV encoding {coding.tag}, which cannot be read"
+                f"{reader.name} has the WAV encoding {coding.tag}, which cannot be read"
             ) from None
 
 

@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo
-from streamfilt_nodes.io.formats.byte_reader import Cursor, InOrderFormat
+from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
 from streamfilt_nodes.io.formats.pictures import pixels as pictures
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.formats.stored_type import Narrowing
@@ -26,20 +26,20 @@ class Pgm(InOrderFormat):
     title = "a PGM or PPM picture"
     starts = (b"P2", b"P3", b"P5", b"P6")
 
-    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
-        start = cursor.read(2)
-        width, height, top = (_read_number(cursor) for _ in range(3))
+    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+        start = reader.read(2)
+        width, height, top = (_read_number(reader) for _ in range(3))
         shape = (height, width, 3 if start in (b"P3", b"P6") else 1)
-        pictures.check_size(cursor.name, *shape)
+        pictures.check_size(reader.name, *shape)
         if not 0 < top < 1 << 16:
-            raise InputError(f"{cursor.name} gives {top} as its highest value, which must be 1 to 65535")
+            raise InputError(f"{reader.name} gives {top} as its highest value, which must be 1 to 65535")
         dtype: np.dtype[Any] = np.dtype("u1" if top < 256 else "u2")
         limits = (0, top) if top < np.iinfo(dtype).max else None
         yield (info := pictures.picture_info(options.kind, shape, dtype, {"format": "pgm"}, limits))
         if start in (b"P2", b"P3"):
-            strips = _text_lines(cursor, height, info.width, dtype)
+            strips = _text_lines(reader, height, info.width, dtype)
         else:
-            pieces = cursor.pieces(height, info.width * dtype.itemsize)
+            pieces = reader.pieces(height, info.width * dtype.itemsize)
             strips = (np.frombuffer(piece, dtype.newbyteorder(">")) for piece in pieces)
         yield from pictures.picture_blocks(info, (strip.reshape(-1, *shape[1:]) for strip in strips))
 
@@ -47,37 +47,37 @@ class Pgm(InOrderFormat):
         return _PgmEncoder(info, options.path)
 
 
-def _read_number(cursor: Cursor) -> int:
+def _read_number(reader: ByteReader) -> int:
     """The next number, past spaces and comments. The one space after it is taken too."""
     digits = b""
     while len(digits) <= _MAX_DIGITS:
-        byte = b" " if digits and not cursor.peek(1) else cursor.read(1)
+        byte = b" " if digits and not reader.peek(1) else reader.read(1)
         if byte == b"#":
             while byte not in b"\r\n":
-                byte = cursor.read(1)
+                byte = reader.read(1)
         if byte.isdigit():
             digits += byte
         elif not byte.isspace():
             break
         elif digits:
             return int(digits)
-    raise InputError(f"{cursor.name} is a damaged PGM picture: a number is due at byte {cursor.position:,}")
+    raise InputError(f"{reader.name} is a damaged PGM picture: a number is due at byte {reader.position:,}")
 
 
-def _text_lines(cursor: Cursor, height: int, width: int, dtype: np.dtype[Any]) -> Iterator[Array]:
+def _text_lines(reader: ByteReader, height: int, width: int, dtype: np.dtype[Any]) -> Iterator[Array]:
     values: list[int] = []
     while height:
         # A run of plain numbers is taken at once; a comment or the last digits held go the slow way.
-        run = _NUMBERS.match(cursor.peek(min(cursor.held, _TEXT_BYTES)))
+        run = _NUMBERS.match(reader.peek(min(reader.held, _TEXT_BYTES)))
         words = run[0].split() if run else []
         if run and 0 < len(words) <= height * width - len(values) and max(map(len, words)) <= _MAX_DIGITS:
             values += map(int, words)
-            cursor.read(run.end())
+            reader.read(run.end())
         else:
-            values.append(_read_number(cursor))
+            values.append(_read_number(reader))
         if lines := len(values) // width:
             if max(values) > np.iinfo(dtype).max:
-                raise InputError(f"{cursor.name} holds {max(values)}, above the highest value in its header")
+                raise InputError(f"{reader.name} holds {max(values)}, above the highest value in its header")
             yield np.array(values[: lines * width], dtype)
             values, height = values[lines * width :], height - lines
 

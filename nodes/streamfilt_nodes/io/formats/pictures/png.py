@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo
-from streamfilt_nodes.io.formats.byte_reader import Cursor, InOrderFormat
+from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
 from streamfilt_nodes.io.formats.pictures import pixels as pictures
 from streamfilt_nodes.io.formats.pictures.png_lines import Layout, LineReader, compress
 from streamfilt_nodes.io.formats.spool import Spool
@@ -37,29 +37,29 @@ class Png(InOrderFormat):
     title = "a PNG picture"
     starts = (_SIGNATURE,)
 
-    def decode_one(self, cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
         try:
-            yield from _decode(cursor, options)
+            yield from _decode(reader, options)
         except InputError:
             raise
         except (ValueError, struct.error, zlib.error) as error:
-            raise InputError(f"{cursor.name} is a damaged PNG picture: {error}") from None
+            raise InputError(f"{reader.name} is a damaged PNG picture: {error}") from None
 
     def encoder(self, info: StreamInfo, options: "Write") -> pictures.PictureEncoder:
         return _PngEncoder(info, options)
 
 
-def _decode(cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
-    cursor.read(len(_SIGNATURE))
-    chunks = _read_metadata(cursor)
+def _decode(reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    reader.read(len(_SIGNATURE))
+    chunks = _read_metadata(reader)
     named = dict(chunks)
     width, height, depth, colour, _, _, interlaced = _HEADER.unpack(named.get(b"IHDR", b""))
     if colour not in _SAMPLES or depth not in _DEPTHS.get(colour, (8, 16)):
         raise ValueError(f"colour type {colour} does not come at {depth} bits")
     layout = Layout(width, _SAMPLES[colour], depth)
-    pictures.check_size(cursor.name, height, width, layout.samples)
+    pictures.check_size(reader.name, height, width, layout.samples)
     if interlaced:
-        pictures.check_piece(cursor.name, height * width * layout.pixel_bytes)
+        pictures.check_piece(reader.name, height * width * layout.pixel_bytes)
 
     palette = _palette(named) if colour == _PALETTE else None
     samples = layout.samples if palette is None else palette.shape[1]
@@ -73,54 +73,54 @@ def _decode(cursor: Cursor, options: "Read") -> Iterator[StreamInfo | Block]:
     yield (info := pictures.picture_info(options.kind, (height, width, samples), dtype, origin, limits))
 
     if b"acTL" in named:
-        logging.getLogger("streamfilt").warning("%s is animated; only its first picture is read", cursor.name)
-    reader = LineReader(pieces := _image_data(cursor))
-    strips = reader.interlaced(layout, height) if interlaced else reader.strips(layout, height)
+        logging.getLogger("streamfilt").warning("%s is animated; only its first picture is read", reader.name)
+    lines = LineReader(pieces := _image_data(reader))
+    strips = lines.interlaced(layout, height) if interlaced else lines.strips(layout, height)
     yield from pictures.picture_blocks(info, (s if palette is None else palette[s[..., 0]] for s in strips))
     for _ in pieces:
         pass
 
 
-def _read_metadata(cursor: Cursor) -> list[tuple[bytes, bytes]]:
+def _read_metadata(reader: ByteReader) -> list[tuple[bytes, bytes]]:
     """The name and content of each chunk ahead of the pixels."""
     chunks: list[tuple[bytes, bytes]] = []
-    limit = cursor.position + _MAX_METADATA_BYTES
+    limit = reader.position + _MAX_METADATA_BYTES
     while True:
-        name, size = _read_head(cursor, peek=True)
+        name, size = _read_head(reader, peek=True)
         if name in (b"IDAT", b"IEND"):
             return chunks
-        if cursor.position + size > limit:
+        if reader.position + size > limit:
             raise ValueError(f"it has over {_MAX_METADATA_BYTES:,} bytes of metadata")
-        chunks.append((name, b"".join(_content(cursor))))
+        chunks.append((name, b"".join(_content(reader))))
 
 
-def _image_data(cursor: Cursor) -> Iterator[bytes]:
-    """The compressed stream. Using it up brings the cursor to the picture's end."""
+def _image_data(reader: ByteReader) -> Iterator[bytes]:
+    """The compressed stream. Using it up brings the reader to the picture's end."""
     name = b""
     while name != b"IEND":
-        name, _ = _read_head(cursor, peek=True)
-        yield from (piece for piece in _content(cursor) if name == b"IDAT")
+        name, _ = _read_head(reader, peek=True)
+        yield from (piece for piece in _content(reader) if name == b"IDAT")
 
 
-def _read_head(cursor: Cursor, peek: bool = False) -> tuple[bytes, int]:
-    head = (cursor.peek if peek else cursor.read)(_CHUNK_HEAD.size)
+def _read_head(reader: ByteReader, peek: bool = False) -> tuple[bytes, int]:
+    head = (reader.peek if peek else reader.read)(_CHUNK_HEAD.size)
     if len(head) < _CHUNK_HEAD.size:
-        raise cursor.truncated()
+        raise reader.truncated()
     size, name = _CHUNK_HEAD.unpack(head)
     if not name.isalpha():
-        raise ValueError(f"no chunk begins at byte {cursor.position:,}")
+        raise ValueError(f"no chunk begins at byte {reader.position:,}")
     return name, size
 
 
-def _content(cursor: Cursor) -> Iterator[bytes]:
-    at = cursor.position
-    name, size = _read_head(cursor)
+def _content(reader: ByteReader) -> Iterator[bytes]:
+    at = reader.position
+    name, size = _read_head(reader)
     checksum = zlib.crc32(name)
-    for piece in cursor.pieces(size):
+    for piece in reader.pieces(size):
         checksum = zlib.crc32(piece, checksum)
         yield piece
     # A lower-case name marks a chunk that the pixels do not depend on.
-    if cursor.read(4) != checksum.to_bytes(4) and name[:1].isupper():
+    if reader.read(4) != checksum.to_bytes(4) and name[:1].isupper():
         raise ValueError(f"the chunk at byte {at:,} fails its checksum")
 
 

@@ -14,7 +14,7 @@ from streamfilt_nodes.io.formats.tables.influx.protocol import Field, Point, par
 from streamfilt_nodes.io.formats.tables.text.breaks import Gaps, time_gap
 from streamfilt_nodes.io.formats.tables.text.columns import names_a_code
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, excerpt
-from streamfilt_nodes.io.formats.tables.text.numbers import Habits, Spelling
+from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_event
 from streamfilt_nodes.io.formats.tables.text.times import epoch_ticks
 from streamfilt_nodes.io.transports.base import Lost
@@ -56,7 +56,8 @@ class PointReader:
         )
         self._lines, self._wanted = lines, options.columns
         self._spelling = Spelling(".", options.missing, None)
-        self._habits, self._gaps = Habits(self._spelling, 1, MAX_SERIES), Gaps(options.time_gap, MAX_SERIES)
+        self._styles = NumberStyles(self._spelling, 1, MAX_SERIES)
+        self._gaps = Gaps(options.time_gap, MAX_SERIES)
         self._series: dict[tuple[bytes, bytes], _Series] = {}
         self._names: set[str] = set()
         self._full = False
@@ -152,7 +153,7 @@ class PointReader:
         values, styles = self._spelling.parse(
             b"".join(parts), span + (records.bounds[:-1] + lead)[:, None, None]
         )
-        self._habits.apply(values, styles, series)
+        self._styles.apply(values, styles, series)
         restarts = self._gaps.among(np.array(steps), series)
         for row in np.flatnonzero(restarts).tolist():
             events.append(time_gap(self._row + row, steps[row], series=unescape(owners[row].name)))

@@ -11,7 +11,7 @@ from streamfilt_nodes.io.formats.base import BLOCK_BYTES
 from streamfilt_nodes.io.formats.tables.parquet.batches import arrow, carrying, parquet, serialized
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, Roles, assign_roles, unique_names
-from streamfilt_nodes.io.formats.tables.text.numbers import Habits, Spelling, spans_of
+from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling, spans_of
 
 if TYPE_CHECKING:
     from streamfilt_nodes.io.sources.read import Read
@@ -66,10 +66,10 @@ def read_parquet(file: IO[bytes], options: "Read", place: str) -> Iterator[Strea
         origin=origin,
     )
     yield info
-    breaks, habits = Breaks(options.time_gap), Habits(spelling, info.width)
+    breaks, styles = Breaks(options.time_gap), NumberStyles(spelling, info.width)
     for batch in filter(len, itertools.chain([first], batches)):
         values = np.stack([_floats(batch.column(k)) for k in roles.filtered], axis=1)
-        habits.apply(values, None)
+        styles.apply(values, None)
         data = values.astype(info.dtype, copy=False)
         extras, steps = carrying(batch) | {"parquet.values": data}, None
         if roles.clock:

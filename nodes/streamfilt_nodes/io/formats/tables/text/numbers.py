@@ -95,7 +95,7 @@ class Spelling:
         return values.reshape(spans.shape[:-1]), styles.reshape(*spans.shape[:-1], 4)
 
 
-class Habits:
+class NumberStyles:
     """What the values of each series and column have been like: how low they go, and how they are typed."""
 
     def __init__(self, spelling: Spelling, width: int, series: int = 1) -> None:

@@ -26,7 +26,7 @@ from streamfilt_nodes.io.formats.gaps import gap
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, assign_roles
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines, excerpt
-from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, Habits, as_array, is_unreadable
+from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, NumberStyles, as_array, is_unreadable
 from streamfilt_nodes.io.transports.base import Lost
 
 if TYPE_CHECKING:
@@ -104,8 +104,8 @@ class RecordReader(ABC):
             origin=origin | lines.describe() | roles.describe(columns),
         )
         self._breaks = Breaks(options.time_gap)
-        self._habits = Habits(self._spelling, len(filtered))
-        self._habits.preview(list(zip(*(column.cells for column in filtered), strict=True)))
+        self._styles = NumberStyles(self._spelling, len(filtered))
+        self._styles.preview(list(zip(*(column.cells for column in filtered), strict=True)))
         # A column that begins empty may turn out to hold remarks, and they are no fault.
         self._numeric = np.array([column.kind is not Cell.MISSING for column in filtered])
         self._header_lines = set(origin["preamble"].splitlines())
@@ -152,7 +152,7 @@ class RecordReader(ABC):
         rows, values, styles = batch.rows[good], values[good], styles[good]
         records, leads = self._records(batch.text, rows, self._report(batch))
         if len(rows):
-            self._habits.apply(values, styles)
+            self._styles.apply(values, styles)
             spans = np.maximum(spans[good] - rows[:, :1, None], 0)
             extras, steps = Typed(records, leads, spans, values, styles).extras(), None
             if clock:
