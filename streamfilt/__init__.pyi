@@ -3,7 +3,7 @@ from .errors import GraphError, InputError, RunError, StreamfiltError
 from .graph.model import Graph
 from .runtime.run import run, run_async
 from .runtime.statistics import Summary
-from .stream import LINE, MISSING, REPAIRED, SPIKE, Event
+from .stream import LINE, MISSING, REPAIRED, SPIKE, SUSPECT, Event
 
 __version__: str
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "MISSING",
     "REPAIRED",
     "SPIKE",
+    "SUSPECT",
     "Event",
     "Graph",
     "GraphError",

@@ -12,9 +12,8 @@ from streamfilt.node import Processor
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.registry import node_class
 from streamfilt.stream import (
-    DAMAGED,
+    FLAG_NAMES,
     MISSING,
-    REPAIRED,
     Array,
     Block,
     Event,
@@ -45,7 +44,7 @@ class Result:
 
     @cached_property
     def flags(self) -> Flags:
-        """`SPIKE`, `LINE`, `MISSING` and `REPAIRED`, for each value."""
+        """`SPIKE`, `LINE`, `MISSING`, `REPAIRED` and `SUSPECT`, for each value."""
         return self._block.all_flags().reshape(self.data.shape)
 
     @property
@@ -227,7 +226,7 @@ def _as_flags(flags: ArrayLike, shape: tuple[int, ...]) -> Flags:
     if given.shape != shape:
         raise InputError(f"flags have the shape {given.shape}, but the data has {shape}")
     if given.dtype.kind not in "biu" or (
-        given.size and not 0 <= given.min() <= given.max() <= DAMAGED | REPAIRED
+        given.size and not 0 <= given.min() <= given.max() <= sum(FLAG_NAMES.values())
     ):
-        raise InputError("flags are booleans, or integers made of SPIKE, LINE, MISSING and REPAIRED")
+        raise InputError("flags are booleans, or integers made of SPIKE, LINE, MISSING, REPAIRED and SUSPECT")
     return given.astype(np.uint8, order="C")

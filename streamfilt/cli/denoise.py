@@ -24,7 +24,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="OUT", help="A file, a folder, a URL, or - for standard output."
     )
     parser.add_argument(
-        "--flags", metavar="FILE", help="Write each value's flags: 1 spike, 2 line, 4 missing, 8 repaired."
+        "--flags",
+        metavar="FILE",
+        help="Write each value's flags: 1 spike, 2 line, 4 missing, 8 repaired, 16 suspect.",
     )
     parser.add_argument("--qartod", action="store_true", help="Write --flags as QARTOD codes instead.")
     parser.add_argument("--events", metavar="FILE", help="Write what was found, as JSON lines.")

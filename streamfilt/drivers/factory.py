@@ -22,5 +22,7 @@ def open_driver(node: Processor, info: StreamInfo, name: str, changes: Sequence[
     if info.interleaved:
         return SeriesDriver(node, info, name)
     return (
-        BandDriver(node, info, name, changes) if info.bands > 1 else WindowDriver(node, info, name, changes)
+        BandDriver(node, info, name, changes)
+        if info.bands > 1 and node.by_band
+        else WindowDriver(node, info, name, changes)
     )

@@ -25,6 +25,7 @@ from streamfilt.stream import (
     MISSING,
     REPAIRED,
     SPIKE,
+    SUSPECT,
     Array,
     Block,
     Event,
@@ -36,6 +37,7 @@ from streamfilt.stream import (
     to_native,
     to_type,
 )
+from streamfilt.stream import FLAG_NAMES as FLAG_NAMES
 from streamfilt.stream.extras import Text
 from streamfilt.stream.packing import pack, unpack
 
@@ -45,6 +47,7 @@ __all__ = [
     "MISSING",
     "REPAIRED",
     "SPIKE",
+    "SUSPECT",
     "Array",
     "Block",
     "Composite",

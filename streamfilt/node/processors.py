@@ -79,6 +79,8 @@ class WindowNode(Processor):
     """
 
     sets_flags: ClassVar[bool] = False
+    by_band: ClassVar[bool] = True
+    """If false, the node gets colour lines whole, with their bands interleaved."""
 
     def size(self) -> int:
         """Rows in a centred window: the `window` parameter, if there is one."""
@@ -133,7 +135,7 @@ class Detector(WindowNode):
 
     @abstractmethod
     def detect(self, rows: Window, flags: Flags) -> None:
-        """Add `SPIKE`, `LINE` or `MISSING` to `flags`, which holds the incoming flags of `rows.centre`."""
+        """Add `SPIKE`, `LINE`, `MISSING` or `SUSPECT` to `flags`, the incoming flags of `rows.centre`."""
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         """The driver passes the data on."""

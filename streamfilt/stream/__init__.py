@@ -1,19 +1,31 @@
 """What a stream is made of: one `StreamInfo`, then blocks of rows with their flags, extras and events."""
 
 from streamfilt.stream.blocks import END, Batch, Block, Event, Item, by_row, concatenate, flag_non_finite
-from streamfilt.stream.flags import DAMAGED, LINE, MISSING, REPAIRED, SPIKE, Flags, is_bad
+from streamfilt.stream.flags import (
+    DAMAGED,
+    FLAG_NAMES,
+    LINE,
+    MISSING,
+    REPAIRED,
+    SPIKE,
+    SUSPECT,
+    Flags,
+    is_bad,
+)
 from streamfilt.stream.info import KINDS, Kind, StreamInfo
 from streamfilt.stream.values import NATIVE_TYPES, Array, all_finite, native_type, to_native, to_type
 
 __all__ = [
     "DAMAGED",
     "END",
+    "FLAG_NAMES",
     "KINDS",
     "LINE",
     "MISSING",
     "NATIVE_TYPES",
     "REPAIRED",
     "SPIKE",
+    "SUSPECT",
     "Array",
     "Batch",
     "Block",

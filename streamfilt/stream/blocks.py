@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamfilt.stream.extras import Extras, concatenate_extras, cut_extras
-from streamfilt.stream.flags import DAMAGED, MISSING, Flags
+from streamfilt.stream.flags import MISSING, REPAIRED, Flags
 from streamfilt.stream.info import StreamInfo
 from streamfilt.stream.values import Array, all_finite
 
@@ -119,5 +119,7 @@ def flag_non_finite(block: Block) -> Block:
     """The block with NaN and ±inf flagged `MISSING`. Every row passes here on its way into the engine."""
     if all_finite(block.data):
         return block
-    flags = np.where(np.isfinite(block.data), block.all_flags(), block.all_flags() & DAMAGED | MISSING)
+    flags = np.where(
+        np.isfinite(block.data), block.all_flags(), block.all_flags() & ~np.uint8(REPAIRED) | MISSING
+    )
     return Block(block.start, block.data, flags, block.extras, block.events, block.ends)

@@ -7,6 +7,7 @@ from streamfilt.node import (
     LINE,
     MISSING,
     SPIKE,
+    SUSPECT,
     Array,
     Block,
     Context,
@@ -19,14 +20,14 @@ from streamfilt.node import (
 from streamfilt_nodes.windows.ranges import value_range
 
 _GUTTER = 8
-_COLOURS = {SPIKE: (255, 200, 40), LINE: (60, 170, 255), MISSING: (200, 120, 255)}
+_COLOURS = {SUSPECT: (90, 220, 150), SPIKE: (255, 200, 40), LINE: (60, 170, 255), MISSING: (200, 120, 255)}
 
 
 class SideBySide(RowNode):
     """Make colour lines that show the input `before`, the flags, and the input `after`, left to right.
 
-    In the middle panel spikes are yellow, damaged lines blue and missing values violet. Damage that was
-    left unrepaired is darker.
+    In the middle panel spikes are yellow, damaged lines blue, missing values violet and suspect ones green.
+    Damage that was left unrepaired is darker.
     """
 
     kinds = ("lines",)

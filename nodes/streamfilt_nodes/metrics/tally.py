@@ -2,14 +2,19 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.node import LINE, MISSING, REPAIRED, SPIKE, Block, Context, State, StreamInfo, is_bad
+from streamfilt.node import (
+    FLAG_NAMES,
+    Block,
+    Context,
+    State,
+    StreamInfo,
+    is_bad,
+)
 from streamfilt_nodes.metrics.base import Score
-
-_FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
 
 
 class Tally(Score):
-    """Count the flags: `spike`, `line`, `missing`, `repaired`, and damage `left` unrepaired.
+    """Count the flags: `spike`, `line`, `missing`, `repaired`, `suspect`, and damage `left` unrepaired.
 
     Each count is a list, with one entry for each of the `channels` of samples, and one for lines.
     `values` is how many values each entry covers.
@@ -17,7 +22,7 @@ class Tally(Score):
 
     def start(self, info: StreamInfo) -> State:
         entries = info.width if info.kind == "samples" else 1
-        return {"values": 0, "counts": {name: np.zeros(entries, np.int64) for name in [*_FLAGS, "left"]}}
+        return {"values": 0, "counts": {name: np.zeros(entries, np.int64) for name in [*FLAG_NAMES, "left"]}}
 
     def count(self, block: Block, rows: slice, run: Context) -> None:
         counts = run.state["counts"]
@@ -28,7 +33,7 @@ class Tally(Score):
         flags = block.flags[rows].ravel()
         places, entries = np.flatnonzero(flags.astype(bool)), len(counts["left"])
         flags, entry = flags[places], places % entries
-        for name, flag in _FLAGS.items():
+        for name, flag in FLAG_NAMES.items():
             counts[name] += np.bincount(entry[flags & flag > 0], minlength=entries)
         counts["left"] += np.bincount(entry[is_bad(flags)], minlength=entries)
 

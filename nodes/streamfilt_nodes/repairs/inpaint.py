@@ -39,5 +39,5 @@ class Inpaint(_ScanNode, Repairer):
             self.max_gap,
         )
         if filled is not out:
-            repaired = flags >= REPAIRED
+            repaired = flags & REPAIRED > 0
             out[repaired] = to_type(filled[repaired], out.dtype)

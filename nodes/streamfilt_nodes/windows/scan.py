@@ -10,7 +10,18 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from streamfilt.node import Array, Flags, Kind, Reach, StreamInfo, Window, WindowNode, param
+from streamfilt.node import (
+    DAMAGED,
+    REPAIRED,
+    Array,
+    Flags,
+    Kind,
+    Reach,
+    StreamInfo,
+    Window,
+    WindowNode,
+    param,
+)
 from streamfilt_nodes.kernels.compile.stencil import MARGIN
 from streamfilt_nodes.kernels.lines.planes import SHORTEST_RUN, Facts, Strip
 
@@ -81,9 +92,8 @@ def scan(rows: Window, kernel: Callable[..., None], *arguments: Any) -> None:
     """Call a kernel with the state's `planes` and the rows that it has not met. See `kernels.planes`."""
     met = rows.after if rows.offset else 0
     new, height = slice(rows.before + met, None), rows.offset + rows.real.stop - rows.before
-    strip = Strip(
-        for_kernels(rows.data[new]), rows.flags[new], rows.offset + met, rows.offset, rows.after, height
-    )
+    flags = rows.flags[new] & np.uint8(DAMAGED | REPAIRED)
+    strip = Strip(for_kernels(rows.data[new]), flags, rows.offset + met, rows.offset, rows.after, height)
     kernel(rows.state["planes"], strip, *arguments)
 
 

@@ -12,11 +12,10 @@ from streamfilt.monitor.report import close_ups, overview
 from streamfilt.node import RowNode
 from streamfilt.node.window import Context, State
 from streamfilt.runtime.statistics import Summary
-from streamfilt.stream import LINE, MISSING, REPAIRED, SPIKE, Array, Block, StreamInfo, is_bad
+from streamfilt.stream import FLAG_NAMES, Array, Block, StreamInfo, is_bad
 
 MAX_SURVEYS = 4
 _LOSSY_QUEUE = Queue(size=1024, policy="drop_oldest")
-_FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Survey(RowNode):
         entries = info.width if info.kind == "samples" else info.bands
         return {
             "rows": 0,
-            "counts": {name: np.zeros(entries, np.int64) for name in (*_FLAGS, "left", "changed")},
+            "counts": {name: np.zeros(entries, np.int64) for name in (*FLAG_NAMES, "left", "changed")},
             "overview": {"step": 1},
             "close_ups": [],
             "tail": None,
@@ -81,7 +80,7 @@ def _count(counts: dict[str, Array], block: Block, changed: Array) -> None:
     if block.flags is not None:
         places = np.flatnonzero(block.flags != 0)
         flags = block.flags.ravel()[places]
-        found |= {name: places[flags & flag > 0] for name, flag in _FLAGS.items()}
+        found |= {name: places[flags & flag > 0] for name, flag in FLAG_NAMES.items()}
         found["left"] = places[is_bad(flags)]
     for name, places in found.items():
         counts[name] += np.bincount(places % entries, minlength=entries)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from streamfilt.node import MISSING, Block, Flags, InputError, OutputPath, StreamInfo, Writer, param
+from streamfilt.node import MISSING, SUSPECT, Block, Flags, InputError, OutputPath, StreamInfo, Writer, param
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format, suffix_of
 from streamfilt_nodes.io.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
@@ -43,7 +43,7 @@ class Write(Output, TextWriteOptions, FeedWriteOptions):
     format: Annotated[FormatName | None, param("Null goes by the suffix, then by the input's format.")] = None
     content: Annotated[
         Literal["data", "flags", "qartod"],
-        param("Write the values, their flags, or QARTOD codes: 1 good, 4 fail, 9 missing."),
+        param("Write the values, their flags, or QARTOD codes: 1 good, 3 suspect, 4 fail, 9 missing."),
     ] = "data"
 
     def probe(self) -> None:
@@ -110,4 +110,6 @@ class _Folder(FolderWriter):
 
 def _qartod(flags: Flags) -> Flags:
     """QARTOD codes. They describe the original value, so a repair does not change them."""
-    return np.select([flags & MISSING > 0, flags > 0], [9, 4], 1).astype(np.uint8)
+    return np.select([flags & MISSING > 0, flags & ~np.uint8(SUSPECT) > 0, flags > 0], [9, 4, 3], 1).astype(
+        np.uint8
+    )

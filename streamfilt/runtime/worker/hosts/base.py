@@ -12,9 +12,8 @@ from streamfilt.graph.plan import Step
 from streamfilt.node.window import State
 from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
 from streamfilt.runtime.worker.samplers import Sampler
-from streamfilt.stream import END, LINE, MISSING, REPAIRED, SPIKE, Batch, Block, Event, Flags
+from streamfilt.stream import END, FLAG_NAMES, Batch, Block, Event, Flags
 
-_FLAGS = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED}
 _SAVED = ("info", "rows", "event_counts", "metrics", "flag_counts")
 
 
@@ -60,7 +59,8 @@ class Host:
     def _count_flags(self, flags: Flags) -> None:
         counts = self.statistics.flag_counts
         self.statistics.flag_counts = {
-            name: counts.get(name, 0) + int(np.count_nonzero(flags & flag)) for name, flag in _FLAGS.items()
+            name: counts.get(name, 0) + int(np.count_nonzero(flags & flag))
+            for name, flag in FLAG_NAMES.items()
         }
 
     def snapshot(self) -> NodeStatistics:
