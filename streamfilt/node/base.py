@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -31,6 +32,12 @@ class Node(BaseModel):
     optional_inputs: ClassVar[tuple[str, ...]] = ()
     positional: ClassVar[tuple[str, ...]] = ()
     """The parameters that Python may give without their names, in order."""
+
+    former_defaults: ClassVar[Mapping[str, Any]] = {}
+    """For a parameter added since a release, the value that does what that release did.
+
+    A stream whose stored plan lacks the parameter goes on with this value.
+    """
 
     if not TYPE_CHECKING:  # Type checkers derive a precise signature from the parameters.
 

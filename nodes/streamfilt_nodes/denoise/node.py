@@ -11,6 +11,8 @@ class Denoise(Composite):
     or `destripe` is set, a value that is not flagged comes out bit for bit.
     """
 
+    former_defaults = {"recipe": 1}  # noqa: RUF012
+
     smooth: Annotated[bool, param("Also reduce Gaussian noise, which changes every value.")] = False
     destripe: Annotated[
         bool,
@@ -36,6 +38,12 @@ class Denoise(Composite):
             le=1024,
         ),
     ] = 16
+    recipe: Annotated[
+        int,
+        param(
+            "Which nodes to use: 1 is the first release's choice, for streams that began with it.", ge=1, le=2
+        ),
+    ] = 2
 
     def graph(self, kind: Kind) -> Graph:
         # Each kind imports only its own kernels.
@@ -44,9 +52,9 @@ class Denoise(Composite):
                 raise InputError(
                     "destripe is for lines, not samples; if this is a picture, set its kind to lines"
                 )
-            from streamfilt_nodes.denoise.samples import samples_graph
+            from streamfilt_nodes.denoise.first.samples import samples_graph
 
             return samples_graph(self)
-        from streamfilt_nodes.denoise.lines import lines_graph
+        from streamfilt_nodes.denoise.first.lines import lines_graph
 
         return lines_graph(self)
