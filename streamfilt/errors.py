@@ -30,6 +30,14 @@ class RunError(StreamfiltError):
     """A node or a worker failed while the graph was running."""
 
 
+def node_failure(name: str, error: Exception) -> StreamfiltError:
+    """An error that a node raised or caused, with the node's name."""
+    if isinstance(error, InputError):
+        return InputError(f"node '{name}': {error}")
+    cause = error if isinstance(error, StreamfiltError) else f"{type(error).__name__}: {error}"
+    return RunError(f"node '{name}' failed: {cause}")
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or a short list of them."""
     choices = sorted(known)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import DTypeLike
 
+from streamfilt.errors import RunError
 from streamfilt.node import Detector, Processor, Repairer, WindowNode
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.stream import (
@@ -29,6 +30,9 @@ from streamfilt.warm_up import damaged_stream
 
 __all__ = ["check_node"]
 
+_RATE = 1000.0
+_BATCH = 3  # blocks
+
 
 def check_node(
     node: Processor, *, kinds: Iterable[Kind] | None = None, dtypes: Iterable[DTypeLike] = NATIVE_TYPES
@@ -36,6 +40,7 @@ def check_node(
     """Raise `AssertionError`, saying what is wrong, unless `node` keeps the engine's promises.
 
     - Any cutting of the stream into blocks, with blocks of 0 and 1 rows, gives identical bits and events.
+    - What it returns has the type, the width and the rows that it declares.
     - Rows leave after exactly the declared look-ahead, and depend on no later row.
     - State is plain data, and a stream goes on unchanged after it is saved and restored.
     - The input is not written to, and extras stay with their rows.
@@ -44,12 +49,13 @@ def check_node(
     - A detector changes no data, and a repairer only values that it marks as repaired.
     """
     for kind, dtype in itertools.product(kinds or node.kinds, dtypes):
-        trial = _Trial(node, StreamInfo(kind, np.dtype(dtype), 3 if kind == "samples" else 45))
-        for check in (_cuts, _look_ahead, _saving, _roles, _missing_values, _small_streams):
-            try:
+        info = StreamInfo(kind, np.dtype(dtype), 3 if kind == "samples" else 45, rate=_RATE, clock="elapsed")
+        try:
+            trial = _Trial(node, info)
+            for check in (_cuts, _look_ahead, _saving, _roles, _missing_values, _small_streams):
                 check(trial)
-            except AssertionError as error:
-                raise AssertionError(f"{node!r} on {trial.info}: {error}") from None
+        except AssertionError as error:
+            raise AssertionError(f"{node!r} on {info}: {error}") from None
 
 
 @dataclass
@@ -68,21 +74,27 @@ class _Trial:
     def open(self, info: StreamInfo | None = None) -> Pipeline:
         return Pipeline(self.node, dict.fromkeys(self.ports, info or self.info))
 
-    def push(self, pipeline: Pipeline, block: Block, last: bool = False) -> list[Block]:
-        before = pack(block)
-        mirrored = replace(block, data=block.data[:, ::-1].copy(), flags=block.all_flags()[:, ::-1].copy())
-        ready = pipeline.push(
-            {port: block if port == self.ports[0] else mirrored for port in self.ports}, last
-        )
-        _require(pack(block) == before, "it wrote to its input")
+    def push(self, pipeline: Pipeline, blocks: list[Block], last: bool = False) -> list[Block]:
+        """As a worker does: several blocks at a call, and what leaves must be fit for a link."""
+        before = pack([replace(block, rate=None) for block in blocks])
+        mirrored = [
+            replace(block, data=block.data[:, ::-1].copy(), flags=block.all_flags()[:, ::-1].copy())
+            for block in blocks
+        ]
+        try:
+            ready = pipeline.push(dict.fromkeys(self.ports, mirrored) | {self.ports[0]: blocks}, last)
+            pack(ready)
+        except (RunError, TypeError) as error:
+            raise AssertionError(str(error)) from error
+        _require(pack([replace(block, rate=None) for block in blocks]) == before, "it wrote to its input")
         return ready
 
     def run(self, blocks: list[Block], info: StreamInfo | None = None) -> Block:
         pipeline = self.open(info)
-        ready = [out for block in blocks for out in self.push(pipeline, block)]
-        return concatenate(
-            ready + self.push(pipeline, Block.empty(blocks[-1].stop, info or self.info), last=True)
-        )
+        batches = (blocks[first : first + _BATCH] for first in range(0, len(blocks), _BATCH))
+        ready = [out for batch in batches for out in self.push(pipeline, batch)]
+        end = Block.empty(blocks[-1].stop, info or self.info)
+        return concatenate(ready + self.push(pipeline, [end], last=True))
 
 
 def _require(holds: object, otherwise: str) -> None:
@@ -129,10 +141,10 @@ def _look_ahead(trial: _Trial) -> None:
     """A row that leaves before later ones arrive, and is what it would have been, cannot depend on them."""
     pipeline, ready, sent, most_held = trial.open(), [], 0, 0
     for block in _cut(trial.input, itertools.repeat(1)):
-        ready += (out := trial.push(pipeline, block))
+        ready += (out := trial.push(pipeline, [block]))
         sent += sum(piece.rows for piece in out)
         most_held = max(most_held, block.stop - sent)
-    ready += trial.push(pipeline, Block.empty(trial.input.rows, trial.info), last=True)
+    ready += trial.push(pipeline, [Block.empty(trial.input.rows, trial.info)], last=True)
     _require_same(concatenate(ready), trial.expected, "row by row (does it read past its reach?)")
     _require(most_held <= trial.delay, f"it held {most_held} rows, but declares {trial.delay}")
 
@@ -140,14 +152,14 @@ def _look_ahead(trial: _Trial) -> None:
 def _saving(trial: _Trial) -> None:
     pipeline, ready = trial.open(), []
     for block in _cut(trial.input, itertools.cycle([1, trial.input.rows // 4])):
-        ready += trial.push(pipeline, block)
+        ready += trial.push(pipeline, [block])
         try:
             saved = pack(pipeline.save())
         except (TypeError, ValueError) as error:
             raise AssertionError(f"its state cannot be saved: {error}") from None
         pipeline = trial.open()
         pipeline.restore(unpack(saved))
-    ready += trial.push(pipeline, Block.empty(trial.input.rows, trial.info), last=True)
+    ready += trial.push(pipeline, [Block.empty(trial.input.rows, trial.info)], last=True)
     _require_same(concatenate(ready), trial.expected, "after saving and restoring")
 
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from streamfilt.drivers.factory import open_driver
+from streamfilt.drivers.outputs import describe
 from streamfilt.graph.plan import Step
 from streamfilt.node import Processor, WindowNode
-from streamfilt.stream import LINE, SPIKE, Block, StreamInfo, to_type
+from streamfilt.stream import LINE, SPIKE, TIME, Array, Block, StreamInfo, to_type
 
 _ROWS = 300
 _MOST_PIXELS = 64  # kernels are compiled for any width
@@ -20,7 +21,7 @@ def warm_up(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
     for step in steps:
         node = step.node
         if isinstance(node, Processor) and (info := infos.get(step.inputs[node.inputs[0]])):
-            infos[step.name] = node.describe(info)
+            infos[step.name] = describe(node, info)
             if isinstance(node, WindowNode):
                 _try_out(node, StreamInfo(info.kind, info.dtype, min(info.width, _MOST_PIXELS)))
 
@@ -28,7 +29,7 @@ def warm_up(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
 def _try_out(node: WindowNode, info: StreamInfo) -> None:
     damaged = damaged_stream(info, _ROWS)
     for flags in (None, damaged.flags):  # Rows with flags take another path.
-        open_driver(node, info, "warm-up").push(replace(damaged, flags=flags, ends=True))
+        open_driver(node, {node.inputs[0]: info}, "warm-up").push(replace(damaged, flags=flags, ends=True))
 
 
 def damaged_stream(info: StreamInfo, rows: int) -> Block:
@@ -45,5 +46,7 @@ def damaged_stream(info: StreamInfo, rows: int) -> Block:
     damage[11::23] = LINE
     values[damage > 0] = random.uniform(0, 255, np.count_nonzero(damage))
     flags = (damage * (row // 30 % 3 == 1)).astype(np.uint8)
-    extras = {"index": np.arange(rows), "truth": damage > 0}
+    extras: dict[str, Array] = {"index": np.arange(rows), "truth": damage > 0}
+    if info.clock:
+        extras[TIME] = (np.arange(rows) + random.uniform(0, 0.4, rows)) / (info.rate or 1)
     return Block(0, to_type(values, info.dtype), flags, extras)

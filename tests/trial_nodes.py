@@ -11,7 +11,7 @@ import numpy as np
 from streamfilt.node import Block, RowNode, Sink, Source, StreamInfo, Writer
 from streamfilt.stream import concatenate
 
-__all__ = ["Fail", "Gate", "GatedRamp", "Pid", "Ramp"]
+__all__ = ["Fail", "Gate", "GatedRamp", "Pid", "Ramp", "Scale"]
 
 
 class Ramp(Source):
@@ -114,3 +114,12 @@ class Collected(Writer):
     @property
     def whole(self):
         return concatenate(self.blocks)
+
+
+class Scale(RowNode):
+    """As in the page on writing nodes."""
+
+    factor: float = 2.0
+
+    def transform(self, block, run):
+        return block.with_data(block.data * self.factor)

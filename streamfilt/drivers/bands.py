@@ -13,11 +13,13 @@ from streamfilt.drivers.threads import Load, run_together
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
 from streamfilt.node.window import State
-from streamfilt.stream import Block, StreamInfo, by_row
+from streamfilt.stream import TIME, Block, StreamInfo, by_row
 
 
 class BandDriver(Driver):
     """Drives each band of colour lines as a stream of its own. Events and metrics say which band."""
+
+    node: WindowNode
 
     def __init__(self, node: WindowNode, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
         super().__init__(node, info, name)
@@ -49,7 +51,10 @@ class BandDriver(Driver):
         columns = np.s_[:, band :: len(self._bands)]
         flags = None if block.flags is None else np.ascontiguousarray(block.flags[columns])
         picked = replace(block, data=np.ascontiguousarray(block.data[columns]), flags=flags)
-        return self._bands[band].advance(picked if band == 0 else replace(picked, extras={}, events=()))
+        if band:  # The first band carries the rest.
+            timed = self.node.needs_time and TIME in block.extras
+            picked = replace(picked, extras={TIME: block.extras[TIME]} if timed else {}, events=())
+        return self._bands[band].advance(picked)
 
     def metrics(self) -> dict[str, Any]:
         bands = [driver.metrics() for driver in self._bands]
@@ -61,4 +66,4 @@ class BandDriver(Driver):
     def restore(self, saved: State) -> None:
         super().restore(saved)
         for driver, band in zip(self._bands, saved["bands"], strict=True):
-            driver.restore(band)
+            driver.restore(band | {"received": self.received})

@@ -5,25 +5,38 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamfilt.drivers.changes import Change, changed
+from streamfilt.drivers.outputs import Columns, describe
+from streamfilt.errors import InputError
 from streamfilt.node import Processor
 from streamfilt.node.window import State
-from streamfilt.stream import Block, Event, StreamInfo
+from streamfilt.stream import Block, Event, StreamInfo, stamp
 
 
 class Driver(ABC):
+    """Its caller gives it blocks with `feed` and then calls `end`, at the input that it has `wanted`."""
+
     def __init__(self, node: Processor, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
         """`changes` are in order of row. The caller may add more, for rows that have yet to leave."""
         self.node = node
         self.name = name
         self.input = info
-        self.output = node.describe(info)
+        self.output = describe(node, info)
+        self._columns = Columns(info, self.output)
         self.received = 0
         """Index of the row expected next."""
-        self._at_break = False
+        self._at_break = self._ended = False
         self._changes, self._applied = changes, 0
 
+    def wanted(self) -> str | None:
+        """The input to read next, or `None` once all have ended."""
+        return None if self._ended else self.node.inputs[0]
+
+    def feed(self, port: str, blocks: list[Block]) -> list[Block]:
+        """Take blocks at one input, and return those that are ready."""
+        return [out for block in blocks for out in self.push(block)]
+
     def push(self, block: Block) -> list[Block]:
-        """Take a block and return those that are ready."""
+        """Take a block of the main input."""
         ready = []
         if block.start != self.received:
             # The empty block tells joins downstream not to wait for the dropped rows.
@@ -32,15 +45,18 @@ class Driver(ABC):
         self.received = block.start + len(block.data)
         self._at_break = block.ends
         out = self.advance(block)
+        if out.events:
+            self._stamp(out)
         if len(out.data) or out.events or out.ends:
             ready.append(out)
         return ready
 
-    def push_all(self, blocks: list[Block]) -> list[Block]:
-        return [out for block in blocks for out in self.push(block)]
+    def _stamp(self, out: Block) -> None:
+        stamp((event for event in out.events if event.node == self.name), out, self.output)
 
-    def close(self) -> list[Block]:
-        """End the stream: return the rows still held, and the final metrics."""
+    def end(self, port: str) -> list[Block]:
+        """End an input. After the last, return the rows still held, and the final metrics."""
+        self._ended = True
         ready = [] if self._at_break else self.push(Block.empty(self.received, self.input, ends=True))
         if metrics := self.metrics():
             event = Event(self.received, "metrics", {**metrics, "final": True}, self.name)
@@ -72,9 +88,16 @@ class Driver(ABC):
 
     def save(self) -> State:
         """All that the stream's future depends on, as plain data. Pack it before the next push."""
-        return {"received": self.received, "changes": self._applied}
+        return {"version": self.node.state_version, "received": self.received, "changes": self._applied}
 
     def restore(self, saved: State) -> None:
         self.received = saved["received"]
         while self._applied < saved["changes"]:
             self._apply_change()
+
+    def _node_state(self, saved: State) -> State:
+        version = saved.get("version", 1)  # Version 1 of the state folder names none.
+        if version > self.node.state_version:
+            raise InputError(f"its state is of version {version}, from a later release")
+        state: State = saved["state"]
+        return state if version == self.node.state_version else self.node.migrate(state, version, self.input)

@@ -1,28 +1,34 @@
-"""Chooses the driver for a node and a stream."""
+"""Chooses a node's driver, for the array interface and the runtime alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from streamfilt.drivers.bands import BandDriver
 from streamfilt.drivers.base import Driver
 from streamfilt.drivers.changes import Change
+from streamfilt.drivers.joins import JoinDriver
 from streamfilt.drivers.rows import RowDriver
 from streamfilt.drivers.series import SeriesDriver
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.errors import InputError
-from streamfilt.node import Processor, RowNode, WindowNode
+from streamfilt.node import Node, RowNode, WindowNode
 from streamfilt.stream import StreamInfo
 
 
-def open_driver(node: Processor, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> "Driver":
+def open_driver(
+    node: Node, infos: Mapping[str, StreamInfo], name: str, changes: Sequence[Change] = ()
+) -> Driver:
+    """`infos` holds the stream at each of the node's inputs."""
+    if not isinstance(node, RowNode | WindowNode):
+        raise InputError(f"node '{name}' reads or writes, so its graph needs streamfilt.run")
+    info = infos[node.inputs[0]]
     if info.kind not in node.kinds:
         raise InputError(f"{node.type_name()} works on {node.kinds[0]}, not on {info.kind}")
     if isinstance(node, RowNode):
-        return RowDriver(node, info, name, changes)
-    assert isinstance(node, WindowNode)
+        return (
+            JoinDriver(node, infos, name, changes) if len(infos) > 1 else RowDriver(node, info, name, changes)
+        )
     if info.interleaved:
         return SeriesDriver(node, info, name)
-    return (
-        BandDriver(node, info, name, changes)
-        if info.bands > 1 and node.by_band
-        else WindowDriver(node, info, name, changes)
-    )
+    if info.bands > 1 and node.by_band:
+        return BandDriver(node, info, name, changes)
+    return WindowDriver(node, info, name, changes)

@@ -1,9 +1,8 @@
 """Feeds a node that has several inputs with the same rows of each."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,11 +14,11 @@ from streamfilt.node.window import State
 from streamfilt.stream import MISSING, Block, Event, StreamInfo
 
 
-class Join:
+class JoinDriver(RowDriver):
     """Aligns inputs by row index. Every row of the main input passes, whatever the others lack."""
 
     def __init__(
-        self, node: RowNode, infos: dict[str, StreamInfo], name: str, changes: Sequence[Change] = ()
+        self, node: RowNode, infos: Mapping[str, StreamInfo], name: str, changes: Sequence[Change] = ()
     ) -> None:
         self._main = node.inputs[0]
         self._infos = infos
@@ -29,32 +28,32 @@ class Join:
                 raise InputError(f"input '{port}' holds interleaved series, whose rows cannot be aligned")
             if (info.kind, info.width) != (main.kind, main.width):
                 raise InputError(f"input '{port}' ({info}) does not match input '{self._main}' ({main})")
-        self.driver = RowDriver(node, main, name, changes)
-        self.output = self.driver.output
+        super().__init__(node, main, name, changes)
         self._held: dict[str, deque[Block]] = {port: deque() for port in infos}
         self._stops = dict.fromkeys(infos, 0)
         self._open = [self._main, *(port for port in infos if port != self._main)]
 
-    def lagging(self) -> str | None:
-        """The input to read next, or `None` once all have ended. Reading only this one bounds memory."""
+    def wanted(self) -> str | None:
+        """Reading only the input that lags bounds memory."""
         return min(self._open, key=self._stops.__getitem__, default=None)
 
-    def push(self, port: str, block: Block) -> list[Block]:
-        self._stops[port] = block.stop
-        if block.rows or port == self._main:
-            self._held[port].append(block)
+    def feed(self, port: str, blocks: list[Block]) -> list[Block]:
+        for block in blocks:
+            self._stops[port] = block.stop
+            if block.rows or port == self._main:
+                self._held[port].append(block)
         return self._release()
 
-    def close(self, port: str) -> list[Block]:
+    def end(self, port: str) -> list[Block]:
         self._open.remove(port)
         ready = self._release()
         if self._open:
             return ready
         stop = self._stops[self._main]
         if len(set(self._stops.values())) > 1:
-            event = Event(stop, "unequal_inputs", {"rows": dict(self._stops)}, self.driver.name)
+            event = Event(stop, "unequal_inputs", {"rows": dict(self._stops)}, self.name)
             ready.append(Block.empty(stop, self.output, [event]))
-        return ready + self.driver.close()
+        return ready + super().end(port)
 
     def _release(self) -> list[Block]:
         ready: list[Block] = []
@@ -66,8 +65,8 @@ class Join:
             if known is not None and block.rows and block.stop > known:
                 block, rest = block.split(known - block.start)
                 main.appendleft(rest)
-            self.driver.context.others = {port: self._take(port, block) for port in others}
-            ready += self.driver.push(block)
+            self.context.others = {port: self._take(port, block) for port in others}
+            ready += self.push(block)
         needed = main[0].start if main else self._stops[self._main]
         for held in (self._held[port] for port in others):
             while held and (held[0].stop <= needed or not (main or self._main in self._open)):
@@ -93,14 +92,11 @@ class Join:
             data[rows], flags[rows] = piece.data, piece.all_flags()
         return Block(like.start, data, flags)
 
-    def metrics(self) -> dict[str, Any]:
-        return self.driver.metrics()
-
     def save(self) -> State:
         held = {port: list(blocks) for port, blocks in self._held.items()}
-        return {"driver": self.driver.save(), "held": held, "stops": self._stops, "open": self._open}
+        return {"driver": super().save(), "held": held, "stops": self._stops, "open": self._open}
 
     def restore(self, saved: State) -> None:
-        self.driver.restore(saved["driver"])
+        super().restore(saved["driver"])
         self._held = {port: deque(blocks) for port, blocks in saved["held"].items()}
         self._stops, self._open = saved["stops"], saved["open"]

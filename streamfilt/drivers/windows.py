@@ -15,7 +15,7 @@ from streamfilt.drivers.ring import Ring
 from streamfilt.drivers.strips import LEAST_VALUES, Strips
 from streamfilt.node import Detector, WindowNode
 from streamfilt.node.window import Reach, State, Window, reflect
-from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, by_row
+from streamfilt.stream import TIME, Array, Block, Event, Flags, StreamInfo, by_row
 from streamfilt.stream.extras import Extras, concatenate_extras, cut_extras
 
 # Larger blocks are worked on where they lie; only their first and last rows pass through the ring.
@@ -47,6 +47,7 @@ class WindowDriver(Driver):
         self._flags_stop = -self._reach.before  # no row from this index on has come with flags
         self._extras: deque[Extras] = deque()
         self._events: list[Event] = []
+        self._times = np.empty(0)  # of the last rows, as far back as any is in reach
 
     def next_row(self) -> int:
         return self.received - self.waiting
@@ -55,6 +56,10 @@ class WindowDriver(Driver):
         reach, rows = self._reach, len(block.data)
         start, waiting = block.start - self.waiting, self.waiting + rows
         count = waiting if block.ends else max(0, waiting - reach.after) // reach.step * reach.step
+        if self.node.needs_time and TIME in block.extras:
+            times = np.concatenate([self._times, np.asarray(block.extras[TIME])])
+            self._window.timeline = (block.start - len(self._times), times)
+            self._times = times[max(0, len(times) - self._span) :].copy()
         self.waiting = waiting - count
         if block.flags is not None:
             self._flags_stop = block.start + rows
@@ -148,7 +153,7 @@ class WindowDriver(Driver):
             held = None if flags is None else flags[span]
             window.move(data[span], held, out.start + rows.start, offset + top, real_stop - top)
             if out.flags is not None:
-                out.flags[rows] = 0 if held is None else held[window.centre]
+                out.flags[rows] = 0 if held is None else self._columns.follow(held[window.centre])
             if self._detects and not self._shares_data:
                 out.data[rows] = window.data[window.centre]
             self.node.process(window, out.data[rows], None if out.flags is None else out.flags[rows])
@@ -197,17 +202,25 @@ class WindowDriver(Driver):
             "state": self._window.state,
             "data": self._data.rows,
             "flags": self._flags.rows,
-            "counts": [self.waiting, self._offset, self._flags_stop],
+            "times": self._times,
+            "waiting": self.waiting,
+            "offset": self._offset,
+            "flags_stop": self._flags_stop,
             "extras": list(self._extras),
             "events": self._events,
         }
 
     def restore(self, saved: State) -> None:
         super().restore(saved)
-        self._window.state = saved["state"]
+        self._window.state = self._node_state(saved)
         self._release()
         self._hold(saved["data"], saved["flags"], slice(None))
-        self.waiting, self._offset, self._flags_stop = saved["counts"]
+        # Version 1 kept three counts in a list, and no times.
+        counts = saved.get("counts") or (saved["waiting"], saved["offset"], saved["flags_stop"])
+        self.waiting, self._offset, self._flags_stop = counts
+        self._times = saved.get("times", np.full(self._span, np.nan))
+        if len(self._times) and "times" in saved:
+            self._window.timeline = (self.received - len(self._times), self._times)
         self._extras = deque(saved["extras"])
         self._events = saved["events"]
 

@@ -1,16 +1,21 @@
 """A checked graph: subgraphs flattened, nodes in running order, with their streams, delays and workers."""
 
+import contextlib
 import hashlib
 import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from streamfilt.drivers.changes import Change
+from streamfilt.drivers.outputs import describe
 from streamfilt.errors import GraphError
 from streamfilt.graph.model import Placement, Queue
 from streamfilt.graph.paths import resolve_path
-from streamfilt.node import Node
+from streamfilt.node import Node, Processor, WindowNode
 from streamfilt.node.parameters import path_parameters
 from streamfilt.registry import is_registered, node_class
 from streamfilt.stream import Kind, StreamInfo
@@ -28,6 +33,25 @@ class Outlet:
     """Known before the run unless the source is a live feed."""
     delay: int = 0
     """Rows of look-ahead on the longest path from a source."""
+
+
+def outlet_of(node: Node, name: str, inputs: Mapping[str, Outlet]) -> Outlet:
+    """What a node makes of its inputs, main input first."""
+    main, *_ = inputs.values()
+    kind, info, delay = main.kind, main.info, delay_after(node, inputs.values())
+    if isinstance(node, Processor) and info:
+        kind = (info := describe(node, info)).kind
+    elif isinstance(node, Processor):
+        # A live feed shows no more than its kind, so the node is asked about a made-up stream.
+        with contextlib.suppress(Exception):
+            kind = node.describe(StreamInfo(kind, np.dtype(np.float64), 1)).kind
+    return Outlet(name, kind, info, delay)
+
+
+def delay_after(node: Node, inputs: Iterable[Outlet]) -> int:
+    main, *others = inputs
+    delay = max(outlet.delay for outlet in (main, *others))
+    return delay + (node.reach(main.kind).look_ahead if isinstance(node, WindowNode) else 0)
 
 
 @dataclass(frozen=True)

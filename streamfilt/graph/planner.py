@@ -11,8 +11,8 @@ from streamfilt.drivers.changes import Change, changed
 from streamfilt.errors import GraphError, InputError, suggest
 from streamfilt.graph.model import Declaration, Graph, Placement, Queue
 from streamfilt.graph.paths import path_conflicts, resolve_path
-from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step
-from streamfilt.node import Composite, Node, Processor, Sink, Source, WindowNode
+from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step, outlet_of
+from streamfilt.node import Composite, Node, Sink, Source
 from streamfilt.node.parameters import ParameterError, path_parameters
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
@@ -288,12 +288,7 @@ def _outlet(node: Node, name: str, inputs: dict[str, Outlet], is_here: bool) -> 
         return Outlet(name, found.kind, found) if isinstance(found, StreamInfo) else Outlet(name, found)
     if isinstance(node, Sink) and is_here:
         node.probe()
-    main = next(iter(inputs.values()))
-    delay = max(outlet.delay for outlet in inputs.values())
-    if isinstance(node, WindowNode):
-        delay += node.reach(main.kind).look_ahead
-    info = node.describe(main.info) if main.info and isinstance(node, Processor) else main.info
-    return Outlet(name, main.kind, info, delay)
+    return outlet_of(node, name, inputs)
 
 
 def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) -> dict[str, Any]:

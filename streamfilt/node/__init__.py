@@ -38,9 +38,14 @@ from streamfilt.stream import (
     to_type,
 )
 from streamfilt.stream import FLAG_NAMES as FLAG_NAMES
+from streamfilt.stream import TIME as TIME
+from streamfilt.stream import Clock as Clock
 from streamfilt.stream.extras import Text
+from streamfilt.stream.gaps import Gaps as Gaps
+from streamfilt.stream.gaps import time_gap as time_gap
 from streamfilt.stream.packing import pack, unpack
 
+# Names that are imported above and not listed here are for the built-in nodes alone.
 __all__ = [
     "DAMAGED",
     "LINE",

@@ -1,12 +1,14 @@
 """The base classes of nodes that process rows."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamfilt.errors import InputError
 from streamfilt.node.base import Node
 from streamfilt.node.window import Context, Reach, State, Window
 from streamfilt.stream import REPAIRED, Array, Block, Flags, Kind, StreamInfo
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
 class Processor(Node):
     """Turns rows into as many rows. It never waits, and needs no event loop."""
 
+    state_version: ClassVar[int] = 1
+    """Stored with the state. Raise it when the state's fields change, and write `migrate`."""
+
     def describe(self, info: StreamInfo) -> StreamInfo:
         """The stream that comes out. Raise `InputError` for a stream that the node cannot take."""
         return info
@@ -26,6 +31,10 @@ class Processor(Node):
     def start(self, info: StreamInfo) -> State:
         """The state with which a stream begins. It lasts across breaks."""
         return {}
+
+    def migrate(self, state: State, version: int, info: StreamInfo) -> State:
+        """State that was stored at an earlier `state_version`, in today's form."""
+        raise InputError(f"it cannot go on from version {version} of its state")
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         """Named numbers on the stream so far. The final ones go out as a `metrics` event."""
@@ -37,10 +46,13 @@ class Processor(Node):
         kind: Kind | None = None,
         *,
         flags: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        rate: float | None = None,
+        channels: Iterable[str] | None = None,
         **others: ArrayLike,
     ) -> "Result":
-        """Process a whole array. `others` are the arrays for a node's further inputs, by name."""
-        return self.stream(kind).close(data, flags=flags, **others)
+        """Process a whole array. `Stream.push` gives the keywords."""
+        return self.stream(kind).close(data, flags=flags, time=time, rate=rate, channels=channels, **others)
 
     def stream(self, kind: Kind | None = None) -> "Stream":
         """Process an array piece by piece."""
@@ -81,6 +93,8 @@ class WindowNode(Processor):
     sets_flags: ClassVar[bool] = False
     by_band: ClassVar[bool] = True
     """If false, the node gets colour lines whole, with their bands interleaved."""
+    needs_time: ClassVar[bool] = False
+    """Whether the engine keeps `rows.time` for it."""
 
     def size(self) -> int:
         """Rows in a centred window: the `window` parameter, if there is one."""
@@ -106,7 +120,7 @@ class WindowFilter(WindowNode):
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         self.apply(rows, out)
-        if flags is None or rows.bad is None:
+        if flags is None or rows.bad is None or out.shape[1] != rows.info.width:
             return
         left = rows.bad[rows.centre]
         if self.fills and left.any():

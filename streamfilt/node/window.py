@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamfilt.stream import Array, Block, Event, Flags, StreamInfo, is_bad
+from streamfilt.stream import Array, Block, Event, Flags, Seconds, StreamInfo, is_bad
 
 _NUMPY_VALUES = (np.generic, np.ndarray)
 
 State = dict[str, Any]
-"""What a node remembers between calls: arrays, numbers, text, and lists and dicts of them."""
+"""What a node remembers between calls, as named fields: arrays (structured ones too), numbers,
+text, and lists and dicts of them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +83,8 @@ class Window(Context):
         self.after = reach.after
         self._flags: Flags | None = None
         self._bad: NDArray[np.bool_] | None = None
+        self.timeline: tuple[int, Seconds] | None = None
+        """Set by the driver: the index of a row, and the stream's own times from there on."""
 
     def move(self, data: Array, flags: Flags | None, start: int, offset: int, real_stop: int) -> None:
         self.data, self._flags, self._bad = data, flags, None
@@ -97,6 +100,20 @@ class Window(Context):
     def flags(self) -> Flags:
         """The flags of `data`, as they arrived."""
         return np.zeros(self.data.shape, np.uint8) if self._flags is None else self._flags
+
+    @property
+    def time(self) -> Seconds | None:
+        """With `needs_time`, as `Block.time` for the rows of `data`. Reflected rows have NaN."""
+        top, real = self.start - self.before, self.real
+        times = np.full(len(self.data), np.nan)
+        if self.timeline:
+            first, known = self.timeline
+            times[real.start : real.stop] = known[top + real.start - first : top + real.stop - first]
+        elif self.info.rate:
+            times[real.start : real.stop] = np.arange(top + real.start, top + real.stop) / self.info.rate
+        else:
+            return None
+        return times
 
     @property
     def bad(self) -> NDArray[np.bool_] | None:

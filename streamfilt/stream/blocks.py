@@ -1,7 +1,7 @@
 """Blocks of rows, and the events that travel with them."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from operator import attrgetter
@@ -12,6 +12,7 @@ import numpy as np
 from streamfilt.stream.extras import Extras, concatenate_extras, cut_extras
 from streamfilt.stream.flags import MISSING, REPAIRED, Flags
 from streamfilt.stream.info import StreamInfo
+from streamfilt.stream.time import TIME, Seconds, stamps
 from streamfilt.stream.values import Array, all_finite
 
 
@@ -23,9 +24,17 @@ class Event:
     type: str
     values: Mapping[str, Any] = field(default_factory=dict)
     node: str = ""
+    time: str | float | None = None
+    """That of its row: in ISO form if the stream has dates, and otherwise in seconds."""
+
+    @property
+    def series(self) -> str | None:
+        """The name of its row's series, where several are interleaved."""
+        return self.values.get("series")
 
     def as_dict(self) -> dict[str, Any]:
-        return {"row": self.row, "node": self.node, "type": self.type, **self.values}
+        time = {} if self.time is None else {"time": self.time}
+        return {"row": self.row, "node": self.node, "type": self.type, **time, **self.values}
 
 
 by_row = attrgetter("row")
@@ -50,6 +59,8 @@ class Block:
     """In order of row."""
     ends: bool = False
     """A break follows the last row: no window reaches across it."""
+    rate: float | None = None
+    """The stream's, from which `time` may come. The engine fills it in before a node sees the block."""
 
     @classmethod
     def empty(cls, start: int, info: StreamInfo, events: Sequence[Event] = (), ends: bool = False) -> "Block":
@@ -63,11 +74,18 @@ class Block:
     def stop(self) -> int:
         return self.start + len(self.data)
 
+    @property
+    def time(self) -> Seconds | None:
+        """Each row's time in seconds: the input's own, as `StreamInfo.clock` counts, or else by the rate."""
+        if (own := self.extras.get(TIME)) is not None:
+            return np.asarray(own)
+        return np.arange(self.start, self.stop) / self.rate if self.rate else None
+
     def with_data(self, data: Array) -> "Block":
         """The same rows with other values. It is several times quicker than `dataclasses.replace`."""
         new = _blank(Block)
         new.start, new.data, new.flags = self.start, data, self.flags
-        new.extras, new.events, new.ends = self.extras, self.events, self.ends
+        new.extras, new.events, new.ends, new.rate = self.extras, self.events, self.ends, self.rate
         return new
 
     def all_flags(self) -> Flags:
@@ -86,7 +104,7 @@ class Block:
     def _cut(self, start: int, stop: int, events: tuple[Event, ...], ends: bool) -> "Block":
         flags = None if self.flags is None else self.flags[start:stop]
         extras = cut_extras(self.extras, start, stop)
-        return Block(self.start + start, self.data[start:stop], flags, extras, events, ends)
+        return Block(self.start + start, self.data[start:stop], flags, extras, events, ends, self.rate)
 
 
 class End(Enum):
@@ -112,7 +130,22 @@ def concatenate(blocks: Sequence[Block]) -> Block:
             flags = np.concatenate([block.all_flags() for block in filled])
     extras = concatenate_extras([block.extras for block in filled])
     events = tuple([event for block in blocks for event in block.events])
-    return Block(blocks[0].start, data, flags, extras, events, blocks[-1].ends)
+    return Block(blocks[0].start, data, flags, extras, events, blocks[-1].ends, blocks[0].rate)
+
+
+def stamp(events: Iterable[Event], block: Block, info: StreamInfo) -> None:
+    """Give new events the times of their rows in `block`."""
+    if not (info.clock or info.rate):
+        return
+    start, stop = block.start, block.stop
+    events = [event for event in events if start <= event.row < stop]
+    rows = np.array([event.row for event in events], np.intp)
+    if TIME in block.extras:
+        times = stamps(np.asarray(block.extras[TIME])[rows - start], info.clock)
+    else:
+        times = stamps(rows / info.rate, None) if info.rate else []
+    for event, time in zip(events, times, strict=False):
+        event.time = time
 
 
 def flag_non_finite(block: Block) -> Block:

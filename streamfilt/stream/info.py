@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from streamfilt.errors import InputError
+from streamfilt.stream.time import Clock
 from streamfilt.stream.values import NATIVE_SET, NATIVE_TYPES
 
 Kind = Literal["samples", "lines"]
@@ -27,7 +28,7 @@ class StreamInfo:
     channels: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     rate: float | None = None
-    """Rows a second, as recorded."""
+    """Rows a second, as recorded or as a steady clock shows."""
     value_range: tuple[float, float] | None = None
     """The lowest and highest value that the instrument can give."""
     rows: int | None = None
@@ -39,6 +40,9 @@ class StreamInfo:
     """
     origin: Mapping[str, Any] = field(default_factory=dict)
     """Plain data on how the input was saved, so that a writer can save it the same way."""
+
+    clock: Clock | None = None
+    """What the rows' own times count from; `None` if they have none."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dtype", np.dtype(self.dtype))

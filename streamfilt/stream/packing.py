@@ -10,7 +10,7 @@ import numpy as np
 from streamfilt.stream import END, Array, Block, Event, StreamInfo
 from streamfilt.stream.extras import Text
 
-_ARRAY, _DTYPE, _TUPLE, _END = 1, 2, 3, 8
+_ARRAY, _DTYPE, _TUPLE, _END, _RECORDS = 1, 2, 3, 8, 9
 # Stored data depends on these codes and on the names of each class's fields.
 _CODES: dict[type, int] = {Text: 4, Event: 5, StreamInfo: 6, Block: 7}
 _CLASSES = {code: cls for cls, code in _CODES.items()}
@@ -25,7 +25,7 @@ def unpack(packed: bytes | memoryview) -> Any:
     """The value that `pack` was given, with writable arrays. Raises `ValueError` for other bytes."""
     try:
         return msgpack.unpackb(packed, ext_hook=_decode, strict_map_key=False)
-    except (TypeError, KeyError, RecursionError, msgpack.UnpackException) as error:
+    except (AttributeError, TypeError, KeyError, RecursionError, msgpack.UnpackException) as error:
         raise ValueError(f"malformed data: {error}") from error
 
 
@@ -45,6 +45,9 @@ def _plain_dtype(name: str) -> np.dtype[Any]:
 
 
 def _encode(value: Any) -> object:
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        columns = {name: value[name] for name in value.dtype.names}
+        return msgpack.ExtType(_RECORDS, pack([columns, list(value.shape), value.dtype.isalignedstruct]))
     if isinstance(value, np.ndarray):
         dtype = _plain_dtype(value.dtype.str).str
         return msgpack.ExtType(_ARRAY, pack([value.tobytes(), dtype, list(value.shape)]))
@@ -62,9 +65,22 @@ def _encode(value: Any) -> object:
     raise TypeError(f"{type(value).__name__} is not plain data (numbers, text, arrays, lists and dicts)")
 
 
+def _records(columns: dict[str, Array], shape: list[int], aligned: bool) -> Array:
+    """A structured array, from the values of each field."""
+    if any(list(values.shape[: len(shape)]) != shape for values in columns.values()):
+        raise ValueError(f"these fields do not make records of shape {shape}")
+    fields = [(name, values.dtype, values.shape[len(shape) :]) for name, values in columns.items()]
+    records = np.zeros(shape, np.dtype(fields, align=aligned))
+    for name, values in columns.items():
+        records[name] = values
+    return records
+
+
 def _decode(code: int, packed: bytes) -> object:
     if code == _ARRAY:
         return array_from(*unpack(packed)).copy()
+    if code == _RECORDS:
+        return _records(*unpack(packed))
     if code == _DTYPE:
         return _plain_dtype(packed.decode())
     if code == _TUPLE:

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfilt.drivers.joins import Join
+from streamfilt.drivers.joins import JoinDriver
 from streamfilt.node import MISSING, Block, RowNode, StreamInfo
 from streamfilt.stream.packing import pack, unpack
 
@@ -32,10 +32,10 @@ def blocks_of(stream):
 def test_every_main_row_meets_the_same_row_of_the_other_input_or_a_missing_one(main, other):
     waiting = {"main": blocks_of(main), "other": blocks_of(other)}
     rows = {port: [row for block in blocks for row in block.data[:, 0]] for port, blocks in waiting.items()}
-    join, ready = Join(TakeOther(), INFOS, "join"), []
-    while port := join.lagging():
-        ready += join.push(port, waiting[port].pop(0)) if waiting[port] else join.close(port)
-        saved, join = pack(join.save()), Join(TakeOther(), INFOS, "join")
+    join, ready = JoinDriver(TakeOther(), INFOS, "join"), []
+    while port := join.wanted():
+        ready += join.feed(port, [waiting[port].pop(0)]) if waiting[port] else join.end(port)
+        saved, join = pack(join.save()), JoinDriver(TakeOther(), INFOS, "join")
         join.restore(unpack(saved))
     met = {
         block.start + k: None if block.all_flags()[k, 0] == MISSING else block.data[k, 0]
@@ -46,9 +46,9 @@ def test_every_main_row_meets_the_same_row_of_the_other_input_or_a_missing_one(m
 
 
 def test_inputs_of_unequal_length_are_reported():
-    join = Join(TakeOther(), INFOS, "join")
-    join.push("other", Block(0, np.zeros((3, 1))))
-    events = [event for port in INFOS for block in join.close(port) for event in block.events]
+    join = JoinDriver(TakeOther(), INFOS, "join")
+    join.feed("other", [Block(0, np.zeros((3, 1)))])
+    events = [event for port in INFOS for block in join.end(port) for event in block.events]
     assert [(event.type, event.values) for event in events] == [
         ("unequal_inputs", {"rows": {"main": 0, "other": 3}})
     ]

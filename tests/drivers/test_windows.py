@@ -43,13 +43,13 @@ def expected(x, node):
 
 
 def drive(node, info, blocks, reopen=False, changes=()):
-    driver, ready = open_driver(node, info, "node", changes), []
+    driver, ready = open_driver(node, {"input": info}, "node", changes), []
     for block in blocks:
         ready += driver.push(block)
         if reopen:
-            saved, driver = pack(driver.save()), open_driver(node, info, "node", changes)
+            saved, driver = pack(driver.save()), open_driver(node, {"input": info}, "node", changes)
             driver.restore(unpack(saved))
-    return ready + driver.close()
+    return ready + driver.end("input")
 
 
 def cut(block, sizes):
@@ -92,7 +92,7 @@ def test_each_stretch_gets_its_own_reflected_windows_however_it_is_cut(node, len
 
 @given(node=NODES)
 def test_a_row_leaves_as_soon_as_its_look_ahead_has_arrived(node):
-    driver, left = open_driver(node, StreamInfo("samples", float, 1), "node"), 0
+    driver, left = open_driver(node, {"input": StreamInfo("samples", float, 1)}, "node"), 0
     for row in range(30):
         left += sum(block.rows for block in driver.push(Block(row, np.ones((1, 1)))))
         assert left == max(0, row + 1 - node.after) // node.step * node.step

@@ -25,9 +25,11 @@ def surveyed(kind, before, after, flags, block):
     pipeline = Pipeline(Survey(), {"after": info, "before": info})
     for start in range(0, len(before), block):
         rows = slice(start, start + block)
-        pipeline.push({"after": Block(start, after[rows], flags[rows]), "before": Block(start, before[rows])})
+        pipeline.push(
+            {"after": [Block(start, after[rows], flags[rows])], "before": [Block(start, before[rows])]}
+        )
     nothing = Block.empty(len(before), info)
-    return pipeline.push({"after": nothing, "before": nothing}, last=True)[-1].events[-1].values
+    return pipeline.push({"after": [nothing], "before": [nothing]}, last=True)[-1].events[-1].values
 
 
 @pytest.mark.parametrize("block", [7, 5000])

@@ -1,7 +1,7 @@
 from streamfilt.node import LINE, MISSING, Detector, Flags, State, StreamInfo, Window
 from streamfilt_nodes.kernels.lines.dropouts import HISTORY, PLANES, find_dropouts
 from streamfilt_nodes.kernels.lines.planes import RESOLUTION_FACTS
-from streamfilt_nodes.windows.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, named, new_facts
+from streamfilt_nodes.windows.scan import LookAhead, Sensitivity, _ScanNode, flag_runs, new_facts
 
 
 class DropoutDetector(_ScanNode, Detector):
@@ -22,5 +22,5 @@ class DropoutDetector(_ScanNode, Detector):
         return {"planes": self._planes(info, PLANES, HISTORY), "facts": new_facts(RESOLUTION_FACTS)}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        facts = named(rows.state["facts"], RESOLUTION_FACTS)
+        facts = rows.state["facts"][0]
         flag_runs(rows, flags, LINE | MISSING, find_dropouts, facts, rows.info.width, self.sensitivity)

@@ -8,7 +8,6 @@ from streamfilt_nodes.windows.scan import (
     LookAhead,
     Sensitivity,
     _ScanNode,
-    named,
     new_columns,
     new_facts,
     scan,
@@ -43,5 +42,5 @@ class ImpulseDetector(_ScanNode, Detector):
 
     def detect(self, rows: Window, flags: Flags) -> None:
         state = rows.state
-        learnt = state["columns"], state["table"], state["doubted"], named(state["facts"], FACTS)
+        learnt = state["columns"], state["table"], state["doubted"], state["facts"][0]
         scan(rows, find_impulses, flags, *learnt, rows.info.width, self.sensitivity)

@@ -6,7 +6,6 @@ from streamfilt_nodes.windows.scan import (
     Sensitivity,
     _ScanNode,
     flag_runs,
-    named,
     new_columns,
     new_facts,
 )
@@ -33,5 +32,5 @@ class RunDetector(_ScanNode, Detector):
         return {"planes": planes, "columns": new_columns(COLUMNS, info), "facts": new_facts(FACTS)}
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        learnt = rows.state["columns"], named(rows.state["facts"], FACTS)
+        learnt = rows.state["columns"], rows.state["facts"][0]
         flag_runs(rows, flags, LINE, find_runs, *learnt, rows.info.width, self.sensitivity)

@@ -6,7 +6,6 @@ from streamfilt_nodes.windows.scan import (
     LookAhead,
     Sensitivity,
     _ScanNode,
-    named,
     new_columns,
     new_facts,
     scan,
@@ -35,5 +34,5 @@ class SaltPepperDetector(_ScanNode, Detector):
 
     def detect(self, rows: Window, flags: Flags) -> None:
         state = rows.state
-        learnt = state["columns"], named(state["pepper"], FACTS), named(state["salt"], FACTS)
+        learnt = state["columns"], state["pepper"][0], state["salt"][0]
         scan(rows, find_salt_pepper, flags, *learnt, rows.info.width, self.sensitivity)

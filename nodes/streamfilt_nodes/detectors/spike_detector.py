@@ -8,6 +8,7 @@ from streamfilt_nodes.kernels.samples.habits import HABITS
 from streamfilt_nodes.kernels.samples.resolution import new_steps, precision
 from streamfilt_nodes.kernels.samples.spikes import VERDICT, find_spikes
 from streamfilt_nodes.windows.good_view import good_view
+from streamfilt_nodes.windows.records import with_field_names
 
 # The mean size of a second difference of white Gaussian noise with σ = 1.
 _BEND_PER_SIGMA = math.sqrt(12 / math.pi)
@@ -28,6 +29,7 @@ class SpikeDetector(Detector):
     """
 
     kinds = ("samples",)
+    state_version = 2
 
     threshold: Annotated[
         float, param("Height that makes a spike.", unit="RMS changes between samples", gt=0, le=1000)
@@ -40,15 +42,17 @@ class SpikeDetector(Detector):
         return Reach(0, self.look_ahead)
 
     def start(self, info: StreamInfo) -> State:
-        # Records are kept as bytes, which can be saved.
         return {
-            "habits": np.zeros(info.width * HABITS.itemsize, np.uint8),
-            "verdicts": np.zeros(info.width * VERDICT.itemsize, np.uint8),
+            "habits": np.zeros(info.width, HABITS),
+            "verdicts": np.zeros(info.width, VERDICT),
             "steps": new_steps(info.width),
         }
 
+    def migrate(self, state: State, version: int, info: StreamInfo) -> State:
+        return with_field_names(state, self.start(info))
+
     def detect(self, rows: Window, flags: Flags) -> None:
-        habits, verdicts = rows.state["habits"].view(HABITS), rows.state["verdicts"].view(VERDICT)
+        habits, verdicts = rows.state["habits"], rows.state["verdicts"]
         if not rows.offset:
             habits["last"] = np.nan
         values, starts = good_view(rows)[: rows.real.stop], np.empty((flags.size, 3), np.int64)
@@ -61,7 +65,7 @@ class SpikeDetector(Detector):
             _report(rows, *starts[:count].T)
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
-        habits = state["habits"].view(HABITS)
+        habits = state["habits"]
         levels = habits["bend_sum"] / np.maximum(habits["changes"], 1) / _BEND_PER_SIGMA
         return {"noise_level": np.where(habits["moves"], levels, 0).tolist()}
 

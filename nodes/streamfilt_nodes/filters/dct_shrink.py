@@ -6,7 +6,7 @@ from streamfilt.node import Array, Flags, State, StreamInfo, Window, param, to_t
 from streamfilt_nodes.kernels.lines.row_noise import NOISE_FACTS
 from streamfilt_nodes.kernels.lines.shrinkage import HISTORY, PLANES, smooth_all
 from streamfilt_nodes.windows.noise_level import Amount
-from streamfilt_nodes.windows.scan import LookAhead, _ScanNode, named, new_facts, new_planes, scan
+from streamfilt_nodes.windows.scan import LookAhead, _ScanNode, new_facts, new_planes, scan
 
 
 class DctShrink(_ScanNode):
@@ -30,5 +30,5 @@ class DctShrink(_ScanNode):
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         noise = np.nan if self.noise == "auto" else float(self.noise)
         smoothed = np.empty(out.shape)
-        scan(rows, smooth_all, smoothed, named(rows.state["facts"], NOISE_FACTS), rows.info.width, noise)
+        scan(rows, smooth_all, smoothed, rows.state["facts"][0], rows.info.width, noise)
         out[:] = to_type(np.where(np.isnan(smoothed), rows.data[rows.centre], smoothed), out.dtype)

@@ -18,7 +18,7 @@ from streamfilt.node import (
 from streamfilt_nodes.kernels.compile.stencil import MARGIN
 from streamfilt_nodes.kernels.lines.dct import basis, close_row, open_row, shrink_blocks
 from streamfilt_nodes.kernels.lines.fades import FACTS, HISTORY, PLANES, find_fades
-from streamfilt_nodes.windows.scan import Sensitivity, _ScanNode, named, new_facts, new_planes, scan
+from streamfilt_nodes.windows.scan import Sensitivity, _ScanNode, new_facts, new_planes, scan
 
 _SIDE = 8  # of a block
 _MATRICES = basis(_SIDE)
@@ -74,7 +74,7 @@ class FadeFilter(_ScanNode):
         levels = np.zeros((len(rows.data), 2))
         if rows.offset:
             levels[:span] = state["levels"]
-        facts = named(state["facts"], FACTS)
+        facts = state["facts"][0]
         scan(rows, find_fades, levels[rows.before :], facts, rows.info.width, self.sensitivity)
         state["levels"] = levels[-span:].copy()
         return levels
@@ -97,7 +97,7 @@ class FadeFilter(_ScanNode):
         shrink_blocks(blocks[0], blocks[0, :0], blocks[1:], new + _SIDE, new + _SIDE, _MATRICES, level)
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
-        return {"noise_level": float(named(state["facts"], FACTS)["noise"])}
+        return {"noise_level": float(state["facts"][0]["noise"])}
 
 
 def _mend(rows: Window, row: int, share: float, line: Array, flags: Flags) -> None:

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Interpolate(Repairer):
     """
 
     positional = ("max_gap",)
+    former_defaults = {"by": "row"}  # noqa: RUF012
+    needs_time = True
 
     max_gap: Annotated[int, param("Longest run of bad values to fill.", unit="rows", ge=0, le=100_000)] = 16
     look_ahead: Annotated[
@@ -42,6 +44,11 @@ class Interpolate(Repairer):
         ),
     ] = None
 
+    by: Annotated[
+        Literal["time", "row"],
+        param("Place a value on the line by its time, where the stream's times rise, or by its row."),
+    ] = "time"
+
     def reach(self, kind: Kind) -> Reach:
         after = self.max_gap if self.look_ahead is None else min(self.look_ahead, self.max_gap)
         return Reach(max(self.max_gap, 1), after)
@@ -52,8 +59,11 @@ class Interpolate(Repairer):
             return
         row, column = np.divmod(places, out.shape[1])
         real = slice(rows.real.start, rows.real.stop)
+        time = rows.time if self.by == "time" and rows.timeline else None  # A rate gives what rows give.
+        limits = self.max_gap, rows.after
+        at = row + (rows.before - real.start)
         estimates, sides = bridge(
-            rows.data[real], bad[real], row + (rows.before - real.start), column, self.max_gap, rows.after
+            rows.data[real], bad[real], at, column, *limits, None if time is None else time[real]
         )
         if rows.info.kind == "lines" and len(weak := np.flatnonzero(sides < 2)):
             turned = out.T.copy(), bad[rows.centre].T.copy()

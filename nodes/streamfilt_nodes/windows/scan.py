@@ -17,13 +17,15 @@ from streamfilt.node import (
     Flags,
     Kind,
     Reach,
+    State,
     StreamInfo,
     Window,
     WindowNode,
     param,
 )
 from streamfilt_nodes.kernels.compile.stencil import MARGIN
-from streamfilt_nodes.kernels.lines.planes import SHORTEST_RUN, Facts, Strip
+from streamfilt_nodes.kernels.lines.planes import SHORTEST_RUN, Strip
+from streamfilt_nodes.windows.records import with_field_names
 
 LookAhead = Annotated[int, param("Later rows to wait for; fewer cost quality.", unit="rows", ge=0, le=1024)]
 Sensitivity = Annotated[
@@ -37,11 +39,15 @@ class _ScanNode(WindowNode):
     """A node for lines whose kernel meets each row once, as it arrives, and settles it `look_ahead` later."""
 
     kinds = ("lines",)
+    state_version = 2
 
     look_ahead: LookAhead
 
     def reach(self, kind: Kind) -> Reach:
         return Reach(after=self.look_ahead)
+
+    def migrate(self, state: State, version: int, info: StreamInfo) -> State:
+        return with_field_names(state, self.start(info))
 
     def _planes(self, info: StreamInfo, count: int, history: int) -> Array:
         """Planes for a kernel that reads up to `history` rows above the one that it settles."""
@@ -74,13 +80,8 @@ def new_columns(count: int, info: StreamInfo) -> Array:
 
 
 def new_facts(facts: Mapping[str, float]) -> Array:
-    """The first values of `facts`, in a form that a node's state can hold."""
-    return np.array(list(facts.values()), np.float64)
-
-
-def named(values: Array, facts: Mapping[str, float]) -> Facts:
-    """A record through which a kernel reads and writes `values` by the names of `facts`."""
-    return values.view(_record_type(*facts))[0]
+    """One record of named numbers, which a kernel reads and writes."""
+    return np.array([tuple(facts.values())], _record_type(*facts))
 
 
 @cache

@@ -20,7 +20,7 @@ from streamfilt.stream import END, Array, Block, Event, Item, StreamInfo
 from streamfilt.stream.extras import Text
 from streamfilt.stream.packing import array_from, pack, unpack
 
-VERSION = 1
+VERSION = 2
 MAX_FRAME_BYTES = 256 << 20
 """A connection that sends a larger frame is cut before the frame is read."""
 MAX_STATUS_BYTES = 4096

@@ -13,7 +13,7 @@ from streamfilt.node import Reading, Source
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store
-from streamfilt.stream import END, Block, Event, Item, StreamInfo
+from streamfilt.stream import END, Block, Event, Item, StreamInfo, stamp
 from streamfilt.stream.extras import Text
 from streamfilt.stream.position import CatchUp, Position
 
@@ -33,6 +33,8 @@ def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
                 raise RunError(f"its blocks must be C-contiguous {dtype}, in order of row")
             if block.events:
                 events = tuple(replace(event, node=event.node or step.name) for event in block.events)
+                # Whether another event is in the block of its row depends on when that row came.
+                stamp((event for event in events if event.type == "gap"), block, info)
                 block = replace(block, events=events)
             stop = block.start + len(data)
             yield block
@@ -99,7 +101,8 @@ class Fingerprint:
                 new.append(trimmed)
             if item is END:
                 break
-        if self.saved != expected:
+        # A later release's reader may give more extras.
+        if self.saved["stop"] != expected["stop"] or expected["sums"].items() - self.saved["sums"].items():
             raise store.refusal("belongs to another input")
         if unchecked:
             self._add(unchecked)

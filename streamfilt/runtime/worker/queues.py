@@ -102,13 +102,14 @@ class EdgeQueue:
         return QueueStatistics(self._size, 0 if is_look_ahead else len(self._items), self._dropped_rows)
 
     def save(self) -> State:
-        drops = [self._dropped_rows, self._unannounced_rows]
-        return {"items": [*self._borrowed, *self._items], "closed": self.closed, "drops": drops}
+        drops = {"dropped": self._dropped_rows, "unannounced": self._unannounced_rows}
+        return {"items": [*self._borrowed, *self._items], "closed": self.closed, **drops}
 
     def restore(self, saved: State) -> None:
         self._items, self.closed = deque(saved["items"]), saved["closed"]
         self._rows = sum(item.rows for item in self._items if isinstance(item, Block))
-        self._dropped_rows, self._unannounced_rows = saved["drops"]
+        drops = saved.get("drops") or (saved["dropped"], saved["unannounced"])  # The first is version 1's.
+        self._dropped_rows, self._unannounced_rows = drops
 
     def take(self) -> Batch:
         first = self._items[0]

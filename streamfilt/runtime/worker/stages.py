@@ -13,7 +13,7 @@ from functools import partial
 from time import perf_counter
 
 from streamfilt.runtime.links.sender import Sender
-from streamfilt.runtime.worker.hosts.processor import JoinHost, ProcessorHost
+from streamfilt.runtime.worker.hosts.processor import ProcessorHost
 from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
 from streamfilt.runtime.worker.pacing import Pacer
@@ -80,19 +80,8 @@ def _timed(push: Callable[[Batch], None], batch: Batch) -> float:
     return perf_counter() - began
 
 
-class QueueStage(Stage):
-    def __init__(self, host: ProcessorHost, queue: EdgeQueue) -> None:
-        super().__init__(host.step.name, [queue])
-        self._host = host
-
-    async def run(self) -> None:
-        while not self._host.ended:
-            await self.inputs[0].ready()
-            await self._push(self._host.push, self.inputs[0].take)
-
-
-class JoinStage(Stage):
-    def __init__(self, host: JoinHost, queues: dict[str, EdgeQueue]) -> None:
+class ProcessorStage(Stage):
+    def __init__(self, host: ProcessorHost, queues: dict[str, EdgeQueue]) -> None:
         super().__init__(host.step.name, list(queues.values()))
         self._host, self._queues = host, queues
 

@@ -1,16 +1,18 @@
 """Builds the hosts, queues, stages and links of the nodes that a plan places on one worker."""
 
+from functools import partial
+
 from streamfilt.graph.model import Queue
 from streamfilt.graph.plan import Plan, Step
-from streamfilt.node import Processor, RowNode, Sink, Source, WindowNode
+from streamfilt.node import Processor, Sink, Source, WindowNode
 from streamfilt.runtime.links.links import Links
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.runtime.worker.hosts.processor import JoinHost, ProcessorHost
+from streamfilt.runtime.worker.hosts.processor import ProcessorHost
 from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
 from streamfilt.runtime.worker.queues import EdgeQueue
-from streamfilt.runtime.worker.stages import JoinStage, LinkStage, QueueStage, SinkStage, SourceStage, Stage
+from streamfilt.runtime.worker.stages import LinkStage, ProcessorStage, SinkStage, SourceStage, Stage
 
 
 class Wiring:
@@ -37,8 +39,8 @@ class Wiring:
 
     def _add(self, step: Step) -> None:
         if isinstance(step.node, Processor) and (feeder := self._direct_feeder(step)):
-            self.hosts[step.name] = host = ProcessorHost(step, step.node, self._store)
-            self.hosts[feeder].targets.append(host.push)
+            self.hosts[step.name] = host = ProcessorHost(step, self._store)
+            self.hosts[feeder].targets.append(partial(host.push, step.node.inputs[0]))
             self.stage_of[step.name] = self.stage_of[feeder]
         else:
             self.hosts[step.name], stage = self._head_of_stage(step)
@@ -58,10 +60,7 @@ class Wiring:
             return (source := SourceHost(step, node, self._store)), SourceStage(source)
         if isinstance(node, Sink):
             return (sink := SinkHost(step, node, self._store)), SinkStage(sink, *queues.values())
-        if isinstance(node, RowNode) and len(queues) > 1:
-            return (join := JoinHost(step, node, self._store)), JoinStage(join, queues)
-        assert isinstance(node, Processor)
-        return (host := ProcessorHost(step, node, self._store)), QueueStage(host, *queues.values())
+        return (host := ProcessorHost(step, self._store)), ProcessorStage(host, queues)
 
     def _direct_feeder(self, step: Step) -> str | None:
         """The node that can call this one directly, if the edge between them needs no queue."""

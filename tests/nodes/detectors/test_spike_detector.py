@@ -92,9 +92,9 @@ def test_no_run_longer_than_the_look_ahead_is_found():
 def test_nothing_is_compared_across_a_break():
     values = np.r_[15 + 0.05 * noise(50), 18, 18.02].reshape(-1, 1)
     pipeline = Pipeline(SpikeDetector(), {"input": StreamInfo("samples", values.dtype, 1)})
-    blocks = pipeline.push({"input": Block(0, values[:50], ends=True)})
-    blocks += pipeline.push({"input": Block(50, values[50:], ends=True)})
-    blocks += pipeline.push({"input": Block(52, values[:50])}, last=True)
+    blocks = pipeline.push({"input": [Block(0, values[:50], ends=True)]})
+    blocks += pipeline.push({"input": [Block(50, values[50:], ends=True)]})
+    blocks += pipeline.push({"input": [Block(52, values[:50])]}, last=True)
     assert sum(block.rows for block in blocks) == 102
     assert not any(block.all_flags().any() for block in blocks)
 

@@ -1,4 +1,4 @@
-"""Reading dates and times, and finding gaps between them."""
+"""Reading dates and times."""
 
 import numpy as np
 
@@ -10,8 +10,6 @@ SLASH, COLON, COMMA, UPPER_T, UPPER_Z = b"/:,TZ"
 _A, _M, _P, _LOWER_CASE = *b"amp", 32
 
 DAY = 86400
-GAP_FACTOR = 5
-RECENT_STEPS = 32
 
 
 @inlined
@@ -102,25 +100,3 @@ def parse_times(text: Array, spans: Array, day_first: bool, seconds: Array) -> N
             at += text[at] == UPPER_T or text[at] == SPACE
         whole, fraction, end = _time_of_day(text, at, stop)
         seconds[cell] = days * DAY + whole - _zone(text, end, stop) + fraction
-
-
-@lean_kernel
-def find_gaps(steps: Array, series: Array, recent: Array, counts: Array, gaps: Array) -> None:
-    """Mark each step that is over `GAP_FACTOR` times the third longest of its series' recent steps.
-
-    So rows that come in bursts are no gaps, nor do two gaps hide a third. While fewer than eight steps are
-    known, the longest or second longest stands in. Steps of zero or NaN do not count.
-    """
-    for row in range(len(steps)):
-        step, own = abs(steps[row]), series[row]
-        gaps[row] = False
-        if step > 0:
-            known = min(counts[own], RECENT_STEPS)
-            wanted = min(3, known, 1 + known // 4)
-            for k in range(known):
-                wanted -= GAP_FACTOR * recent[own, k] >= step
-                if not wanted:
-                    break
-            gaps[row] = wanted > 0
-            recent[own, counts[own] % RECENT_STEPS] = step
-            counts[own] += 1

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.errors import InputError, RunError, StreamfiltError
+from streamfilt.errors import InputError
 from streamfilt.graph.plan import Step
 from streamfilt.node.window import State
 from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
@@ -70,13 +70,6 @@ class Host:
     def change(self, key: str, parameters: dict[str, Any]) -> int:
         """Apply new parameters from the next row, and return that row. The stage must be at rest."""
         raise InputError("only a node that processes rows can change while it runs")
-
-    def failure(self, error: Exception) -> StreamfiltError:
-        """The error that ends the run, with the node's name."""
-        if isinstance(error, InputError):
-            return InputError(f"node '{self.step.name}': {error}")
-        cause = error if isinstance(error, StreamfiltError) else f"{type(error).__name__}: {error}"
-        return RunError(f"node '{self.step.name}' failed: {cause}")
 
     def save(self) -> State:
         kept = {name: value for name, value in vars(self.snapshot()).items() if name in _SAVED}

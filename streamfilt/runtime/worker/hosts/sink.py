@@ -2,6 +2,7 @@
 
 from time import perf_counter
 
+from streamfilt.errors import node_failure
 from streamfilt.graph.plan import Step
 from streamfilt.node import Sink, Writer
 from streamfilt.node.window import State
@@ -28,14 +29,15 @@ class SinkHost(Host):
                 self._info = batch
             if self._info and not self._writer:
                 self._writer = self._open(self._info)
-            if self._writer and isinstance(batch, list):
+            if self._info and self._writer and isinstance(batch, list):
                 for block in batch:
+                    block.rate = self._info.rate
                     self._writer.write(block)
             elif self._writer and batch is END:
                 self._writer.close()
                 self._writer = None
         except Exception as error:
-            raise self.failure(error) from error
+            raise node_failure(self.step.name, error) from error
         self.statistics.busy_seconds += perf_counter() - began
         self.send(batch)
 
@@ -56,7 +58,7 @@ class SinkHost(Host):
             if self._writer:
                 self._mark = unpack(pack(self._writer.mark()))
         except Exception as error:
-            raise self.failure(error) from error
+            raise node_failure(self.step.name, error) from error
 
     def abort(self) -> None:
         if self._writer:

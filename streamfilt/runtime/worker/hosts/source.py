@@ -7,6 +7,7 @@ from time import perf_counter, thread_time
 
 import numpy as np
 
+from streamfilt.errors import node_failure
 from streamfilt.graph.plan import Step
 from streamfilt.node import Reading, Source
 from streamfilt.node.window import State
@@ -44,7 +45,7 @@ class SourceHost(Host):
             try:
                 self._items = self._fingerprint.verify(expected, self.position, items, self._store)
             except Exception as error:
-                raise self.failure(error) from error
+                raise node_failure(self.step.name, error) from error
         else:
             self._items = after(self.position, items) if self._store else items
 
@@ -55,7 +56,7 @@ class SourceHost(Host):
         try:
             return self._gather(most)
         except Exception as error:
-            raise self.failure(error) from error
+            raise node_failure(self.step.name, error) from error
         finally:
             self.statistics.busy_seconds += clock() - began
 

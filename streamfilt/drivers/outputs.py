@@ -1,0 +1,77 @@
+"""Holds what a node returns to what it declared, and makes the flags follow a change of columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streamfilt.errors import RunError
+from streamfilt.node import Processor
+from streamfilt.stream import REPAIRED, SUSPECT, Block, Flags, StreamInfo, is_bad
+
+
+def describe(node: Processor, info: StreamInfo) -> StreamInfo:
+    """The stream that a node puts out. Names and units that no longer fit its width are dropped."""
+    output = node.describe(info)
+    if output is info:
+        return info
+    if not isinstance(output, StreamInfo):
+        raise RunError(f"{node.type_name()}'s describe must return a StreamInfo, not {output!r:.60}")
+    names, units = (given if len(given) == output.width else () for given in (output.channels, output.units))
+    return replace(output, channels=names, units=units)
+
+
+class Columns:
+    """Where each column of a node's output comes from: the input's of the same name, or else place."""
+
+    def __init__(self, given: StreamInfo, made: StreamInfo) -> None:
+        self._kind = given.kind
+        self._sources: list[int] | None = None  # -1 stands for the row as a whole
+        if (given.width, given.channels) != (made.width, made.channels):
+            places = {name: column for column, name in enumerate(given.channels)}
+            names = made.channels or [None] * made.width
+            same = given.width == made.width
+            sources = [places.get(name or "", column if same else -1) for column, name in enumerate(names)]
+            self._sources = None if sources == [*range(given.width)] else sources
+
+    @property
+    def move(self) -> bool:
+        return self._sources is not None
+
+    def follow(self, flags: Flags) -> Flags:
+        """The input's flags, in the columns of the output."""
+        if self._sources is None:
+            return flags
+        return np.ascontiguousarray(np.column_stack([flags, self._of_row(flags)])[:, self._sources])
+
+    def _of_row(self, flags: Flags) -> Flags:
+        """A new channel may rest on any of its row. A new pixel rests on few, so it is only in doubt."""
+        bad = is_bad(flags).any(axis=1)
+        if self._kind == "samples":
+            return np.asarray(np.bitwise_or.reduce(flags, axis=1) & ~(bad * np.uint8(REPAIRED)))
+        shared = np.bitwise_and.reduce(flags, axis=1)
+        return np.asarray(shared | (bad & ~is_bad(shared)) * np.uint8(SUSPECT))
+
+
+def checked(out: Block, start: int, rows: int, info: StreamInfo) -> Block:
+    """What a node returned for `rows` rows from `start`, fit to pass on. `info` is what it declared."""
+    if not isinstance(out, Block) or not isinstance(out.data, np.ndarray):
+        raise RunError(f"it must return a Block that holds an array, not {out!r:.60}")
+    data, shape = out.data, (rows, info.width)
+    if data.dtype != info.dtype:
+        raise RunError(
+            f"it returned {data.dtype} values, but declares {info.dtype}: convert them, or declare their "
+            "type in its describe"
+        )
+    if data.shape != shape or out.start != start:
+        raise RunError(
+            f"it returned the shape {data.shape} from row {out.start}, where it declares {rows} row(s) of "
+            f"{info.width} column(s) from row {start}"
+        )
+    if (flags := out.flags) is not None and (flags.shape != shape or flags.dtype.char != "B"):
+        raise RunError(f"its flags must be uint8 of the shape {shape}, not {flags.dtype} of {flags.shape}")
+    for name, extra in out.extras.items():
+        if len(extra) != rows:
+            raise RunError(f"its extra '{name}' has {len(extra)} rows, not {rows}")
+    if data.flags.c_contiguous and (flags is None or flags.flags.c_contiguous):
+        return out
+    return replace(out, data=data.copy(), flags=None if flags is None else flags.copy())
