@@ -12,7 +12,7 @@ import numpy as np
 
 from commands import PATIENCE, read_line, started
 from streamfilt_nodes import Read, Write
-from streamfilt_nodes.io.formats.catalog import load_format
+from streamfilt_nodes.io.formats.base import load_format
 from streamfilt_nodes.io.transports.base import Inlet
 from streamfilt_nodes.io.transports.catalog import open_inlet
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from streamfilt.node import Block, StreamInfo
 from streamfilt_nodes import Read, Write
-from streamfilt_nodes.io.formats.catalog import load_format
+from streamfilt_nodes.io.formats.base import load_format
 from streamfilt_nodes.io.transports.base import Inlet
 
 CUTS = st.lists(st.integers(1, 40), min_size=1, max_size=6)

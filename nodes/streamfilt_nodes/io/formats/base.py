@@ -1,36 +1,30 @@
 """What a transport sees of a format.
 
-A format is a module that holds a `FORMAT`. Its reader may give rows the extra `time` (float64 seconds,
-NaN where unknown), and keeps under `info.origin` and in other extras whatever its writer needs to save
-the stream as it came. `origin["format"]` names the format that was read. These keys mean the same to all:
-
-| Key | Holds |
-|---|---|
-| `write_as` | the format to write by default, if the one that was read cannot be written |
-| `source` | set by `read`: the input's `place`, whether it is `live`, and a feed's `channel` |
-| `stored_type` | the type in the file, which may differ from the stream's in width or byte order |
-| `alpha` | true if the extra `alpha` has an opacity for each pixel |
-| `nodata` | the value that marks a pixel as missing |
-| `geo`, `orientation`, `inverted`, `rate` | true if the file says this about how its values are meant |
+A format is a module that holds a `FORMAT`, and a line in the catalog. It is given its own record of options.
+Its reader may give rows the extra `time` (float64 seconds, NaN where unknown), and then sets the stream's
+`clock`. What its writer needs to save the stream as it came goes in other extras, and in the records of
+`streamfilt_nodes.origin`.
 """
 
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, ClassVar
+from typing import IO, Any, ClassVar, Generic, TypeVar
 
 from streamfilt.node import Block, InputError, Kind, State, StreamInfo
+from streamfilt_nodes.io.formats.catalog import FORMATS, FormatName
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
+from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.transports.base import Inlet
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.formats.spool import Spool
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+Reads = TypeVar("Reads", bound=ReadOptions)
+Writes = TypeVar("Writes", bound=WriteOptions)
 
 BLOCK_BYTES = 1 << 18
 """About how much a reader puts in one block when it has the choice."""
 
 
-class Format(ABC):
+class Format(ABC, Generic[Reads, Writes]):
     kind: ClassVar[Kind | None] = None
     """What the format holds unless `read` is told otherwise; `None` if only its content can tell."""
     seeks: ClassVar[bool] = False
@@ -40,13 +34,13 @@ class Format(ABC):
     marks_missing: ClassVar[bool] = False
     """It looks for the marks in `missing` itself. Otherwise `read` flags the values that equal one."""
     keeps: ClassVar[tuple[str, ...]] = ()
-    """Which of the shared keys of `origin` its writer saves. `write` warns of the others."""
+    """Which of the `Facts` its writer saves. `write` warns of the others."""
 
     @abstractmethod
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: Reads) -> Iterator[StreamInfo | Block]:
         """Yield the stream's info, then its blocks from row 0, each as soon as its bytes have come."""
 
-    def encoder(self, info: StreamInfo, options: "Write") -> "Encoder | WholeEncoder":
+    def encoder(self, info: StreamInfo, options: Writes) -> "Encoder | WholeEncoder":
         """Raise `InputError` here, before any output, for a stream that the format cannot hold."""
         raise InputError(f"cannot write {options.path}: this format can only be read")
 
@@ -88,4 +82,9 @@ class WholeEncoder(ABC):
         """Raise `InputError` for rows that `save` would refuse, so that a long run fails early."""
 
     @abstractmethod
-    def save(self, spool: "Spool", file: IO[bytes]) -> None: ...
+    def save(self, spool: Spool, file: IO[bytes]) -> None: ...
+
+
+def load_format(name: FormatName) -> Format[Any, Any]:
+    found: Format[Any, Any] = importlib.import_module(f"{__package__}.{FORMATS[name].family}.{name}").FORMAT
+    return found

@@ -4,18 +4,16 @@ import logging
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from streamfilt.node import Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, Format
 from streamfilt_nodes.io.formats.chain import Chain
 from streamfilt_nodes.io.formats.gaps import gap
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.files import LocalInlet
 from streamfilt_nodes.io.transports.skips import Skips
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
 
 _NOT_SPACE = re.compile(rb"\S")
 
@@ -93,7 +91,7 @@ class ByteReader:
         return TruncatedError(f"{self.name} is cut short: it ends after {self.position + self.held:,} bytes")
 
 
-class InOrderFormat(Format):
+class InOrderFormat(Format[ReadOptions, WriteOptions]):
     """A format with a header. Several of its files, end to end or one a connection, make one stream."""
 
     title: ClassVar[str]
@@ -102,10 +100,10 @@ class InOrderFormat(Format):
     """What a file may begin with. All have one length."""
 
     @abstractmethod
-    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         """As `decode`, for the file at the reader. Leave the reader at its end."""
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         reader, chain = ByteReader(inlet), Chain()
         with Skips(inlet.name) as skips:
             while True:
@@ -129,7 +127,9 @@ class InOrderFormat(Format):
         if not chain.info:
             raise TruncatedError(f"{inlet.name} is empty")
 
-    def _decode_next(self, reader: ByteReader, options: "Read", chain: Chain) -> Iterator[StreamInfo | Block]:
+    def _decode_next(
+        self, reader: ByteReader, options: ReadOptions, chain: Chain
+    ) -> Iterator[StreamInfo | Block]:
         start = reader.peek(len(self.starts[0]))
         if start in self.starts:
             name = f"{reader.name} at byte {reader.position:,}" if reader.position else reader.name

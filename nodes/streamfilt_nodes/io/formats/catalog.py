@@ -1,50 +1,45 @@
-"""The names and suffixes of the formats. Each one's module is imported when it is used."""
+"""The formats that there are. Each is the module `FAMILY/NAME`, which is imported when it is used."""
 
-import importlib
 from pathlib import PurePath
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from streamfilt_nodes.io.formats.base import Format
 
-FormatName = Literal[
-    "ccsds", "csv", "gnuradio", "influx", "jpeg", "jsonl", "msgpack", "npy",
-    "parquet", "pgm", "png", "raw", "recording", "tiff", "wav",
-]  # fmt: skip
+class Entry(NamedTuple):
+    family: str
+    suffixes: str = ""
+    signature: bytes = b""
+    """A pattern for its first bytes, so long that neither raw values nor a table will match by chance."""
 
-_FAMILIES: dict[str, tuple[FormatName, ...]] = {
-    "arrays": ("gnuradio", "npy", "raw", "recording", "wav"),
-    "packets": ("ccsds",),
-    "pictures": ("jpeg", "pgm", "png", "tiff"),
-    "tables": ("csv", "influx", "jsonl", "msgpack", "parquet"),
+
+_COMMENTS = rb"(#[^\n]*\n\s*)*"
+FORMATS = {
+    "ccsds": Entry("packets", ".ccsds .tlm .pkt"),
+    "csv": Entry("tables", ".csv .tsv .txt .dat"),
+    "gnuradio": Entry("arrays"),
+    "influx": Entry("tables", ".influx .lp"),
+    "jpeg": Entry("pictures", ".jpg .jpeg", rb"\xff\xd8\xff([\xe0-\xef]..[ -~]{4}|[\xdb\xfe]\x00)"),
+    "jsonl": Entry("tables", ".jsonl .ndjson .json"),
+    "msgpack": Entry("tables", ".msgpack"),
+    "npy": Entry("arrays", ".npy", rb"\x93NUMPY"),
+    "parquet": Entry("tables", ".parquet .pq", rb"PAR1\x15"),
+    "pgm": Entry("pictures", ".pgm .ppm .pnm", rb"P[2356]\s+%b\d+ +\d+\s+%b\d+\s" % (_COMMENTS, _COMMENTS)),
+    "png": Entry("pictures", ".png", rb"\x89PNG\r\n\x1a\n"),
+    "raw": Entry("arrays", ".raw .bin"),
+    "recording": Entry("arrays", ".sfr", rb"\x89SFR\r\n\x1a\n"),
+    "tiff": Entry("pictures", ".tif .tiff", rb"II\*\x00|MM\x00\*|II\+\x00\x08\x00|MM\x00\+\x00\x08"),
+    "wav": Entry("arrays", ".wav", rb"(RIFF|RIFX|RF64)....WAVE"),
 }
-_SUFFIXES: dict[FormatName, tuple[str, ...]] = {
-    "ccsds": (".ccsds", ".tlm", ".pkt"),
-    "csv": (".csv", ".tsv", ".txt", ".dat"),
-    "influx": (".influx", ".lp"),
-    "jpeg": (".jpg", ".jpeg"),
-    "jsonl": (".jsonl", ".ndjson", ".json"),
-    "msgpack": (".msgpack",),
-    "npy": (".npy",),
-    "parquet": (".parquet", ".pq"),
-    "pgm": (".pgm", ".ppm", ".pnm"),
-    "png": (".png",),
-    "raw": (".raw", ".bin"),
-    "recording": (".sfr",),
-    "tiff": (".tif", ".tiff"),
-    "wav": (".wav",),
-}
+
+if TYPE_CHECKING:
+    FormatName = str
+else:
+    FormatName = Literal[tuple(FORMATS)]
 
 
 def format_of(place: str) -> FormatName | None:
     suffix = PurePath(place).suffix.lower()
-    return next((name for name, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
+    return next((name for name, entry in FORMATS.items() if suffix in entry.suffixes.split()), None)
 
 
 def suffix_of(name: FormatName) -> str:
-    return _SUFFIXES.get(name, (f".{name}",))[0]
-
-
-def load_format(name: FormatName) -> Format:
-    family = next(family for family, names in _FAMILIES.items() if name in names)
-    found: Format = importlib.import_module(f"{__package__}.{family}.{name}").FORMAT
-    return found
+    return (FORMATS[name].suffixes or f".{name}").split()[0]

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from streamfilt.node import Block, InputError, StreamInfo
+from streamfilt_nodes.io.formats.tables.saved import TextTable
+from streamfilt_nodes.origin import Facts
 
 
 class Chain:
@@ -55,13 +57,14 @@ def shifted(block: Block, offset: int) -> Block:
 
 def _layout(info: StreamInfo) -> str:
     """All that parts must share, in words."""
+    facts, table = Facts.load(info), TextTable.load(info)
     traits = [
         str(info),
-        info.origin.get("alpha") and "with alpha",
-        info.origin.get("rate") and f"at {info.rate:g} Hz",
+        facts.alpha and "with alpha",
+        facts.rate and f"at {info.rate:g} Hz",
         info.value_range and f"up to {info.value_range[1]:.10g}",
         *info.channels,
-        *(f"{name} unfiltered" for name in info.origin.get("columns", ()) if name not in info.channels),
-        (separator := info.origin.get("separator")) and f"parted by {separator.decode()!r}",
+        *(f"{name} unfiltered" for name in table.columns if name not in info.channels),
+        table.separator and f"parted by {table.separator.decode()!r}",
     ]
-    return ", ".join(filter(None, traits))
+    return ", ".join(str(trait) for trait in traits if trait)

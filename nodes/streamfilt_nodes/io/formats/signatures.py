@@ -4,19 +4,8 @@ import re
 from pathlib import PurePath
 
 from streamfilt.node import InputError
-from streamfilt_nodes.io.formats.catalog import FormatName
+from streamfilt_nodes.io.formats.catalog import FORMATS, FormatName
 
-# Each is long enough that neither raw values nor a table's header will match by chance.
-_SIGNATURES: dict[FormatName, bytes] = {
-    "jpeg": rb"\xff\xd8\xff([\xe0-\xef]..[ -~]{4}|[\xdb\xfe]\x00)",
-    "npy": rb"\x93NUMPY",
-    "parquet": rb"PAR1\x15",
-    "pgm": rb"P[2356]\s+(#[^\n]*\n\s*)*\d+ +\d+\s+(#[^\n]*\n\s*)*\d+\s",
-    "png": rb"\x89PNG\r\n\x1a\n",
-    "recording": rb"\x89SFR\r\n\x1a\n",
-    "tiff": rb"II\*\x00|MM\x00\*|II\+\x00\x08\x00|MM\x00\+\x00\x08",
-    "wav": rb"(RIFF|RIFX|RF64)....WAVE",
-}
 _UNPACK, _PICTURE, _ARRAY = "unpack it first", "save it as PNG or TIFF", "save its array as NPY"
 _FOREIGN = {
     rb"\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\x00|\x28\xb5\x2f\xfd": f"compressed: {_UNPACK}",
@@ -33,7 +22,8 @@ _FOREIGN_SUFFIXES = re.compile(
 
 
 def format_in(head: bytes) -> FormatName | None:
-    return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL)), None)
+    signed = ((name, entry.signature) for name, entry in FORMATS.items() if entry.signature)
+    return next((name for name, pattern in signed if re.match(pattern, head, re.DOTALL)), None)
 
 
 def holds_json(head: bytes) -> bool:

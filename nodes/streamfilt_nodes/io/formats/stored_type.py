@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from streamfilt.node import Array, InputError, StreamInfo, native_type
+from streamfilt_nodes.origin import Facts
 
 _EXACT = 2**53  # float64 holds every integer up to here
 
 
 def stored_type(info: StreamInfo) -> np.dtype[Any]:
     """The type in which the input held its values, unless the stream has changed type since."""
-    stored: np.dtype[Any] = np.dtype(info.origin.get("stored_type", info.dtype))
+    stored: np.dtype[Any] = np.dtype(Facts.of(info).stored_type or info.dtype)
     return stored if native_type(stored) == info.dtype else info.dtype
 
 

@@ -12,6 +12,7 @@ from streamfilt_nodes.io.sources.folder import FILE_END, FILE_EXTRA
 from streamfilt_nodes.io.transports.files import sync_folder
 from streamfilt_nodes.io.transports.folders import Inputs
 from streamfilt_nodes.io.transports.resumable import Resumption
+from streamfilt_nodes.origin import saved_like
 
 
 class FolderWriter(Writer, ABC):
@@ -80,10 +81,7 @@ class FolderWriter(Writer, ABC):
 
     def _as_saved(self, file: StreamInfo) -> StreamInfo:
         """The stream as it is now, with the way in which this file was saved."""
-        origin = dict(file.origin)
-        if "stored_type" not in self._info.origin:
-            origin.pop("stored_type", None)
-        return replace(self._info, rows=file.rows, origin=origin)
+        return replace(saved_like(self._info, file), rows=file.rows)
 
     def _begin(self, name: bytes, info: StreamInfo, row: int) -> None:
         self.close()

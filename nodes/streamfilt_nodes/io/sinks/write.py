@@ -1,20 +1,23 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import field_validator
 
-from streamfilt.node import MISSING, SUSPECT, Block, Flags, InputError, OutputPath, StreamInfo, Writer, param
-from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format, suffix_of
+from streamfilt.node import MISSING, SUSPECT, Block, Flags, InputError, StreamInfo, Writer
+from streamfilt_nodes.io.formats.arrays.options import GnuRadioWriteOptions
+from streamfilt_nodes.io.formats.base import load_format
+from streamfilt_nodes.io.formats.catalog import FormatName, format_of, suffix_of
 from streamfilt_nodes.io.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
 from streamfilt_nodes.io.sinks.folder import FolderWriter
 from streamfilt_nodes.io.sinks.output import Output
 from streamfilt_nodes.io.sinks.writers import open_writer
+from streamfilt_nodes.io.transports.address import is_url, parse_address
 from streamfilt_nodes.io.transports.folders import Inputs, check_writable, is_folder, is_local
-from streamfilt_nodes.io.transports.options import FeedWriteOptions
 from streamfilt_nodes.io.transports.resumable import Resumption
+from streamfilt_nodes.origin import Facts, of_flags
 
 _METADATA = {
     "alpha": "alpha channel",
@@ -24,11 +27,9 @@ _METADATA = {
     "orientation": "orientation tag",
     "rate": "sample rate",
 }
-_OF_VALUES = ("alpha", "inverted", "nodata", "stored_type")
-"""What `origin` says of the values does not hold for their flags."""
 
 
-class Write(Output, TextWriteOptions, FeedWriteOptions):
+class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
     """Write a file, a folder of files, standard output, or a live feed.
 
     A file is written as `NAME.partial` and takes its name when it is complete. A live feed grows under the
@@ -36,15 +37,12 @@ class Write(Output, TextWriteOptions, FeedWriteOptions):
     under the same name, or else a numbered file for each frame.
     """
 
-    path: Annotated[
-        OutputPath,
-        param("A file, a folder, a URL (tcp, udp, serial, mqtt, zmq+tcp), or - for standard output."),
-    ]
-    format: Annotated[FormatName | None, param("Null goes by the suffix, then by the input's format.")] = None
-    content: Annotated[
-        Literal["data", "flags", "qartod"],
-        param("Write the values, their flags, or QARTOD codes: 1 good, 3 suspect, 4 fail, 9 missing."),
-    ] = "data"
+    @field_validator("path")
+    @classmethod
+    def _check_url(cls, path: str) -> str:
+        if is_url(path):
+            parse_address(path, writing=True)
+        return path
 
     def probe(self) -> None:
         check_writable(self.path)
@@ -58,7 +56,7 @@ class Write(Output, TextWriteOptions, FeedWriteOptions):
             return _Folder(self, info, resumption)
         inputs = Inputs(info)
         inputs.protect(self.path)
-        if inputs.many and info.origin.get("geo"):
+        if inputs.many and Facts.of(info).geo:
             message = "%s can keep the geographic tags of the first input only; write to a folder to keep all"
             logging.getLogger("streamfilt").warning(message, self.path)
         return self.open_one(info, inputs.live, resumption)
@@ -66,21 +64,20 @@ class Write(Output, TextWriteOptions, FeedWriteOptions):
     def open_one(self, info: StreamInfo, live: bool, resumption: Resumption | None) -> Writer:
         format = load_format(self.format_for(info, format_of(self.path)))
         if self.content != "data":
-            origin = {key: value for key, value in info.origin.items() if key not in _OF_VALUES}
-            info = replace(info, dtype=np.dtype(np.uint8), value_range=None, origin=origin)
+            info = of_flags(info)
         encoder = format.encoder(info, self)
         if self.content == "data":
             self._warn_of_losses(info, format.keeps)
         return open_writer(encoder, self.path, self._select, live, resumption)
 
     def format_for(self, info: StreamInfo, by_suffix: FormatName | None = None) -> FormatName:
-        name: FormatName | None = self.format or by_suffix
-        if name := name or info.origin.get("write_as") or info.origin.get("format"):
+        facts = Facts.of(info)
+        if name := self.format or by_suffix or facts.write_as or facts.format:
             return name
         raise InputError(f"cannot tell the format of {self.path} from its suffix: give the format")
 
     def _warn_of_losses(self, info: StreamInfo, keeps: tuple[str, ...]) -> None:
-        held = (key for key in _METADATA if info.origin.get(key, False) is not False)
+        held = sorted(Facts.of(info).dump().keys() & _METADATA.keys())
         if lost := [_METADATA[key] for key in held if key not in keeps]:
             name = "standard output" if self.path == "-" else self.path
             logging.getLogger("streamfilt").warning("%s cannot keep the input's %s", name, " and ".join(lost))
@@ -99,7 +96,7 @@ class _Folder(FolderWriter):
 
     def ending(self, info: StreamInfo, suffix: str) -> str:
         format, content = self._node.format_for(info), self._node.content
-        if not suffix or format != info.origin.get("format"):
+        if not suffix or format != Facts.of(info).format:
             suffix = suffix_of(format)
         return suffix if content == "data" else f".{content}{suffix}"
 

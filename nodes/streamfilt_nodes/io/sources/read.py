@@ -6,15 +6,15 @@ import threading
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 import numpy as np
+from pydantic import field_validator
 
 from streamfilt.node import (
     Block,
     Event,
     InputError,
-    InputPath,
     Kind,
     Reading,
     Source,
@@ -22,21 +22,23 @@ from streamfilt.node import (
     native_type,
     param,
 )
-from streamfilt_nodes.io.formats.base import Format
+from streamfilt_nodes.io.formats.arrays.options import RawReadOptions
+from streamfilt_nodes.io.formats.base import Format, load_format
 from streamfilt_nodes.io.formats.byte_reader import TruncatedError
-from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format
+from streamfilt_nodes.io.formats.catalog import FormatName, format_of
 from streamfilt_nodes.io.formats.chain import Chain
+from streamfilt_nodes.io.formats.packets.options import PacketReadOptions
 from streamfilt_nodes.io.formats.signatures import format_in, holds_json, require_text
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.sources.folder import arriving_files, choose_files, labelled, present_files
 from streamfilt_nodes.io.sources.missing import flag_missing
-from streamfilt_nodes.io.transports.address import channel_of
+from streamfilt_nodes.io.transports.address import channel_of, is_url, parse_address
 from streamfilt_nodes.io.transports.base import Inlet
 from streamfilt_nodes.io.transports.catalog import default_format, open_inlet
 from streamfilt_nodes.io.transports.files import STOPPED, FileInlet, LocalInlet
 from streamfilt_nodes.io.transports.folders import is_local, is_many, list_files
-from streamfilt_nodes.io.transports.options import FeedReadOptions
 from streamfilt_nodes.io.transports.quiet import release_when_quiet
+from streamfilt_nodes.origin import Provenance, note_as_read
 
 _Items = Generator[StreamInfo | Block]
 
@@ -44,28 +46,24 @@ _MADE_UP_ROW = "2026-01-01 00:00:%02d,%d.5\n"
 _MADE_UP_RECORD = '{"time": "2026-01-01 00:00:%02d", "v": %d.5}\n'
 
 
-class Read(Source, TextReadOptions, FeedReadOptions):
+class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
     """Read a file, a folder or pattern of files, standard input, or a live feed.
 
     The format is told by a file's first bytes, then by its suffix. Several files make one stream, in order
     of name, with a break after each, and `file` and `file_end` events around its rows.
     """
 
-    path: Annotated[
-        InputPath,
-        param(
-            "A file, a folder, a pattern, a URL (tcp, udp, serial, mqtt, zmq+tcp), or - for standard input."
-        ),
-    ]
-    format: Annotated[FormatName | None, param("Null goes by the first bytes, then by the suffix.")] = None
-    kind: Annotated[Kind | None, param("What the rows are, where the input does not show it.")] = None
-    follow: Annotated[
-        bool, param("Wait for a file to grow, or for new files in a folder, until stopped.")
-    ] = False
     rate: Annotated[
         Annotated[float, param("", gt=0)] | None,
         param("The rate at which rows were taken. Null is what the input says.", unit="rows/s"),
     ] = None
+
+    @field_validator("path")
+    @classmethod
+    def _check_url(cls, path: str) -> str:
+        if is_url(path):
+            parse_address(path, writing=False)
+        return path
 
     def probe(self) -> StreamInfo | Kind:
         if is_many(self.path):
@@ -137,16 +135,15 @@ class Read(Source, TextReadOptions, FeedReadOptions):
     def _describe(self, info: StreamInfo, live: bool) -> StreamInfo:
         """The info with what `write` must know of the source. A URL stays out of it, for its login."""
         place = os.fsencode(Path(self.path).absolute() if is_local(self.path) else "-" * (self.path == "-"))
-        source: dict[str, object] = {"place": place, "live": live or self.pace is not None}
-        if channel := channel_of(self.path, writing=False):
-            source["channel"] = channel
-        return replace(info, rate=self.rate or info.rate, origin={**info.origin, "source": source})
+        channel = channel_of(self.path, writing=False)
+        source = Provenance(place, live or self.pace is not None, channel or ())
+        return note_as_read(replace(info, origin={**info.origin, **source.dump()}), self.rate)
 
     @property
     def _given_format(self) -> FormatName | None:
-        return self.format or self.implied_format()
+        return self.format or ("ccsds" if self.fields else "raw" if self.dtype else None)
 
-    def _format(self, inlet: Inlet, place: str, wait: bool) -> Format:
+    def _format(self, inlet: Inlet, place: str, wait: bool) -> Format[Any, Any]:
         name = self._given_format or self._detect(inlet, place, wait)
         format = load_format(name)
         if format.seeks and inlet.live and isinstance(inlet, FileInlet):

@@ -12,6 +12,7 @@ from pathlib import Path
 from streamfilt.node import InputError, StreamInfo
 from streamfilt_nodes.io.transports.address import channel_of, is_heard
 from streamfilt_nodes.io.transports.files import PARTIAL, is_special
+from streamfilt_nodes.origin import Provenance
 
 
 def is_local(place: str) -> bool:
@@ -62,9 +63,9 @@ class Inputs:
     """What a sink must know of the files, or the feed, that its stream was read from."""
 
     def __init__(self, info: StreamInfo) -> None:
-        source = info.origin.get("source", {})
-        place = os.fsdecode(source.get("place", ""))
-        self.live: bool = source.get("live", info.rows is None)
+        source = Provenance.load(info)
+        place = os.fsdecode(source.place)
+        self.live = info.rows is None if source.live is None else source.live
         self.many = bool(place) and is_many(place)
         lone = Path(place).is_file() and is_local(place)
         self.name = Path(place).name if lone else None
@@ -72,7 +73,7 @@ class Inputs:
         files: Iterable[Path | int] = list_files(place) if self.many else [Path(place) if lone else 0]
         self._identities = {_identity(file) for file in files if place} - {None}
         self._watched = place if self.live and self.many else None
-        self._channel = list(source.get("channel", ()))
+        self._channel = list(source.channel)
 
     def protect(self, output: str) -> None:
         """Refuse an output that is one of the files, or that would be read back."""

@@ -12,9 +12,9 @@ from commands import streamfilt
 from feeds import LOOPBACK, Decoded, cut, finish, listening_port, logged_gaps, relay, relay_graph
 from streamfilt.node import MISSING, InputError, pack, unpack
 from streamfilt_nodes import Read
+from streamfilt_nodes.io.formats.arrays.options import StoredType
 from streamfilt_nodes.io.formats.arrays.raw import MAX_LOST_ROWS
 from streamfilt_nodes.io.transports.base import Lost
-from streamfilt_nodes.io.transports.options import StoredType
 
 COUNTED = {
     "dtype": "uint8",

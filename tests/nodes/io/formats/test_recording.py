@@ -10,7 +10,7 @@ from PIL import Image
 from commands import started, wait_until
 from file_streams import copy, noise, read, write
 from streamfilt.node import Block, Event, InputError, Reading, StreamInfo, Text
-from streamfilt_nodes import Read, Record
+from streamfilt_nodes import Convert, Read, Record
 
 VERSION_1 = Path(__file__).with_name("version_1.sfr")
 INFO = StreamInfo(
@@ -56,10 +56,19 @@ def replay(path):
     return list(Read(path=path).read(Reading()))
 
 
-def test_version_1_is_replayed_exactly():
-    info, *blocks = replay(VERSION_1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_is_replayed_exactly(version):
+    info, *blocks = replay(VERSION_1.with_name(f"version_{version}.sfr"))
     assert replace(info, origin={"by": info.origin["by"]}) == INFO
     assert spelled(blocks) == spelled(STREAM)
+
+
+def test_a_table_in_version_1_gets_its_clock_and_is_written_as_it_came(tmp_path):
+    path = VERSION_1.with_name("version_1_table.sfr")
+    assert replay(path)[0].clock == "local"
+    table = b"time;flow\r\n2024-01-31 13:05:00;2,50\r\n2024-01-31 13:05:01;2,75\r\n"
+    assert copy(path, tmp_path / "out.csv").read_bytes() == table
+    assert b";0,025\r" in copy(path, tmp_path / "scaled.csv", Convert(gain=0.01)).read_bytes()
 
 
 @given(st.lists(st.integers(0, 5), min_size=1).filter(any))
@@ -108,8 +117,8 @@ def test_recordings_end_to_end_replay_as_one(tmp_path):
 
 
 def test_a_later_version_is_refused_by_name(tmp_path):
-    (tmp_path / "new.sfr").write_bytes(VERSION_1.read_bytes().replace(b"\n\x01\0\0\0", b"\n\x02\0\0\0", 1))
-    with pytest.raises(InputError, match="version 2"):
+    (tmp_path / "new.sfr").write_bytes(VERSION_1.read_bytes().replace(b"\n\x01\0\0\0", b"\n\x03\0\0\0", 1))
+    with pytest.raises(InputError, match="version 3"):
         replay(tmp_path / "new.sfr")
 
 

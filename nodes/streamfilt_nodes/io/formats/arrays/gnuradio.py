@@ -4,12 +4,12 @@ import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamfilt.node import Block, StreamInfo, Text
 from streamfilt_nodes.io.formats.arrays.gnuradio_tags import Tag, has_header, join_message, split_message
+from streamfilt_nodes.io.formats.arrays.options import GnuRadioWriteOptions, RawReadOptions
 from streamfilt_nodes.io.formats.arrays.raw import Raw
 from streamfilt_nodes.io.formats.arrays.raw_values import Values
 from streamfilt_nodes.io.formats.base import Encoder, Format
@@ -17,30 +17,26 @@ from streamfilt_nodes.io.formats.gaps import gap
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
-
 _MESSAGE_BYTES = 1 << 15
 _OFFSET, _TAGS = "gnuradio.offset", "gnuradio.tags"
 
 
-class GnuRadio(Format):
+class GnuRadio(Format[RawReadOptions, GnuRadioWriteOptions]):
     kind = "samples"
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: RawReadOptions) -> Iterator[StreamInfo | Block]:
         if not inlet.messages:  # Its file and TCP sinks write bare items.
             yield from Raw().decode(inlet, options)
             return
         values = Values.to_read(options, inlet.name)
-        info = values.describe(options, {"format": "gnuradio"})
+        info = values.describe(options, "gnuradio")
         yield info
         with Skips(inlet.name) as skips:
             decoder = _Decoder(values, info, skips)
             for chunk in filter(None, inlet.chunks()):
                 yield from decoder.lose(chunk.cause) if isinstance(chunk, Lost) else decoder.take(chunk)
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: GnuRadioWriteOptions) -> Encoder:
         values = Values.to_write(info, options)
         if info.dtype == np.float64 and not Values.as_read(info, options):
             logging.getLogger("streamfilt").warning(

@@ -11,8 +11,9 @@
 import io
 import math
 import tokenize
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -20,13 +21,11 @@ from numpy.lib import format as npy
 from streamfilt.node import Array, Block, InputError, Kind, StreamInfo, native_type, to_native
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
-from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
+from streamfilt_nodes.io.formats.pictures.pixels import MAX_ROW_VALUES, check_piece, lines_in_block, pixels_of
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
 from streamfilt_nodes.io.transports.files import scratch_file
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts, Saved
 
 _MAX_AXES = 4
 _MAX_BANDS = 4
@@ -35,23 +34,32 @@ _HEADER_BYTES = 128  # as NumPy writes, and room enough for any shape within the
 _TRANSPOSE_BYTES = 1 << 24
 
 
+@dataclass(frozen=True)
+class _Shape(Saved):
+    formats = ("npy",)
+    any_scale = True
+
+    row_shape: Sequence[int] = ()
+    framed: bool = False
+
+
 class Npy(InOrderFormat):
     keeps = ("alpha",)
     title = "an NPY array"
     starts = (npy.MAGIC_PREFIX,)
 
-    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         shape, fortran_order, dtype = _read_header(reader)
         kind = options.kind or _kind(reader.name, shape)
         framed = kind == "lines" and (len(shape) == 4 or (len(shape) == 3 and shape[2] > _MAX_BANDS))
         rows, row_shape = math.prod(shape[: 1 + framed]), shape[1 + framed :]
         width, height = math.prod(row_shape), shape[1] if framed else 0
-        if not 0 < width <= pictures.MAX_ROW_VALUES:
-            limit = f"a row holds 1 to {pictures.MAX_ROW_VALUES:,} values"
+        if not 0 < width <= MAX_ROW_VALUES:
+            limit = f"a row holds 1 to {MAX_ROW_VALUES:,} values"
             raise InputError(f"{reader.name} has the shape {shape}, but {limit}")
         bands = row_shape[1] if kind == "lines" and len(row_shape) == 2 else 1
         growing = options.follow and not fortran_order
-        origin = {"format": "npy", "stored_type": dtype.str, "row_shape": list(row_shape), "framed": framed}
+        origin = Facts("npy", stored_type=dtype.str).dump() | _Shape(list(row_shape), framed).dump()
         yield StreamInfo(
             kind, native_type(dtype), width, bands, rows=None if growing else rows, origin=origin
         )
@@ -63,7 +71,7 @@ class Npy(InOrderFormat):
             arrays = (np.frombuffer(piece, dtype) for piece in pieces)
         yield from _blocks((to_native(array.reshape(-1, width)) for array in arrays), height)
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _NpyEncoder(info, options.path)
 
 
@@ -98,7 +106,7 @@ def _kind(name: str, shape: tuple[int, ...]) -> Kind:
 def _transposed(reader: ByteReader, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Iterator[Array]:
     """Slices along the first axis of an array in Fortran order, where that axis runs fastest."""
     length, columns = shape[0], math.prod(shape[1:])
-    pictures.check_piece(reader.name, columns * dtype.itemsize)
+    check_piece(reader.name, columns * dtype.itemsize)
     step = max(1, _TRANSPOSE_BYTES // (columns * dtype.itemsize))
     with scratch_file() as file:
         file.writelines(reader.pieces(length * columns, dtype.itemsize))
@@ -118,7 +126,7 @@ def _blocks(arrays: Iterator[Array], height: int) -> Iterator[Block]:
     """Blocks of a handy size, with a break after every `height` rows unless that is 0."""
     start = 0
     for array in arrays:
-        step = pictures.lines_in_block(array[0].nbytes)
+        step = lines_in_block(array[0].nbytes)
         while len(array):
             rows = min(step, len(array), height - start % height if height else step)
             yield Block(start, array[:rows], ends=bool(height) and (start + rows) % height == 0)
@@ -130,14 +138,15 @@ class _NpyEncoder(Encoder):
 
     def __init__(self, info: StreamInfo, name: str) -> None:
         super().__init__()
-        self._info, self._alpha = info, bool(info.origin.get("alpha"))
+        self._info, self._alpha = info, Facts.of(info).alpha
         dtype = stored_type(info)
-        from_npy = info.origin.get("format") == "npy"
-        self._narrowing = Narrowing(info, name, dtype if from_npy else dtype.newbyteorder("<"))
+        saved = _Shape.of(info)
+        self._framed = bool(saved and saved.framed)
+        self._narrowing = Narrowing(info, name, dtype if saved else dtype.newbyteorder("<"))
         samples = info.bands + self._alpha
         self._row_shape = [info.width // info.bands, samples] if samples > 1 else [info.width]
-        if from_npy and math.prod(info.origin["row_shape"]) == info.width:
-            self._row_shape = info.origin["row_shape"]
+        if saved and math.prod(saved.row_shape) == info.width:
+            self._row_shape = list(saved.row_shape)
         # `height` is that of the first frame, and `even` says whether all frames so far have it.
         self.state = {"rows": 0, "last_break": 0, "height": 0, "even": True}
 
@@ -153,7 +162,7 @@ class _NpyEncoder(Encoder):
     def _leading_axes(self) -> tuple[int, ...]:
         rows, height = self.state["rows"], self.state["height"]
         whole = height and self.state["even"] and rows - self.state["last_break"] in (0, height)
-        if whole and self._info.kind == "lines" and (rows > height or self._info.origin.get("framed")):
+        if whole and self._info.kind == "lines" and (rows > height or self._framed):
             return rows // height, height
         return (rows,)
 
@@ -164,7 +173,7 @@ class _NpyEncoder(Encoder):
             state["height"] = state["height"] or height
             state["even"] &= height == state["height"]
             state["last_break"] = state["rows"]
-        return self._narrowing(pictures.pixels_of(block, self._info, self._alpha), block.start).tobytes()
+        return self._narrowing(pixels_of(block, self._info, self._alpha), block.start).tobytes()
 
 
 FORMAT = Npy()

@@ -2,21 +2,18 @@
 
 import io
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamfilt.node import MISSING, Array, Block, InputError, StreamInfo, Text
+from streamfilt_nodes.io.formats.arrays.options import RawReadOptions
 from streamfilt_nodes.io.formats.arrays.raw_records import Records, check_trailer
-from streamfilt_nodes.io.formats.arrays.raw_values import Values
+from streamfilt_nodes.io.formats.arrays.raw_values import Framing, Values
 from streamfilt_nodes.io.formats.base import Encoder, Format
 from streamfilt_nodes.io.formats.gaps import Counter, Jump, gap, gap_event
+from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
 
 # A gap beyond either limit becomes a break, and no rows are made up for it.
 MAX_LOST_ROWS = 1024
@@ -26,18 +23,19 @@ _MESSAGE_BYTES = 1400  # within one Ethernet frame
 _MARGINS, _TRAILER = "raw.margins", "raw.trailer"
 
 
-class Raw(Format):
+class Raw(Format[RawReadOptions, WriteOptions]):
     kind = "samples"
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: RawReadOptions) -> Iterator[StreamInfo | Block]:
         layout = _Layout(options, inlet.name)
         rows = options.rows if inlet.live else layout.count_records(inlet)
         with Skips(inlet.name) as skips:
             records = Records(inlet, options.header_bytes, layout.size, options.rows, skips)
             if (header := records.read_header()) is None:
                 return
-            origin = {"format": "raw", "raw.header": header, "raw.prefix_bytes": options.prefix_bytes}
-            info = layout.values.describe(options, origin, rows if options.counter_at is None else None)
+            info = layout.values.describe(
+                options, "raw", header, rows if options.counter_at is None else None
+            )
             yield info
             start = received = 0
             for piece in layout.follow_counter(records, skips):
@@ -51,14 +49,14 @@ class Raw(Format):
                 if start := block.stop:
                     yield block
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _RawEncoder(info, options)
 
 
 class _Layout:
     """Where things lie in a record."""
 
-    def __init__(self, options: "Read", name: str) -> None:
+    def __init__(self, options: RawReadOptions, name: str) -> None:
         self.values = Values.to_read(options, name)
         self._options = options
         self._start, self._stop = options.prefix_bytes, options.prefix_bytes + self.values.row_bytes
@@ -135,13 +133,13 @@ class _Layout:
 
 
 class _RawEncoder(Encoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
         self._values = Values.to_write(info, options)
-        self._origin = info.origin if Values.as_read(info, options) else {}
+        self._framing = Framing.of(info) if Values.as_read(info, options) else None
 
     def header(self) -> bytes:
-        return bytes(self._origin.get("raw.header", b""))
+        return self._framing.header if self._framing else b""
 
     def encode(self, block: Block) -> bytes:
         return self._records(block).tobytes()
@@ -156,13 +154,13 @@ class _RawEncoder(Encoder):
 
     def _records(self, block: Block) -> Array:
         values = self._values.pack(block.data)
-        if not self._origin:
+        if not self._framing:
             return values
         if isinstance(trailer := block.extras.get(_TRAILER), Text) and len(trailer.buffer):
             self.state["trailer"] = trailer.buffer.tobytes()
         if not isinstance(margins := block.extras.get(_MARGINS), np.ndarray):
             return values
-        prefix = self._origin["raw.prefix_bytes"]
+        prefix = self._framing.prefix_bytes
         return np.hstack([margins[:, :prefix], values, margins[:, prefix:]])
 
 

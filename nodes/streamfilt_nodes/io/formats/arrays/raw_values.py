@@ -1,17 +1,29 @@
 """Rows of values as bare bytes, which the raw and gnuradio formats share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from streamfilt.node import Array, InputError, StreamInfo, native_type, to_native, to_type
+from streamfilt_nodes.io.formats.arrays.options import RawReadOptions
+from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.stored_type import stored_type
 from streamfilt_nodes.io.transports.base import MAX_MESSAGE_BYTES
+from streamfilt_nodes.origin import Facts, Saved
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+
+@dataclass(frozen=True)
+class Framing(Saved):
+    formats = ("raw", "gnuradio")
+    prefix = "raw."
+    any_scale = True
+
+    header: bytes = b""
+    prefix_bytes: int = 0
+    values: Sequence[Any] = ()
+    """Their type, with its byte order, and their number in a row."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +33,7 @@ class Values:
     width: int
 
     @classmethod
-    def to_read(cls, options: "Read", name: str) -> Self:
+    def to_read(cls, options: RawReadOptions, name: str) -> Self:
         if options.dtype is None:
             raise InputError(f"{name} does not show the type of its values: give dtype, such as uint8")
         if options.kind == "lines" and options.width is None:
@@ -38,28 +50,31 @@ class Values:
         return values
 
     @classmethod
-    def as_read(cls, info: StreamInfo, options: "Write") -> Self | None:
+    def as_read(cls, info: StreamInfo, options: WriteOptions) -> Self | None:
         """How the stream was stored, if it was read from bare bytes and can go back that way."""
-        if options.content != "data" or "raw.values" not in info.origin:
+        if options.content != "data" or not (framing := Framing.of(info)):
             return None
-        stored, width = info.origin["raw.values"]
+        stored, width = framing.values
         same = (np.dtype(stored).name, width) == (stored_type(info).name, info.width)
         return cls(np.dtype(stored), width) if same else None
 
     @classmethod
-    def to_write(cls, info: StreamInfo, options: "Write") -> Self:
+    def to_write(cls, info: StreamInfo, options: WriteOptions) -> Self:
         return cls.as_read(info, options) or cls(info.dtype.newbyteorder("little"), info.width)
 
     @property
     def row_bytes(self) -> int:
         return self.width * self.stored.itemsize
 
-    def describe(self, options: "Read", origin: dict[str, Any], rows: int | None = None) -> StreamInfo:
+    def describe(
+        self, options: RawReadOptions, format: str, header: bytes = b"", rows: int | None = None
+    ) -> StreamInfo:
         kind, dtype, paired = (
             options.kind or "samples",
             native_type(self.stored),
             options.dtype == "complex64",
         )
+        framing = Framing(header, options.prefix_bytes, [self.stored.str, self.width])
         return StreamInfo(
             kind,
             dtype,
@@ -68,7 +83,7 @@ class Values:
             channels=("i", "q") if paired and kind == "samples" and self.width == 2 else (),
             value_range=(-128, 127) if options.dtype == "int8" else None,
             rows=rows,
-            origin={**origin, "stored_type": self.stored.name, "raw.values": [self.stored.str, self.width]},
+            origin=Facts(format, stored_type=self.stored.name).dump() | framing.dump(),
         )
 
     def unpack(self, rows: Array) -> Array:

@@ -11,18 +11,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from streamfilt.node import Block, Event, InputError, StreamInfo, pack, unpack
 from streamfilt_nodes.io.formats.arrays.recorded_rows import describe_extras, join_rows, split_rows
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, Encoder
 from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
+from streamfilt_nodes.io.formats.tables.saved import Table
+from streamfilt_nodes.origin import Facts, Provenance, note_as_read
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
-
-VERSION = 1
+VERSION = 2
 _SIGNATURE = b"\x89SFR\r\n\x1a\n"
 _HEAD = struct.Struct("<cI")
 _WORD = struct.Struct("<I")
@@ -36,16 +35,17 @@ class Recording(InOrderFormat):
     title = "a streamfilt recording"
     starts = (_SIGNATURE,)
 
-    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         (version,) = _WORD.unpack(reader.read(len(_SIGNATURE) + _WORD.size)[len(_SIGNATURE) :])
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise InputError(
                 f"{reader.name} is a recording of version {version}: it needs a newer streamfilt"
             )
         replay = _Replay()
         try:
-            for entries in _Entries(reader).batches():
-                yield from replay.take(entries)
+            items = (item for entries in _Entries(reader).batches() for item in replay.take(entries))
+            for item in items:
+                yield _with_clock(item) if version == 1 and isinstance(item, StreamInfo) else item
         except InputError:
             raise
         except (ValueError, TypeError, AttributeError, struct.error) as error:
@@ -53,8 +53,16 @@ class Recording(InOrderFormat):
         if replay.info is None:
             raise reader.truncated()
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _Recorder(info)
+
+
+def _with_clock(info: StreamInfo) -> StreamInfo:
+    """Version 1 has no clock, but shows where the times came from. Whether dates had a zone is lost."""
+    table = Table.load(info)
+    if Facts.load(info).format == "influx":
+        return replace(info, clock="utc")
+    return replace(info, clock="local" if table.dated else "elapsed") if table.time else info
 
 
 class _Entries:
@@ -162,8 +170,8 @@ class _Recorder(Encoder):
 
     def __init__(self, info: StreamInfo) -> None:
         super().__init__()
-        origin = {key: value for key, value in info.origin.items() if key != "source"}
-        self._info = replace(info, rows=None, origin=origin)
+        origin = {key: value for key, value in info.origin.items() if key != Provenance.under}
+        self._info = note_as_read(replace(info, rows=None, origin=origin))
         self.state = {"checksum": 0, "row": 0, "reached": 0, "open": False, "extras": [], "events": []}
 
     def header(self) -> bytes:

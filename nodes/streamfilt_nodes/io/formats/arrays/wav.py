@@ -7,19 +7,17 @@ import logging
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo, import_extra, to_native
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, Encoder
 from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
 from streamfilt_nodes.io.transports.files import scratch_file
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts, Saved
 
 _Order = Literal["<", ">"]
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -32,11 +30,21 @@ _TYPES = {
     (_FLOAT, 8): "f8",
 }
 _RANGE_24 = (-(2**23), 2**23 - 1)
+_FACTS = Facts("wav", rate=True)
 _UNKNOWN = 0xFFFFFFFF
 # Programs that write to a pipe give the data's size as 0, or as about 2^31 or 2^32.
 _PLACEHOLDER_MARGIN = 1 << 20
 _STALE_CHUNKS = (b"ds64", b"PEAK")
 _MAX_METADATA_BYTES = 1 << 24
+
+
+@dataclass(frozen=True)
+class _Riff(Saved):
+    formats = ("wav",)
+    under = "wav"
+
+    order: _Order
+    chunks: list[tuple[bytes, bytes]]
 
 
 @dataclass(frozen=True)
@@ -87,7 +95,7 @@ class Wav(InOrderFormat):
     title = "a WAV file"
     starts = (b"RIFF", b"RIFX", b"RF64")
 
-    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         began, head = reader.position, reader.read(12)
         order: _Order = ">" if head.startswith(b"RIFX") else "<"
         try:
@@ -110,7 +118,7 @@ class Wav(InOrderFormat):
             reader.read(min(size % 2, len(reader.peek(size % 2))))
             _skip_tail(reader, end)
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _WavEncoder(info, options)
 
 
@@ -148,7 +156,11 @@ def _skip_tail(reader: ByteReader, end: int) -> None:
 
 
 def _decode(
-    reader: ByteReader, options: "Read", coding: _Coding, chunks: list[tuple[bytes, bytes]], size: int | None
+    reader: ByteReader,
+    options: ReadOptions,
+    coding: _Coding,
+    chunks: list[tuple[bytes, bytes]],
+    size: int | None,
 ) -> Iterator[StreamInfo | Block]:
     rows = None if size is None else size // coding.row_bytes
     yield StreamInfo(
@@ -158,7 +170,7 @@ def _decode(
         rate=coding.rate,
         value_range=_RANGE_24 if coding.value_bytes == 3 else None,
         rows=rows,
-        origin={"format": "wav", "rate": True, "wav": {"order": coding.order, "chunks": chunks}},
+        origin=_FACTS.dump() | _Riff(coding.order, chunks).dump(),
     )
     start = 0
     for piece in reader.pieces(rows, coding.row_bytes):
@@ -168,11 +180,11 @@ def _decode(
 
 
 def _decompress(
-    reader: ByteReader, options: "Read", coding: _Coding, header: bytes, size: int | None
+    reader: ByteReader, options: ReadOptions, coding: _Coding, header: bytes, size: int | None
 ) -> Iterator[StreamInfo | Block]:
     """Every compressed encoding holds 16 bits or fewer."""
     soundfile = import_extra("soundfile", "audio")
-    origin = {"format": "wav", "rate": True}
+    origin = _FACTS.dump()
     yield StreamInfo(
         options.kind or "samples", np.dtype("i2"), coding.channels, rate=coding.rate, origin=origin
     )
@@ -206,12 +218,12 @@ def _riff(order: _Order, chunks: list[tuple[bytes, bytes]], size: int | None, pa
 
 
 class _WavEncoder(Encoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
         self._name, self._expected = options.path, info.rows
-        saved = info.origin.get("wav") if options.content == "data" else None
-        self._order: _Order = saved["order"] if saved else "<"
-        self._chunks: list[tuple[bytes, bytes]] = saved["chunks"] if saved else []
+        saved = _Riff.of(info) if options.content == "data" else None
+        self._order: _Order = saved.order if saved else "<"
+        self._chunks: list[tuple[bytes, bytes]] = saved.chunks if saved else []
         if not saved or not _suits(_Coding.parse(self._order, dict(self._chunks)[b"fmt "]), info):
             self._order, self._chunks = "<", _new_chunks(info, options.path)
         self._coding = _Coding.parse(self._order, dict(self._chunks)[b"fmt "])

@@ -2,30 +2,29 @@
 
 import logging
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo, Text, native_type, suggest
 from streamfilt_nodes.io.formats.base import Format
 from streamfilt_nodes.io.formats.gaps import Counter, Jump, gap
+from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.packets.ccsds_fields import Field, Numbers, read_fields
 from streamfilt_nodes.io.formats.packets.ccsds_packets import SEQUENCE_BITS, Packets, sequence_counts
 from streamfilt_nodes.io.formats.packets.ccsds_time import Clock
+from streamfilt_nodes.io.formats.packets.options import PacketReadOptions
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts
 
 _EXACT_BITS = 53  # of an integer in a float64
 
 
-class Ccsds(Format):
+class Ccsds(Format[PacketReadOptions, WriteOptions]):
     kind = "samples"
     has_columns = True
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: PacketReadOptions) -> Iterator[StreamInfo | Block]:
         if not options.fields:
             raise InputError(f"{inlet.name} holds packets: give fields, a CSV file that lists theirs")
         table = _Table(options)
@@ -104,7 +103,7 @@ class _Cadence:
 class _Table:
     """Makes rows of packets. Fields that are not worked on pass through as extras."""
 
-    def __init__(self, options: "Read") -> None:
+    def __init__(self, options: PacketReadOptions) -> None:
         fields = read_fields(options.fields)
         self._numbers = Numbers(fields)
         self._clock = Clock(options.time_fields, [field.name for field in fields if field.is_number])
@@ -117,10 +116,11 @@ class _Table:
             len(self._channels),
             channels=tuple(field.name for field in self._channels),
             units=tuple(field.unit for field in self._channels) * any(field.unit for field in self._channels),
-            origin={"format": "ccsds", "write_as": "csv"},
+            clock=self._clock.kind,
+            origin=Facts("ccsds", write_as="csv").dump(),
         )
 
-    def _choose(self, fields: list[Field], options: "Read") -> list[Field]:
+    def _choose(self, fields: list[Field], options: PacketReadOptions) -> list[Field]:
         usable = {
             field.name: field
             for field in fields

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from typing import Literal
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Clock:
     def __init__(self, terms: Sequence[str], names: Sequence[str]) -> None:
         self.units: dict[str, str] = {}
         """Of each field that is part of the time."""
-        self._epoch = 0.0
+        self._epoch, dated = 0.0, False
         for term in terms:
             name, _, unit = term.rpartition(":")
             if name in names:
@@ -42,7 +43,10 @@ class Clock:
             except ValueError:
                 hint = f"; add its unit, as in {term}:s" if term in names else suggest(name or term, names)
                 raise InputError(f"time_fields: '{term}' is neither a date nor FIELD:UNIT{hint}") from None
-            self._epoch = epoch.replace(tzinfo=epoch.tzinfo or UTC).timestamp()
+            self._epoch, dated = epoch.replace(tzinfo=epoch.tzinfo or UTC).timestamp(), True
+        self.kind: Literal["elapsed", "utc"] | None = None
+        if self.units:
+            self.kind = "utc" if dated or _YEAR in self.units.values() else "elapsed"
 
     def seconds(self, values: Mapping[str, Array]) -> Array:
         """Since 1970, with no leap seconds."""

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
 from PIL.ExifTags import Base
@@ -10,33 +10,31 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from streamfilt.node import Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.base import Format
-from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
+from streamfilt_nodes.io.formats.pictures.pixels import check_piece, check_size, picture_blocks, picture_info
 from streamfilt_nodes.io.transports.base import Inlet
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts
 
 
-class Jpeg(Format):
+class Jpeg(Format[ReadOptions, WriteOptions]):
     kind = "lines"
     seeks = True
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         with inlet.whole() as file:
             with _decoding(inlet.name):
                 picture = JpegImageFile(file)
                 turned = picture.getexif().get(Base.Orientation, 1) != 1
             shape = (picture.height, picture.width, 1 if picture.mode == "L" else 3)
-            pictures.check_size(inlet.name, *shape)
-            pictures.check_piece(inlet.name, picture.height * picture.width * len(picture.getbands()))
-            origin = {"format": "jpeg", "write_as": "png", "orientation": turned}
-            yield (info := pictures.picture_info(options.kind, shape, np.dtype(np.uint8), origin))
+            check_size(inlet.name, *shape)
+            check_piece(inlet.name, picture.height * picture.width * len(picture.getbands()))
+            facts = Facts("jpeg", write_as="png", orientation=turned)
+            yield (info := picture_info(options.kind, shape, np.dtype(np.uint8), facts))
             with _decoding(inlet.name):
                 pixels = np.asarray(picture.convert("RGB") if picture.mode == "CMYK" else picture)
-        yield from pictures.picture_blocks(info, [pixels.reshape(shape)])
+        yield from picture_blocks(info, [pixels.reshape(shape)])
 
-    def encoder(self, info: StreamInfo, options: "Write") -> NoReturn:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> NoReturn:
         raise InputError(f"cannot write {options.path}: JPEG would change good values; write a .png file")
 
 

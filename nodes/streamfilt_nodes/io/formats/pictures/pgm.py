@@ -2,23 +2,33 @@
 
 import re
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
-from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
+from streamfilt_nodes.io.formats.pictures.pixels import (
+    PictureEncoder,
+    check_size,
+    picture_blocks,
+    picture_info,
+    unsigned_type,
+)
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.formats.stored_type import Narrowing
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts, Saved
 
 _MAX_DIGITS = 10
 _TEXT_BYTES = 1 << 16
 _NUMBERS = re.compile(rb"[\d\s]*\s")
+
+
+class _Netpbm(Saved):
+    """Its highest value is the top of the stream's range."""
+
+    formats = ("pgm",)
 
 
 class Pgm(InOrderFormat):
@@ -26,24 +36,24 @@ class Pgm(InOrderFormat):
     title = "a PGM or PPM picture"
     starts = (b"P2", b"P3", b"P5", b"P6")
 
-    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         start = reader.read(2)
         width, height, top = (_read_number(reader) for _ in range(3))
         shape = (height, width, 3 if start in (b"P3", b"P6") else 1)
-        pictures.check_size(reader.name, *shape)
+        check_size(reader.name, *shape)
         if not 0 < top < 1 << 16:
             raise InputError(f"{reader.name} gives {top} as its highest value, which must be 1 to 65535")
         dtype: np.dtype[Any] = np.dtype("u1" if top < 256 else "u2")
         limits = (0, top) if top < np.iinfo(dtype).max else None
-        yield (info := pictures.picture_info(options.kind, shape, dtype, {"format": "pgm"}, limits))
+        yield (info := picture_info(options.kind, shape, dtype, Facts("pgm"), value_range=limits))
         if start in (b"P2", b"P3"):
             strips = _text_lines(reader, height, info.width, dtype)
         else:
             pieces = reader.pieces(height, info.width * dtype.itemsize)
             strips = (np.frombuffer(piece, dtype.newbyteorder(">")) for piece in pieces)
-        yield from pictures.picture_blocks(info, (strip.reshape(-1, *shape[1:]) for strip in strips))
+        yield from picture_blocks(info, (strip.reshape(-1, *shape[1:]) for strip in strips))
 
-    def encoder(self, info: StreamInfo, options: "Write") -> pictures.PictureEncoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> PictureEncoder:
         return _PgmEncoder(info, options.path)
 
 
@@ -82,13 +92,13 @@ def _text_lines(reader: ByteReader, height: int, width: int, dtype: np.dtype[Any
             values, height = values[lines * width :], height - lines
 
 
-class _PgmEncoder(pictures.PictureEncoder):
+class _PgmEncoder(PictureEncoder):
     by_frame = True
 
     def __init__(self, info: StreamInfo, name: str) -> None:
-        dtype = pictures.unsigned_type(info, name, "PGM")
+        dtype = unsigned_type(info, name, "PGM")
         self._top = np.iinfo(dtype).max
-        if info.origin.get("format") == "pgm" and info.value_range:
+        if _Netpbm.of(info) and info.value_range:
             declared = int(info.value_range[1])
             if self._top >> 8 < declared < self._top:
                 self._top = declared

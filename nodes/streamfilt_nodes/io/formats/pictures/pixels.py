@@ -5,6 +5,7 @@ travels as an extra, and no node sees it.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from streamfilt.node import MISSING, Array, Block, InputError, Kind, StreamInfo, native_type, to_native
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, WholeEncoder
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
+from streamfilt_nodes.origin import Facts, Saved
 
 MAX_ROW_VALUES = 1 << 22
 MAX_PIXELS = 1 << 32
@@ -46,12 +48,13 @@ def picture_info(
     kind: Kind | None,
     shape: tuple[int, int, int],
     dtype: np.dtype[Any],
-    origin: dict[str, Any],
+    facts: Facts,
+    saved: Saved | None = None,
     value_range: tuple[float, float] | None = None,
 ) -> StreamInfo:
     """The stream of pixels of this shape and type."""
     height, width, samples = shape
-    bands = samples - bool(origin.get("alpha"))
+    bands = samples - facts.alpha
     return StreamInfo(
         kind or "lines",
         native_type(dtype),
@@ -59,22 +62,22 @@ def picture_info(
         bands,
         value_range=value_range,
         rows=height,
-        origin={"stored_type": dtype.str, **origin},
+        origin=replace(facts, stored_type=dtype.str).dump() | (saved.dump() if saved else {}),
     )
 
 
 def picture_blocks(info: StreamInfo, strips: Iterable[Array], start: int = 0) -> Iterator[Block]:
     """Blocks of a handy size from strips of pixels. A pixel that is no-data in all bands is missing."""
-    step, nodata = lines_in_block(info.width * info.dtype.itemsize), info.origin.get("nodata")
+    step, facts = lines_in_block(info.width * info.dtype.itemsize), Facts.load(info)
     for strip in strips:
         for top in range(0, len(strip), step):
             pixels = to_native(strip[top : top + step])
             values = np.ascontiguousarray(pixels[..., : info.bands])
             block = Block(start, values.reshape(-1, info.width))
-            if info.origin.get("alpha"):
+            if facts.alpha:
                 block.extras = {"alpha": np.ascontiguousarray(pixels[..., -1])}
-            if nodata is not None:
-                missing = (values == nodata).all(axis=2).repeat(info.bands, axis=1)
+            if facts.nodata is not None:
+                missing = (values == facts.nodata).all(axis=2).repeat(info.bands, axis=1)
                 block.flags = missing * np.uint8(MISSING) if missing.any() else None
             start = block.stop
             yield block

@@ -3,21 +3,28 @@
 import logging
 import struct
 import zlib
-from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import IO
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.byte_reader import ByteReader, InOrderFormat
-from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
+from streamfilt_nodes.io.formats.pictures.pixels import (
+    PictureEncoder,
+    check_piece,
+    check_size,
+    expand_palette,
+    picture_blocks,
+    picture_info,
+    unsigned_type,
+)
 from streamfilt_nodes.io.formats.pictures.png_lines import Layout, LineReader, compress
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.formats.stored_type import Narrowing
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts, Saved
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHUNK_HEAD = struct.Struct(">I4s")
@@ -31,13 +38,21 @@ _BRIGHTEN = (b"gAMA", (200_000).to_bytes(4))
 """Flags are all but black. With this gamma a viewer shows them, and programs still read the plain values."""
 
 
+@dataclass(frozen=True)
+class _Metadata(Saved):
+    formats = ("png",)
+    prefix = "png_"
+
+    chunks: Sequence[tuple[bytes, bytes]] = ()
+
+
 class Png(InOrderFormat):
     kind = "lines"
     keeps = ("alpha", "nodata")
     title = "a PNG picture"
     starts = (_SIGNATURE,)
 
-    def decode_one(self, reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         try:
             yield from _decode(reader, options)
         except InputError:
@@ -45,11 +60,11 @@ class Png(InOrderFormat):
         except (ValueError, struct.error, zlib.error) as error:
             raise InputError(f"{reader.name} is a damaged PNG picture: {error}") from None
 
-    def encoder(self, info: StreamInfo, options: "Write") -> pictures.PictureEncoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> PictureEncoder:
         return _PngEncoder(info, options)
 
 
-def _decode(reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]:
+def _decode(reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
     reader.read(len(_SIGNATURE))
     chunks = _read_metadata(reader)
     named = dict(chunks)
@@ -57,26 +72,26 @@ def _decode(reader: ByteReader, options: "Read") -> Iterator[StreamInfo | Block]
     if colour not in _SAMPLES or depth not in _DEPTHS.get(colour, (8, 16)):
         raise ValueError(f"colour type {colour} does not come at {depth} bits")
     layout = Layout(width, _SAMPLES[colour], depth)
-    pictures.check_size(reader.name, height, width, layout.samples)
+    check_size(reader.name, height, width, layout.samples)
     if interlaced:
-        pictures.check_piece(reader.name, height * width * layout.pixel_bytes)
+        check_piece(reader.name, height * width * layout.pixel_bytes)
 
     palette = _palette(named) if colour == _PALETTE else None
     samples = layout.samples if palette is None else palette.shape[1]
-    origin: dict[str, Any] = {"format": "png", "alpha": samples in (2, 4)}
-    origin["png_chunks"] = [chunk for chunk in chunks if chunk[0] in _KEPT_CHUNKS]
+    facts = Facts("png", alpha=samples in (2, 4))
+    saved = _Metadata([chunk for chunk in chunks if chunk[0] in _KEPT_CHUNKS])
     if colour in (_GREY, _RGB) and b"tRNS" in named:
         key = list(struct.unpack(f">{samples}H", named[b"tRNS"]))
-        origin["nodata"] = key[0] if len(set(key)) == 1 else key
+        facts = replace(facts, nodata=key[0] if len(set(key)) == 1 else key)
     limits = (0, 2**depth - 1) if depth < 8 and palette is None else None
     dtype = np.dtype(np.uint16 if depth == 16 else np.uint8)
-    yield (info := pictures.picture_info(options.kind, (height, width, samples), dtype, origin, limits))
+    yield (info := picture_info(options.kind, (height, width, samples), dtype, facts, saved, limits))
 
     if b"acTL" in named:
         logging.getLogger("streamfilt").warning("%s is animated; only its first picture is read", reader.name)
     lines = LineReader(pieces := _image_data(reader))
     strips = lines.interlaced(layout, height) if interlaced else lines.strips(layout, height)
-    yield from pictures.picture_blocks(info, (s if palette is None else palette[s[..., 0]] for s in strips))
+    yield from picture_blocks(info, (s if palette is None else palette[s[..., 0]] for s in strips))
     for _ in pieces:
         pass
 
@@ -129,21 +144,22 @@ def _palette(named: dict[bytes, bytes]) -> Array:
         raise ValueError("it has no palette")
     colours = np.frombuffer(named[b"PLTE"][:768].ljust(768, b"\0"), np.uint8).reshape(256, 3)
     opacity = np.frombuffer(named.get(b"tRNS", b"")[:256].ljust(256, b"\xff"), np.uint8)
-    table = pictures.expand_palette(colours)
+    table = expand_palette(colours)
     return np.column_stack([table, opacity]) if opacity.min() < 255 else table
 
 
-class _PngEncoder(pictures.PictureEncoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
-        dtype, alpha = pictures.unsigned_type(info, options.path, "PNG"), bool(info.origin.get("alpha"))
+class _PngEncoder(PictureEncoder):
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
+        facts, saved = Facts.of(info), _Metadata.of(info)
+        dtype, alpha = unsigned_type(info, options.path, "PNG"), facts.alpha
         self._depth = 8 * dtype.itemsize
-        if info.origin.get("format") == "png" and info.bands == 1 and self._depth == 8:
+        if saved and info.bands == 1 and self._depth == 8:
             self._depth = next((bits for bits in (1, 2, 4) if info.value_range == (0, 2**bits - 1)), 8)
         narrowing = Narrowing(info, options.path, dtype, (0, 2**self._depth - 1))
         super().__init__(info, options.path, narrowing, alpha)
-        self._metadata = list(info.origin.get("png_chunks", ())) if options.content == "data" else [_BRIGHTEN]
-        if "nodata" in info.origin:
-            self._metadata += self._transparent(np.broadcast_to(info.origin["nodata"], info.bands))
+        self._metadata = list(saved.chunks if saved else ()) if options.content == "data" else [_BRIGHTEN]
+        if facts.nodata is not None:
+            self._metadata += self._transparent(np.broadcast_to(facts.nodata, info.bands))
 
     def _transparent(self, key: Array) -> list[tuple[bytes, bytes]]:
         if not self.alpha and np.isin(key, np.arange(2**self._depth)).all():

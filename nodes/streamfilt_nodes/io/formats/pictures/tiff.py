@@ -4,24 +4,28 @@ import contextlib
 import logging
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, FileHandle, TiffFile, TiffPage, TiffWriter
 
 from streamfilt.node import Array, Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.base import Format
-from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.options import ReadOptions, WriteOptions
 from streamfilt_nodes.io.formats.pictures import tiff_pixels
+from streamfilt_nodes.io.formats.pictures.pixels import (
+    PictureEncoder,
+    check_size,
+    picture_blocks,
+    picture_info,
+)
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
 from streamfilt_nodes.io.transports.base import Inlet
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts, Kept, Saved
 
 _DESCRIPTION, _ORIENTATION, _NODATA = 270, 274, 42113
 _GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
@@ -38,12 +42,27 @@ _CLASSIC_BYTES = 2**32 - 2**26  # beyond this, with room for tags, offsets need 
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 
 
-class Tiff(Format):
+@dataclass(frozen=True)
+class _Pages(Saved):
+    formats = ("tiff",)
+    under = "tiff"
+
+    tags: Sequence[list[Any]] = ()
+    """Of each page."""
+    size: Sequence[int | str] = ()
+    """Width, pages, lines in all, and type."""
+    photometric: int | None = None
+    extra_samples: Sequence[int] = (EXTRASAMPLE.UNASSALPHA,)
+    compressed: bool = False
+    resolution: Sequence[float] = (0, 0, 0)
+
+
+class Tiff(Format[ReadOptions, WriteOptions]):
     kind = "lines"
     seeks = True
     keeps = ("alpha", "geo", "inverted", "nodata", "orientation")
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         name = inlet.name
         with inlet.whole() as file, _decoding(name), TiffFile(file, name="input", is_ome=False) as tiff:
             first = next(_pages(tiff), None)
@@ -54,15 +73,15 @@ class Tiff(Format):
             samples = first.samplesperpixel if palette is None else palette.shape[1]
             dtype = tiff_pixels.stored_dtype(first) if palette is None else palette.dtype
             shape = (sum(heights), first.imagewidth, samples)
-            origin = _origin(first, tags, heights)
-            yield (info := pictures.picture_info(options.kind, shape, dtype, origin))
+            facts, saved = _describe(first, tags, heights)
+            yield (info := picture_info(options.kind, shape, dtype, facts, saved))
             start = 0
             for height, strips in zip(heights, _frames(tiff, file, name), strict=True):
-                yield from pictures.picture_blocks(info, strips, start)
+                yield from picture_blocks(info, strips, start)
                 start += height
                 yield Block.empty(start, info, ends=True)
 
-    def encoder(self, info: StreamInfo, options: "Write") -> pictures.PictureEncoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> PictureEncoder:
         return _TiffEncoder(info, options)
 
 
@@ -96,7 +115,7 @@ def _survey(tiff: TiffFile, first: TiffPage, name: str) -> tuple[list[int], list
     heights: list[int] = []
     tags, end = [], 0
     for page in _pages(tiff):
-        pictures.check_size(name, page.imagelength, page.imagewidth, page.samplesperpixel)
+        check_size(name, page.imagelength, page.imagewidth, page.samplesperpixel)
         if page.dtype is None or page.dtype.kind not in "biuf" or page.imagedepth > 1:
             raise InputError(f"{name} is a volume, or holds values that are not integers or real numbers")
         if _layout(page) != _layout(first):
@@ -162,27 +181,28 @@ def _coloured(strips: Iterator[Array], palette: Array | None) -> Iterator[Array]
     return strips if palette is None else (palette[strip[..., 0].astype(np.intp)] for strip in strips)
 
 
-def _origin(page: TiffPage, tags: list[list[Any]], heights: list[int]) -> dict[str, Any]:
+def _describe(page: TiffPage, tags: list[list[Any]], heights: list[int]) -> tuple[Facts, _Pages]:
     extra = [int(sample) for sample in page.extrasamples]
     decodes_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and "JPEG" in getattr(page.compression, "name", "")
-    origin: dict[str, Any] = {
-        "format": "tiff",
-        "alpha": bool(extra) and extra[-1] in _ALPHAS and page.samplesperpixel > 1,
-        "geo": any(code in page.tags for code in _GEO_TAGS),
-        "inverted": page.photometric == PHOTOMETRIC.MINISWHITE,
-        "orientation": page.tags.valueof(_ORIENTATION, 1) != 1,
-        "tiff": {
-            "tags": tags,
-            "size": [page.imagewidth, len(heights), sum(heights), np.dtype(page.dtype).name],
-            "photometric": int(PHOTOMETRIC.RGB if decodes_to_rgb else page.photometric),
-            "extra_samples": extra,
-            "compressed": page.compression != COMPRESSION.NONE,
-            "resolution": [*page.resolution, int(page.resolutionunit)],
-        },
-    }
+    nodata = None
     with contextlib.suppress(TypeError, ValueError):
-        origin["nodata"] = _as_stored(float(page.tags.valueof(_NODATA)), page)
-    return origin
+        nodata = _as_stored(float(page.tags.valueof(_NODATA)), page)
+    facts = Facts(
+        "tiff",
+        alpha=bool(extra) and extra[-1] in _ALPHAS and page.samplesperpixel > 1,
+        nodata=nodata,
+        geo=any(code in page.tags for code in _GEO_TAGS),
+        inverted=page.photometric == PHOTOMETRIC.MINISWHITE,
+        orientation=page.tags.valueof(_ORIENTATION, 1) != 1,
+    )
+    return facts, _Pages(
+        tags,
+        size=[page.imagewidth, len(heights), sum(heights), np.dtype(page.dtype).name],
+        photometric=int(PHOTOMETRIC.RGB if decodes_to_rgb else page.photometric),
+        extra_samples=extra,
+        compressed=page.compression != COMPRESSION.NONE,
+        resolution=[*page.resolution, int(page.resolutionunit)],
+    )
 
 
 def _as_stored(nodata: float, page: TiffPage) -> float:
@@ -193,20 +213,22 @@ def _as_stored(nodata: float, page: TiffPage) -> float:
     return float(np.float32(np.clip(nodata, -limit, limit)))
 
 
-class _TiffEncoder(pictures.PictureEncoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+class _TiffEncoder(PictureEncoder):
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         narrowing = Narrowing(info, options.path, stored_type(info))
-        super().__init__(info, options.path, narrowing, bool(info.origin.get("alpha")))
-        self._saved = info.origin.get("tiff", {})
+        super().__init__(info, options.path, narrowing, Facts.of(info).alpha)
+        # Where pixels lie does not depend on their values, so that much outlasts the rest of the record.
+        kept = Kept.by(info)
+        self._saved = _Pages.load(info) if kept.pixels and kept.rate else _Pages()
         self._is_data = options.content == "data"
-        self._compressed = self._saved.get("compressed", False) or not self._is_data
+        self._compressed = self._saved.compressed or not self._is_data
 
     def save(self, spool: Spool, file: IO[bytes]) -> None:
         self.require_rows(spool.rows)
         frames = spool.frames
         size = spool.rows * self.width * self.samples * self.dtype.itemsize + 512 * len(frames)
         strips = self.strips(spool, (height for rows in frames for height in self.strip_heights(rows)))
-        same_size = self._saved.get("size") == [self.width, len(frames), spool.rows, self.dtype.name]
+        same_size = self._saved.size == [self.width, len(frames), spool.rows, self.dtype.name]
         big_endian = self.dtype.byteorder == ">"
         with TiffWriter(
             FileHandle(file, "wb", name="output"),
@@ -235,20 +257,17 @@ class _TiffEncoder(pictures.PictureEncoder):
     def _colours(self) -> dict[str, Any]:
         bands = self.info.bands
         photometric = PHOTOMETRIC.RGB if bands == 3 else PHOTOMETRIC.MINISBLACK
-        if (
-            self._is_data
-            and self._saved
-            and _COLOUR_BANDS.get(self._saved["photometric"], bands + 1) <= bands
-        ):
-            photometric = self._saved["photometric"]
+        saved = self._saved.photometric
+        if self._is_data and saved in _COLOUR_BANDS and _COLOUR_BANDS[PHOTOMETRIC(saved)] <= bands:
+            photometric = PHOTOMETRIC(saved)
         extra: list[int] = [EXTRASAMPLE.UNSPECIFIED] * (bands - _COLOUR_BANDS[photometric])
         if self.alpha:
-            extra += self._saved.get("extra_samples", [EXTRASAMPLE.UNASSALPHA])[-1:]
+            extra += self._saved.extra_samples[-1:]
         planes = "contig" if self.samples > 1 else None
         return {"photometric": photometric, "extrasamples": extra or None, "planarconfig": planes}
 
     def _resolution(self) -> dict[str, Any]:
-        across, down, unit = self._saved.get("resolution", (0, 0, 0))
+        across, down, unit = self._saved.resolution
         return (
             {"resolution": (across, down), "resolutionunit": unit}
             if across and down and unit in (1, 2, 3)
@@ -256,12 +275,12 @@ class _TiffEncoder(pictures.PictureEncoder):
         )
 
     def _tags(self, page: int, same_size: bool) -> list[Any]:
-        pages = self._saved.get("tags", [])
-        wanted = set(_KEPT_TAGS if self._is_data else _PLACING_TAGS)
+        pages = self._saved.tags
+        wanted = set(_KEPT_TAGS if self._is_data and _Pages.of(self.info) else _PLACING_TAGS)
         if not same_size:  # ImageJ, OME and tifffile give the shape and type in the description.
             wanted.discard(_DESCRIPTION)
         tags = [(*tag, False) for tag in (pages[page] if page < len(pages) else []) if tag[0] in wanted]
-        if isinstance(nodata := self.info.origin.get("nodata"), int | float):
+        if isinstance(nodata := Facts.of(self.info).nodata, int | float):
             tags.append((_NODATA, "s", 0, f"{nodata:.17g}", False))
         return tags
 

@@ -8,7 +8,7 @@ import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffPage
 
 from streamfilt.node import Array, InputError, import_extra
-from streamfilt_nodes.io.formats.pictures import pixels as pictures
+from streamfilt_nodes.io.formats.pictures.pixels import check_piece, lines_in_block
 
 _PILLOW_TYPES = {("uint8", 1), ("uint8", 3), ("uint16", 1), ("float32", 1)}
 
@@ -18,7 +18,7 @@ def plain_strips(page: TiffPage, file: IO[bytes], offset: int) -> Iterator[Array
     planes, _, height, width, samples = page.shaped
     dtype = stored_dtype(page)
     line_bytes = width * samples * dtype.itemsize
-    step = pictures.lines_in_block(line_bytes * planes)
+    step = lines_in_block(line_bytes * planes)
     for top in range(0, height, step):
         parts = []
         for plane in range(planes):
@@ -45,7 +45,7 @@ def _decoded_strips(page: TiffPage, file: IO[bytes], name: str) -> Iterator[Arra
     tall, wide = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, width)
     down, across = math.ceil(height / tall), math.ceil(width / wide)
     dtype = np.dtype(page.dtype)
-    pictures.check_piece(name, tall * wide * across * planes * samples * dtype.itemsize)
+    check_piece(name, tall * wide * across * planes * samples * dtype.itemsize)
     for row in range(down):
         strip = np.empty((min(tall, height - row * tall), width, planes, samples), dtype)
         for plane, column in np.ndindex(planes, across):

@@ -5,13 +5,16 @@ import json
 import re
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from streamfilt.node import Array, Block, State, StreamInfo
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.catalog import FormatName
+from streamfilt_nodes.io.formats.options import WriteOptions
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.export import as_values
 from streamfilt_nodes.io.formats.tables.text.format import TextFormat
 from streamfilt_nodes.io.formats.tables.text.lines import Lines
@@ -20,10 +23,6 @@ from streamfilt_nodes.io.formats.tables.text.named import Fields, NamedReader, c
 from streamfilt_nodes.io.formats.tables.text.numbers import as_array
 from streamfilt_nodes.io.formats.tables.text.retype import Retyper
 from streamfilt_nodes.kernels.text.json_lines import match_model
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
 
 MAX_DEPTH = 64
 _MANY_LINES = 32
@@ -102,18 +101,19 @@ class _Reader(NamedReader):
 class JsonLines(TextFormat):
     name: ClassVar[FormatName] = "jsonl"
 
-    def read(self, lines: Lines, options: "Read") -> Iterator[StreamInfo | Block]:
+    def read(self, lines: Lines, options: TextReadOptions) -> Iterator[StreamInfo | Block]:
         def parse(line: bytes) -> Fields | None:
             return json_fields(line, lines.encoding)
 
-        return _Reader(lines, options, parse, {"format": self.name, "preamble": b""}).stream()
+        return _Reader(lines, options, parse, self.name, TextTable()).stream()
 
     def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
-        names = [info.origin["columns"][k] for k in wanted]
-        rows = cells_in(block, names, partial(json_fields, encoding=info.origin["encoding"]))
+        saved = TextTable.load(info)
+        names = [saved.columns[k] for k in wanted]
+        rows = cells_in(block, names, partial(json_fields, encoding=saved.encoding))
         return [list(map(_unescaped, column)) for column in as_values(info, wanted, rows)]
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _AsTyped(info, options) if came_as_maps(info) else _Composed(info, options)
 
 
@@ -128,21 +128,21 @@ def _lines(maps: list[Any]) -> list[bytes]:
 
 
 class _Composed(Encoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
-        self._maps = Maps(info, options, stamp_all=True)
+        self._saved, self._sent = (Maps(info, options, stamp_all) for stamp_all in (False, True))
 
     def encode(self, block: Block) -> bytes:
-        return b"".join(self.messages(block))
+        return b"".join(_lines(self._saved.of(block, self.state)))
 
     def messages(self, block: Block) -> list[bytes]:
-        return _lines(self._maps.of(block, self.state))
+        return _lines(self._sent.of(block, self.state))
 
 
 class _AsTyped(Retyper):
     not_a_number = b"null"
 
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__(info, options)
         self._maps = Maps(info, options, stamp_all=True)
 

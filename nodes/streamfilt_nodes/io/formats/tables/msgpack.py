@@ -2,31 +2,29 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgpack
 
 from streamfilt.node import Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.base import Encoder
+from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.jsonl import JsonLines
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines
 from streamfilt_nodes.io.formats.tables.text.maps import Maps
 from streamfilt_nodes.io.transports.base import MAX_MESSAGE_BYTES, Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
-
 
 class MessagePack(JsonLines):
     name = "msgpack"
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: TextReadOptions) -> Iterator[StreamInfo | Block]:
         with Skips(inlet.name) as skips:
             yield from self.read(Lines(_AsJson(inlet, skips), "utf-8", skips), options)
 
-    def encoder(self, info: StreamInfo, options: "Write") -> Encoder:
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _Packer(info, options)
 
 
@@ -82,7 +80,7 @@ def _as_text(value: Any) -> str:
 
 
 class _Packer(Encoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
         self._saved, self._sent = (Maps(info, options, stamp_all) for stamp_all in (False, True))
 

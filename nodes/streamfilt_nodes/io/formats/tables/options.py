@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator
 
 from streamfilt.node import param
+from streamfilt_nodes.io.formats.options import ColumnOptions, WriteOptions
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -24,16 +25,7 @@ def _check_encoding(name: str) -> str:
     return name
 
 
-class TextReadOptions(BaseModel):
-    model_config = ConfigDict(defer_build=True)
-
-    columns: Annotated[
-        Annotated[tuple[str, ...], param("", min_length=1)] | None,
-        param(
-            "The columns to work on, by name or by number from 1; the others pass through. "
-            "Null takes all numbers but times, counters and codes."
-        ),
-    ] = None
+class TextReadOptions(ColumnOptions):
     missing: Annotated[
         tuple[str, ...] | None, param("Words and numbers that mark a missing value, besides the usual ones.")
     ] = None
@@ -64,9 +56,7 @@ class TextReadOptions(BaseModel):
     ] = None
 
 
-class TextWriteOptions(BaseModel):
-    model_config = ConfigDict(defer_build=True)
-
+class TextWriteOptions(WriteOptions):
     measurement: Annotated[
         str, param("For influx: the measurement, if the input is not line protocol.", pattern=r"^[^#\s\\]")
     ] = "streamfilt"

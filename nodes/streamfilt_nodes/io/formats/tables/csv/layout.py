@@ -4,19 +4,16 @@ import itertools
 import logging
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.tables.csv.cells import cells_of
 from streamfilt_nodes.io.formats.tables.csv.sniff import UNIT, WITH_UNIT, Head, Line, marks_in
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, unique_names
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, count_lines, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import Spelling
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT
 from streamfilt_nodes.io.formats.tables.text.times import epoch_ticks
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
 
 _ODD_LINES = 3
 """How many lines that are neither rows nor names may lie between the names and the first good rows."""
@@ -40,7 +37,7 @@ class Layout:
     """The unit that follows each number, in the columns that have one."""
 
 
-def lay_out(head: Head, lines: Lines, options: "Read") -> Layout:
+def lay_out(head: Head, lines: Lines, options: TextReadOptions) -> Layout:
     spelling = Spelling(None, options.missing, lines.encoding)
     rows = head.rows or _rows_for(head.records, lines)
     if options.separator is None and options.decimal is None:
@@ -191,7 +188,7 @@ def _is_shifted(names: Line, model: Line) -> bool:
     return (stamped or short) and not first.is_named_time(leading=True)
 
 
-def _decimal_mark(rows: list[Line], options: "Read", place: str) -> str | None:
+def _decimal_mark(rows: list[Line], options: TextReadOptions, place: str) -> str | None:
     if options.decimal:
         return "." if options.decimal == "point" else ","
     marks, separator = marks_in(rows), rows[0].separator

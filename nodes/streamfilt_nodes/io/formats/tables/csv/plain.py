@@ -1,17 +1,15 @@
 """Writes any stream as a plain table: commas, UTF-8, and a header if the columns have names."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from streamfilt.node import Block, StreamInfo
 from streamfilt_nodes.io.formats.base import Encoder
+from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.text.export import Export, Values
 from streamfilt_nodes.io.formats.tables.text.retype import FORMULA
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
 
 _FORMULA = re.compile(rf"\s*(?:{FORMULA})")
 _NEEDS_QUOTES = re.compile(r'[",\t\r\n]')
@@ -20,7 +18,7 @@ _NEEDS_QUOTES = re.compile(r'[",\t\r\n]')
 class PlainTable(Encoder):
     """The header waits for the first rows, since they show which extras there are."""
 
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
         self._info = info
         self._separator = "\t" if options.path.lower().endswith(".tsv") else ","
@@ -30,6 +28,7 @@ class PlainTable(Encoder):
         return b"".join(self.messages(block))
 
     def messages(self, block: Block) -> list[bytes]:
+        block = self._export.ready(block, self.state)
         return self._lines(block) if block.rows else []
 
     def footer(self) -> bytes:
@@ -47,7 +46,7 @@ class PlainTable(Encoder):
 def _cells(values: Values) -> list[str]:
     if isinstance(values, list):
         return [
-            _text(value) if isinstance(value, str) else "" if value is None else repr(value)
+            _text(value) if isinstance(value, str) else "" if value is None else str(value)
             for value in values
         ]
     cells: list[str] = (

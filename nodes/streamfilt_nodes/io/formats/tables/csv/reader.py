@@ -1,28 +1,22 @@
 """Reads the rows of a table whose layout is known."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from streamfilt_nodes.io.formats.tables.csv.cells import split
 from streamfilt_nodes.io.formats.tables.csv.layout import Layout
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, excerpt
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT, Batch, RecordReader
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
-
 
 class TableReader(RecordReader):
-    def __init__(self, lines: Lines, options: "Read", layout: Layout) -> None:
-        origin = {
-            "format": "csv",
-            "preamble": layout.preamble,
-            "separator": layout.separator,
-            "decimal": layout.columns[0].spelling.mark,
-            "aligned": layout.aligned,
-        }
-        super().__init__(lines, options, layout.columns, origin)
+    def __init__(self, lines: Lines, options: TextReadOptions, layout: Layout) -> None:
+        decimal = layout.columns[0].spelling.mark
+        saved = TextTable(
+            preamble=layout.preamble, separator=layout.separator, decimal=decimal, aligned=layout.aligned
+        )
+        super().__init__(lines, options, layout.columns, "csv", saved)
         self._layout = layout
 
     def split(self, text: bytes, final: bool) -> Batch:

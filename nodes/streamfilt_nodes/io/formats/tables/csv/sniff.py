@@ -8,20 +8,16 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.tables.csv.cells import cells_of
 from streamfilt_nodes.io.formats.tables.csv.labelled import LABELLED
-from streamfilt_nodes.io.formats.tables.options import SEPARATORS
+from streamfilt_nodes.io.formats.tables.options import SEPARATORS, TextReadOptions
 from streamfilt_nodes.io.formats.tables.text.columns import MAX_COLUMNS, Cell, Column, is_in_doubt
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, count_lines, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, decimal_marks
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT
 from streamfilt_nodes.kernels.text.cells import QUOTED_LINES
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
 
 MAX_HEAD_LINES = 2000
 MAX_HEAD_BYTES = 1 << 23
@@ -83,7 +79,7 @@ class Head:
     labelled: bool = False
 
 
-def sniff(lines: Lines, options: "Read") -> Head:
+def sniff(lines: Lines, options: TextReadOptions) -> Head:
     with lines.ahead(options.release_after) as each:
         return _Sniffer(lines, options).search(_records(each))
 
@@ -119,7 +115,7 @@ def _records(lines: Iterator[bytes]) -> Iterator[bytes]:
 
 
 class _Sniffer:
-    def __init__(self, lines: Lines, options: "Read") -> None:
+    def __init__(self, lines: Lines, options: TextReadOptions) -> None:
         self._lines, self._options = lines, options
         self._records: list[bytes] = []
         self._run: list[Line] = []

@@ -4,13 +4,15 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamfilt.node import Array, Block, Event, InputError, StreamInfo, Text, suggest
 from streamfilt_nodes.io.formats.gaps import gap
 from streamfilt_nodes.io.formats.tables.influx.protocol import Field, Point, parse_point, unescape
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.breaks import Gaps, time_gap
 from streamfilt_nodes.io.formats.tables.text.columns import names_a_code
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, excerpt
@@ -18,9 +20,7 @@ from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelli
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_event
 from streamfilt_nodes.io.formats.tables.text.times import epoch_ticks
 from streamfilt_nodes.io.transports.base import Lost
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts
 
 MAX_SERIES = 10_000
 _FIRST_LINES = 100
@@ -47,12 +47,18 @@ class _Row(NamedTuple):
 
 
 class PointReader:
-    def __init__(self, lines: Lines, options: "Read") -> None:
+    def __init__(self, lines: Lines, options: TextReadOptions) -> None:
         if not lines.live:
             _require_points(lines)
-        origin = {"format": "influx", "preamble": b"", "filtered": [0], **lines.describe()}
+        origin = Facts("influx").dump() | lines.describe(TextTable(filtered=[0])).dump()
         self.info = StreamInfo(
-            "samples", np.dtype(np.float64), 1, channels=("value",), interleaved=True, origin=origin
+            "samples",
+            np.dtype(np.float64),
+            1,
+            channels=("value",),
+            interleaved=True,
+            origin=origin,
+            clock="utc",
         )
         self._lines, self._wanted = lines, options.columns
         self._spelling = Spelling(".", options.missing, None)

@@ -1,19 +1,21 @@
 """Writes line protocol, which has no NaN: a value that is not a number is left out."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from streamfilt.node import Block, StreamInfo, Text
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.tables.influx.protocol import escape, parse_point
+from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
 from streamfilt_nodes.io.formats.tables.text.export import Export, as_list
+from streamfilt_nodes.io.formats.tables.text.records import Typed
 from streamfilt_nodes.io.formats.tables.text.retype import Retyper
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
+from streamfilt_nodes.io.formats.tables.text.stamps import nanoseconds
+from streamfilt_nodes.origin import Facts
 
 
 class Reassembler(Retyper):
@@ -23,16 +25,23 @@ class Reassembler(Retyper):
     not_a_number = b"0" * 40
     """Stands in until the line is whole, and its field can be taken out."""
 
+    def __init__(self, info: StreamInfo, options: TextWriteOptions) -> None:
+        super().__init__(info, options)
+        # A field has one type, so every integer loses its mark, even one whose value has not changed.
+        self._to_floats = self._all_digits and info.dtype.kind == "f"
+
     def records(self, block: Block) -> Text:
         if not block.rows:
             return Text.of([])
         waiting: dict[int, dict[int, bytes]] = self.state.setdefault("waiting", {})
         places = np.asarray(block.extras["influx.place"]).tolist()
-        if self._content == "data":
+        if self._content == "data" and not self._to_floats:
             unsigned = np.asarray(block.extras["influx.unsigned"])[:, None]
             block = replace(block, data=np.where(unsigned, np.maximum(block.data, 0), block.data))
-        lines = []
-        for part, (line, place, count) in zip(super().records(block), places, strict=True):
+        lines, typed = [], super().records(block)
+        for part, (line, place, count) in zip(
+            _as_floats(typed, block) if self._to_floats else typed, places, strict=True
+        ):
             parts = waiting.setdefault(line, {})
             parts[place] = part
             whole = len(parts) == count and waiting.pop(line)
@@ -55,32 +64,41 @@ class Reassembler(Retyper):
         return b"".join([*lead, line])
 
 
+def _as_floats(parts: Text, block: Block) -> Iterator[bytes]:
+    """Without the `i` or `u` after each number. Unless that is a line's last, it begins the next part."""
+    typed = Typed.of(block)
+    tails = (np.diff(typed.record.bounds) - typed.lead - typed.spans[:, 0, 1]).tolist()
+    places = np.asarray(block.extras["influx.place"])[:, 1].tolist()
+    for part, tail, place in zip(parts, tails, places, strict=True):
+        end = len(part) - tail
+        start = bool(place) and part.startswith((b"i", b"u"))
+        yield part[start:end] + part[end + part.startswith((b"i", b"u"), end) :]
+
+
 class Composer(Encoder):
     """Writes a line for each row of another format."""
 
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: TextWriteOptions) -> None:
         super().__init__()
         self._export = Export(info, options, own_time=True)
         self._measurement = escape(options.measurement, ", ")
-        origin = info.origin
+        table, typed = self._export.table, Facts.load(info).format != "parquet"
         # A field must keep its type, and in text only the filtered numbers show theirs.
-        self._floats = (
-            {origin["columns"][k] for k in origin.get("numbers", ())} if "preamble" in origin else set()
-        )
+        self._floats = {table.columns[k] for k in table.numbers if typed}
 
     def encode(self, block: Block) -> bytes:
         return b"".join(self.messages(block))
 
     def messages(self, block: Block) -> list[bytes]:
-        if not block.rows:
+        if not (block := self._export.ready(block, self.state)).rows:
             return []
         columns = self._export.columns(block, self.state)
         keys = [(escape(name), name in self._floats) for name in columns]
         ends = ["\n"] * block.rows
         if "time" in block.extras:
-            # Seconds since 1970 in a float64 hold no more than microseconds.
+            times = self._export.times(block, self.state).tolist()
             ends = [
-                f" {round(time * 1e6) * 1000}\n" for time in self._export.times(block, self.state).tolist()
+                f" {nanos}\n" for nanos in map(nanoseconds, times, self._export.stamps(block, self.state))
             ]
         lines = []
         for end, *row in zip(ends, *map(as_list, columns.values()), strict=True):

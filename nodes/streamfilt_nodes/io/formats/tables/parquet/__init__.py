@@ -2,26 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from streamfilt.node import Block, InputError, State, StreamInfo
 from streamfilt_nodes.io.formats.base import WholeEncoder
+from streamfilt_nodes.io.formats.options import WriteOptions
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.parquet.batches import arrow, carried
 from streamfilt_nodes.io.formats.tables.parquet.reader import as_text, is_number, read_parquet
-from streamfilt_nodes.io.formats.tables.parquet.writer import AsRead, Composed
+from streamfilt_nodes.io.formats.tables.parquet.writer import Saver
 from streamfilt_nodes.io.formats.tables.text.format import TableFormat
-from streamfilt_nodes.io.formats.tables.text.retype import came_as
 from streamfilt_nodes.io.transports.base import Inlet
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
-    from streamfilt_nodes.io.sources.read import Read
 
 
 class Parquet(TableFormat):
     seeks = True
+    carrier = "parquet.batch"
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: TextReadOptions) -> Iterator[StreamInfo | Block]:
         with inlet.whole() as file:
             try:
                 yield from read_parquet(file, options, inlet.name)
@@ -33,8 +31,8 @@ class Parquet(TableFormat):
         columns = carried(block, state).select(wanted).columns
         return [_numbers(column) if is_number(column) else as_text(column) for column in columns]
 
-    def encoder(self, info: StreamInfo, options: "Write") -> WholeEncoder:
-        return AsRead(info, options) if came_as("parquet", info) else Composed(info, options)
+    def encoder(self, info: StreamInfo, options: WriteOptions) -> WholeEncoder:
+        return Saver(info, options)
 
 
 def _numbers(column: Any) -> list[Any]:

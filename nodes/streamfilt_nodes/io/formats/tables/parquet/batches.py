@@ -1,14 +1,24 @@
 """Rows read from Parquet carry all their columns: the first row of each batch holds it as Arrow IPC."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from streamfilt.node import Array, Block, RunError, State, Text, import_extra
+from streamfilt_nodes.io.formats.tables.saved import Table
 
 arrow = import_extra("pyarrow", "parquet")
 parquet = import_extra("pyarrow.parquet", "parquet")
+
+
+@dataclass(frozen=True)
+class ParquetTable(Table):
+    formats = ("parquet",)
+
+    schema: bytes = b""
+    compression: str = "SNAPPY"
 
 
 def serialized(schema: Any, *batches: Any) -> bytes:

@@ -2,19 +2,25 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo, Text
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES
-from streamfilt_nodes.io.formats.tables.parquet.batches import arrow, carrying, parquet, serialized
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.parquet.batches import (
+    ParquetTable,
+    arrow,
+    carrying,
+    parquet,
+    serialized,
+)
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, Roles, assign_roles, unique_names
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling, spans_of
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, steady_rate
+from streamfilt_nodes.origin import Facts
 
 _FIRST_ROWS = 8
 
@@ -34,7 +40,7 @@ def as_text(column: Any) -> list[str | None]:
     return [None if text is None else str(text) + "Z" * bool(zoned) for text in texts]
 
 
-def read_parquet(file: IO[bytes], options: "Read", place: str) -> Iterator[StreamInfo | Block]:
+def read_parquet(file: IO[bytes], options: TextReadOptions, place: str) -> Iterator[StreamInfo | Block]:
     source = parquet.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False)
     schema, metadata = source.schema_arrow, source.metadata
     size = max(1024, BLOCK_BYTES // 8 // max(1, len(schema)))
@@ -51,19 +57,19 @@ def read_parquet(file: IO[bytes], options: "Read", place: str) -> Iterator[Strea
         if not is_number(schema.field(k)):
             raise InputError(f"{place}: column '{names[k]}' holds {schema.field(k).type}, not numbers")
     single = all(schema.field(k).type == arrow.float32() for k in roles.filtered)
-    origin = {
-        "format": "parquet",
-        "schema": serialized(schema),
-        "compression": metadata.row_group(0).column(0).compression if metadata.num_row_groups else "SNAPPY",
-        **roles.describe(columns),
-    }
+    codec = metadata.row_group(0).column(0).compression if metadata.num_row_groups else "SNAPPY"
+    saved = roles.describe(columns, ParquetTable(schema=serialized(schema), compression=codec))
     info = StreamInfo(
         options.kind or "samples",
         np.dtype(np.float32 if single else np.float64),
         len(roles.filtered),
         channels=tuple(names[k] for k in roles.filtered),
         rows=metadata.num_rows,
-        origin=origin,
+        rate=steady_rate(_readings(first[:RATE_ROWS], roles, spelling)[0])
+        if roles.clock and len(first)
+        else None,
+        origin=Facts("parquet").dump() | saved.dump(),
+        clock=roles.counts_from,
     )
     yield info
     breaks, styles = Breaks(options.time_gap), NumberStyles(spelling, info.width)

@@ -1,37 +1,38 @@
 """Writes Parquet: with the columns and types that were read, or with those of another format's table."""
 
-from abc import abstractmethod
+import itertools
+import re
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
 from streamfilt.node import Array, Block, State, StreamInfo, to_type
 from streamfilt_nodes.io.formats.base import WholeEncoder
+from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.spool import Spool
-from streamfilt_nodes.io.formats.tables.parquet.batches import arrow, carried, parquet, restored
+from streamfilt_nodes.io.formats.tables.parquet.batches import ParquetTable, arrow, carried, parquet, restored
+from streamfilt_nodes.io.formats.tables.saved import has_new_values
 from streamfilt_nodes.io.formats.tables.text.export import Export
 from streamfilt_nodes.io.formats.tables.text.retype import NOT_JUDGED, has_changed
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
+from streamfilt_nodes.origin import Facts
 
 _GROUP_BYTES = 1 << 25
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "LZO": "SNAPPY"}
+_FINE_SECONDS = re.compile(r"\d+\.\d{8,}")  # more digits than a float64 has, for a time since 1970
 
 
-class _Saver(WholeEncoder):
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
-        self._info, self._content = info, options.content
-
-    @abstractmethod
-    def _tables(self, spool: Spool) -> Iterator[Any]:
-        """At least one, and all with the same schema."""
+class Saver(WholeEncoder):
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
+        self._info, self._options, self._content = info, options, options.content
+        self._saved = ParquetTable.load(info)
 
     def save(self, spool: Spool, file: IO[bytes]) -> None:
-        tables = self._tables(spool)
+        first = next(iter(spool), Block.empty(0, self._info))
+        carries = ParquetTable.came_with(self._info) and ("parquet.batch" in first.extras or not first.rows)
+        tables = self._as_read(spool) if carries else self._composed(spool, first)
         group = [next(tables)]
-        codec, size = self._info.origin.get("compression", "SNAPPY"), 0
+        codec, size = self._saved.compression, 0
         with parquet.ParquetWriter(file, group[0].schema, compression=_CODECS.get(codec, codec)) as writer:
             for table in tables:
                 if size > _GROUP_BYTES:
@@ -41,27 +42,66 @@ class _Saver(WholeEncoder):
                 size += table.nbytes + 256 * table.num_columns
             writer.write_table(arrow.concat_tables(group))
 
-
-class AsRead(_Saver):
-    def _tables(self, spool: Spool) -> Iterator[Any]:
+    def _as_read(self, spool: Spool) -> Iterator[Any]:
+        """At least one table, and all with the same schema."""
+        info, saved = self._info, self._saved
+        in_place = self._content == "data" and ParquetTable.fits(info, "parquet") and not has_new_values(info)
+        export = Export(info, self._options, own_time=False)
         state: State = {}
-        origin = self._info.origin
-        if not spool.rows:
-            yield restored(origin["schema"])
-        for block in spool:
-            table = carried(block, state)
-            if self._content == "data":
+        for block in spool if spool.rows else [Block.empty(0, info)]:
+            table = carried(block, state) if block.rows else restored(saved.schema)
+            if not in_place:
+                table = self._with_channels(table, block, export)
+            elif block.rows:
                 changed = has_changed(block.data, np.asarray(block.extras["parquet.values"]))
-                for at in np.flatnonzero(changed.any(axis=0)):
-                    table = _patched(table, origin["filtered"][at], block.data[:, at], changed[:, at])
-            else:
-                codes = dict.fromkeys(
-                    origin["unjudged"], np.full(block.rows, NOT_JUDGED[self._content], np.uint8)
-                )
-                for k, column in (codes | dict(zip(origin["filtered"], block.data.T, strict=True))).items():
-                    table = table.set_column(k, table.field(k).name, arrow.array(column))
-                table = table.replace_schema_metadata()
+                for at in np.flatnonzero(changed.any(axis=0)).tolist():
+                    table = _patched(table, saved.filtered[at], block.data[:, at], changed[:, at])
             yield table
+
+    def _with_channels(self, table: Any, block: Block, export: Export) -> Any:
+        """The table with the stream's channels, in their own type, in place of the filtered columns."""
+        saved = self._saved
+        rest = {k: column for k, column in enumerate(table.columns) if k not in saved.filtered}
+        if self._content != "data":
+            rest |= dict.fromkeys(saved.unjudged, np.full(block.rows, NOT_JUDGED[self._content], np.uint8))
+        names = export.beside_channels([saved.columns[k] for k in rest])
+        others = {k: (name, rest[k]) for k, name in zip(rest, names, strict=True)}
+        channels = [arrow.array(values, from_pandas=True) for values in block.data.T]
+        return arrow.table(dict(saved.arrange(others, list(zip(export.channels, channels, strict=True)))))
+
+    def _composed(self, spool: Spool, first: Block) -> Iterator[Any]:
+        """Times spelt out with their dates become timestamps, as do those that a float would round."""
+        stamps = Export(self._info, self._options, own_time=False).stamps(first, {})
+        fine = self._info.clock == "utc" and any(_FINE_SECONDS.fullmatch(str(one)) for one in stamps[:1])
+        dated = self._saved.dated or fine or Facts.load(self._info).format == "influx"
+        export = Export(self._info, self._options, own_time=dated)
+        # A column's type shows only in all its values, so they are read twice.
+        schema = None
+        for table in self._untyped(spool, export, dated):
+            schema = arrow.unify_schemas([schema or table.schema, table.schema], promote_options="permissive")
+        return (table.cast(schema, safe=False) for table in self._untyped(spool, export, dated))
+
+    def _untyped(self, spool: Spool, export: Export, dated: bool) -> Iterator[Any]:
+        state: State = {}
+        saved, zone = self._saved, "UTC" if self._info.clock == "utc" else None
+        at, name = (min(saved.time), saved.columns[saved.time[0]]) if saved.time else (0, "time")
+        end = Block.empty(0, self._info, ends=True)
+        for block in (export.ready(block, state) for block in itertools.chain(spool, [end])):
+            if block.rows or not spool.rows:
+                table = arrow.table(export.columns(block, state))
+                if dated:
+                    times = _timestamps(export.nanoseconds(block, state), zone)
+                    table = table.add_column(
+                        min(at, table.num_columns), *export.beside_channels([name]), times
+                    )
+                yield table
+
+
+def _timestamps(nanos: list[int | None], zone: str | None) -> Any:
+    """In microseconds, which reach further and which more programs read, unless that would round one."""
+    if any(one and one % 1000 for one in nanos):
+        return arrow.array(nanos, arrow.timestamp("ns", zone))
+    return arrow.array([one and one // 1000 for one in nanos], arrow.timestamp("us", zone))
 
 
 def _patched(table: Any, k: int, values: Array, changed: Array) -> Any:
@@ -72,33 +112,3 @@ def _patched(table: Any, k: int, values: Array, changed: Array) -> Any:
     new = arrow.array(to_type(np.where(lost, 0, values), dtype), field.type, mask=lost)
     picks = np.arange(len(old)) + len(old) * changed
     return table.set_column(k, field, arrow.concat_arrays([old, new]).take(picks))
-
-
-class Composed(_Saver):
-    """Times that were spelt out with their dates become timestamps."""
-
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
-        super().__init__(info, options)
-        self._dated = bool(info.origin.get("dated"))
-        self._export = Export(info, options, own_time=self._dated)
-
-    def _tables(self, spool: Spool) -> Iterator[Any]:
-        # A column's type shows only in all its values, so they are read twice.
-        schema = None
-        for table in self._untyped(spool):
-            schema = arrow.unify_schemas([schema or table.schema, table.schema], promote_options="permissive")
-        return (table.cast(schema, safe=False) for table in self._untyped(spool))
-
-    def _untyped(self, spool: Spool) -> Iterator[Any]:
-        state: State = {}
-        origin = self._info.origin
-        for block in spool if spool.rows else [Block.empty(0, self._info)]:
-            table = arrow.table(self._export.columns(block, state))
-            if self._dated:
-                micros = np.asarray(block.extras.get("time", np.empty(0))) * 1e6
-                times = arrow.array(
-                    np.rint(np.nan_to_num(micros)).astype(np.int64).view("datetime64[us]"),
-                    mask=np.isnan(micros),
-                )
-                table = table.add_column(min(origin["time"]), origin["columns"][origin["time"][0]], times)
-            yield table

@@ -4,22 +4,30 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TypeVar
 
 import numpy as np
 
 from streamfilt.node import InputError, suggest
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.saved import Table
 from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, Spelling
-from streamfilt_nodes.io.formats.tables.text.times import Clock, Ticks, epoch_ticks, is_time, is_time_of_day
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.io.formats.tables.text.times import (
+    Clock,
+    Epoch,
+    Ticks,
+    epoch_ticks,
+    has_zone,
+    is_time,
+    is_time_of_day,
+)
 
 MAX_COLUMNS = 16_384
 _COUNTING_ROWS = 12
+_Table = TypeVar("_Table", bound=Table)
 
 
 def _words(text: str) -> set[str]:
@@ -150,18 +158,19 @@ class Roles:
     """Numbers that are neither filtered nor say which row this is."""
     time: list[int]
     clock: Clock | None
+    counts_from: Epoch | None = None
 
-    def describe(self, columns: Sequence[Column]) -> dict[str, Any]:
-        """What `origin` says of a table's columns."""
-        return {
-            "columns": [column.name for column in columns],
-            "filtered": self.filtered,
-            "unjudged": self.unjudged,
-            "numbers": [k for k, column in enumerate(columns) if column.kind is Cell.NUMBER],
-            "time": self.time,
-            "dated": bool(self.clock and self.clock.dated),
-            "doubt": self.clock.doubt if self.clock else "",
-        }
+    def describe(self, columns: Sequence[Column], saved: _Table) -> _Table:
+        return replace(
+            saved,
+            columns=[column.name for column in columns],
+            filtered=self.filtered,
+            unjudged=self.unjudged,
+            numbers=[k for k, column in enumerate(columns) if column.kind is Cell.NUMBER],
+            time=self.time,
+            dated=bool(self.clock and self.clock.dated),
+            doubt=self.clock.doubt if self.clock else "",
+        )
 
 
 def is_in_doubt(first: Column) -> bool:
@@ -196,7 +205,7 @@ def unique_names(names: Sequence[str]) -> list[str]:
     return list(taken)
 
 
-def assign_roles(columns: Sequence[Column], options: "Read", place: str) -> Roles:
+def assign_roles(columns: Sequence[Column], options: TextReadOptions, place: str) -> Roles:
     if len(columns) > MAX_COLUMNS:
         raise InputError(f"{place} has {len(columns):,} columns, over the limit of {MAX_COLUMNS:,}")
     names = [column.name for column in columns]
@@ -222,8 +231,10 @@ def assign_roles(columns: Sequence[Column], options: "Read", place: str) -> Role
         if columns[k].kind is Cell.TIME or k in time:
             raise InputError(f"{place}: column '{names[k]}' holds times, which cannot be filtered")
     _warn_of_mixed_series(columns, time, place)
-    clock = _clock(columns[time[0]], options.day_first, place) if time else None
-    return Roles(filtered, sorted(set(measured) - set(filtered)), time, clock)
+    unjudged = sorted(set(measured) - set(filtered))
+    if not time:
+        return Roles(filtered, unjudged, [], None)
+    return Roles(filtered, unjudged, time, *_clock([columns[k] for k in time], options.day_first, place))
 
 
 def _warn_of_mixed_series(columns: Sequence[Column], time: list[int], place: str) -> None:
@@ -278,7 +289,11 @@ def _counts_by_one(column: Column) -> bool:
     return not timed and bool((np.diff(column.values) == 1).all())
 
 
-def _clock(column: Column, day_first: bool | None, place: str) -> Clock:
-    first = column.first
-    spelt = not column.values or (first.isdigit() and len(first) in (8, 12, 14) and is_time(first))
-    return Clock(place, first, None if spelt else Ticks.of(column.words, column.values[0]), day_first)
+def _clock(columns: list[Column], day_first: bool | None, place: str) -> tuple[Clock, Epoch]:
+    column, first = columns[0], columns[0].first
+    if column.values and not (first.isdigit() and len(first) in (8, 12, 14) and is_time(first)):
+        ticks = Ticks.of(column.words, column.values[0])
+        return Clock(place, first, ticks, day_first), ticks.counts_from(column.values[0])
+    clock = Clock(place, first, None, day_first)
+    zoned = any(has_zone(one.first) or {"utc", "gmt"} & {*one.words, one.unit.lower()} for one in columns)
+    return clock, "elapsed" if not clock.dated else "utc" if zoned else "local"

@@ -3,39 +3,45 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import Any, ClassVar, cast
 
 from streamfilt.node import Block, State, StreamInfo
-from streamfilt_nodes.io.formats.base import Format
-from streamfilt_nodes.io.formats.catalog import FormatName, format_of, load_format
+from streamfilt_nodes.io.formats.base import Format, load_format
+from streamfilt_nodes.io.formats.catalog import FormatName, format_of
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions, TextWriteOptions
 from streamfilt_nodes.io.formats.tables.text.lines import Lines
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT
 from streamfilt_nodes.io.transports.base import Inlet
 from streamfilt_nodes.io.transports.skips import Skips
 
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
+STAMP = "stamp"
 
 _JSON_OBJECT = re.compile(rb'\s*\{\s*".*\}\s*,?\s*')
 _JSON_NUMBERS = re.compile(rb"\s*(\[[-+.,\w\s]*\]|-?\d[-+.eE\d]*)\s*")
 _INFLUX = re.compile(rb"[A-Za-z](?:[^\s,=\\]|\\.)*(,(?:[^\s\\]|\\.)+ [^\s=]+=.*|\ [^\s=]+=.* \d{10,})\s*")
 
 
-class TableFormat(Format):
-    """A format whose rows carry the columns that are not filtered. `origin["columns"]` names them all."""
+class TableFormat(Format[TextReadOptions, TextWriteOptions]):
+    """A format whose rows carry the columns that are not filtered. Its `Table` names them all."""
 
     kind = "samples"
     has_columns = marks_missing = True
+    carrier: ClassVar[str] = "text.record"
+    """The extra that carries them. A node that makes new rows drops it."""
 
     def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
         """The values of each `wanted` column: all numbers or all text, with `None` where there is none."""
         return []
 
+    def with_stamps(self, block: Block, state: State) -> Block:
+        """Where no column has the stamps: the rows that are ready, with theirs in the extra `STAMP`."""
+        return block
+
 
 class TextFormat(TableFormat):
     name: ClassVar[FormatName]
 
-    def decode(self, inlet: Inlet, options: "Read") -> Iterator[StreamInfo | Block]:
+    def decode(self, inlet: Inlet, options: TextReadOptions) -> Iterator[StreamInfo | Block]:
         with Skips(inlet.name) as skips:
             lines = Lines(inlet, options.encoding, skips)
             named = options.format or (self.name != "csv" and format_of(options.path))
@@ -43,9 +49,9 @@ class TextFormat(TableFormat):
             yield from found.read(lines, options)
 
     @abstractmethod
-    def read(self, lines: Lines, options: "Read") -> Iterator[StreamInfo | Block]: ...
+    def read(self, lines: Lines, options: TextReadOptions) -> Iterator[StreamInfo | Block]: ...
 
-    def _detect(self, lines: Lines, options: "Read") -> FormatName:
+    def _detect(self, lines: Lines, options: TextReadOptions) -> FormatName:
         """Where this format is only the default, the first two lines may show another."""
         seen = 0
         with lines.ahead(options.release_after) as each:

@@ -12,9 +12,10 @@ import re
 import time
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 from streamfilt.node import InputError
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
 
@@ -81,9 +82,8 @@ class Lines:
         self._put_back: deque[Piece] = deque()
         self._last_heard = math.inf
 
-    def describe(self) -> dict[str, Any]:
-        """What `origin` says of the text."""
-        return {"encoding": self.encoding, "mark": self.mark, "messages": self.messages}
+    def describe(self, saved: TextTable) -> TextTable:
+        return replace(saved, encoding=self.encoding, mark=self.mark, messages=self.messages)
 
     def __iter__(self) -> Iterator[Piece]:
         return self

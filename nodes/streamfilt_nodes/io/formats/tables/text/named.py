@@ -3,18 +3,16 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, is_in_doubt
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, excerpt
 from streamfilt_nodes.io.formats.tables.text.numbers import Spelling
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT, Batch, RecordReader, Typed
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
 
 Fields = dict[str, tuple[int, int]]
 """Where each value starts and stops in its line."""
@@ -35,16 +33,18 @@ def cells_in(block: Block, names: list[str], parse: Parser) -> list[list[bytes]]
 class NamedReader(RecordReader):
     """The columns are the names in the first records: up to the first that brings no new one."""
 
-    def __init__(self, lines: Lines, options: "Read", parse: Parser, origin: dict[str, Any]) -> None:
+    def __init__(
+        self, lines: Lines, options: TextReadOptions, parse: Parser, format: str, saved: TextTable
+    ) -> None:
         self._parse = parse
         self._warns = options.columns is None
         with lines.ahead(options.release_after) as each:
-            columns = self._first_columns(each, lines, options, origin)
+            columns = self._first_columns(each, lines, options, saved.labelled)
         self._names = dict.fromkeys(column.name for column in columns)
-        super().__init__(lines, options, columns, origin)
+        super().__init__(lines, options, columns, format, saved)
 
     def _first_columns(
-        self, each: Iterator[bytes], lines: Lines, options: "Read", origin: dict[str, Any]
+        self, each: Iterator[bytes], lines: Lines, options: TextReadOptions, labelled: bool
     ) -> list[Column]:
         spelling = Spelling(".", options.missing, lines.encoding)
         records: list[dict[str, bytes]] = []
@@ -66,7 +66,7 @@ class NamedReader(RecordReader):
                     break
         if not columns:
             raise InputError(f"{lines.name} has no records{fault}")
-        return _without_fragment(columns, records) if origin.get("labelled") else columns
+        return _without_fragment(columns, records) if labelled else columns
 
     def split(self, text: bytes, final: bool) -> Batch:
         each = text.splitlines(keepends=True)
@@ -112,7 +112,7 @@ class NamedReader(RecordReader):
                 self._warns = False
 
 
-def _suffice(columns: list[Column], options: "Read") -> bool:
+def _suffice(columns: list[Column], options: TextReadOptions) -> bool:
     names = {column.name.casefold() for column in columns}
     named = all(wanted.casefold() in names or wanted.isdecimal() for wanted in options.columns or ())
     measured = (

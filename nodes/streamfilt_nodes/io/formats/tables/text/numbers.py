@@ -32,6 +32,21 @@ _NO_STYLE: Style = (0, 0, 0, -1)
 UNREADABLE: Style = (0, -1, 0, -1)
 
 
+class Numeral(float):
+    """A number that remembers how it was typed."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def as_numeral(value: float, text: str) -> Numeral:
+    numeral = Numeral(value)
+    numeral.text = text
+    return numeral
+
+
 def as_array(text: bytes) -> Array:
     return np.frombuffer(text, np.uint8)
 

@@ -16,21 +16,29 @@ Lines that no row follows soon travel in a `text` event.
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from itertools import islice, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from streamfilt.node import Array, Block, Event, StreamInfo, Text
 from streamfilt_nodes.io.formats.gaps import gap
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, assign_roles
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines, excerpt
-from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, NumberStyles, as_array, is_unreadable
+from streamfilt_nodes.io.formats.tables.text.numbers import (
+    UNREADABLE,
+    NumberStyles,
+    as_array,
+    is_unreadable,
+    spans_of,
+)
+from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, needs_more_times, steady_rate
 from streamfilt_nodes.io.transports.base import Lost
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.origin import Facts
 
 COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```|\x1a)")
 _SUMMARY = re.compile(rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average)\b', re.IGNORECASE)
@@ -88,7 +96,7 @@ class RecordReader(ABC):
     """Turns batches of lines into blocks. A format's own part is to `split` them."""
 
     def __init__(
-        self, lines: Lines, options: "Read", columns: Sequence[Column], origin: dict[str, Any]
+        self, lines: Lines, options: TextReadOptions, columns: Sequence[Column], format: str, saved: TextTable
     ) -> None:
         self._roles = roles = assign_roles(columns, options, lines.name)
         filtered = [columns[k] for k in roles.filtered]
@@ -101,23 +109,27 @@ class RecordReader(ABC):
             units=tuple(column.unit for column in filtered)
             if any(column.unit for column in filtered)
             else (),
-            origin=origin | lines.describe() | roles.describe(columns),
+            origin=Facts(format).dump() | roles.describe(columns, lines.describe(saved)).dump(),
+            clock=roles.counts_from,
         )
+        self._first_stamps = list(zip(*(columns[k].cells for k in roles.time), strict=True))
+        self._patience = options.release_after
         self._breaks = Breaks(options.time_gap)
         self._styles = NumberStyles(self._spelling, len(filtered))
         self._styles.preview(list(zip(*(column.cells for column in filtered), strict=True)))
         # A column that begins empty may turn out to hold remarks, and they are no fault.
         self._numeric = np.array([column.kind is not Cell.MISSING for column in filtered])
-        self._header_lines = set(origin["preamble"].splitlines())
-        self._line = 1 + count_lines(origin["preamble"])
+        self._header_lines = set(saved.preamble.splitlines())
+        self._line = 1 + count_lines(saved.preamble)
         self._aside = b""
-        lines.skip(len(origin["preamble"]))
+        lines.skip(len(saved.preamble))
 
     @abstractmethod
     def split(self, text: bytes, final: bool) -> Batch:
         """The lines of `text`. Unless it is `final`, the batch may leave the last ones for later."""
 
     def stream(self) -> Iterator[StreamInfo | Block]:
+        self.info = replace(self.info, rate=self._rate())
         yield self.info
         held = b""
         for piece in filter(None, self._lines):
@@ -132,6 +144,24 @@ class RecordReader(ABC):
         yield from self._blocks(self.split(held, final=True))
         if self._aside:
             yield self._put_aside()
+
+    def _rate(self) -> float | None:
+        """From the rows that showed the layout, and a few more if their step may be a rounded one."""
+        if not (clock := self._roles.clock):
+            return None
+        cells = Text.of(cell for row in self._first_stamps for cell in row)
+        spans = spans_of(cells).reshape(len(self._first_stamps), -1, 2)
+        times = clock.preview(cells.buffer.tobytes(), spans, self._spelling)
+        if needs_more_times(times):
+            more = np.empty(0)
+            with self._lines.ahead(self._patience) as each:
+                for line in takewhile(bool, islice(each, 2 * RATE_ROWS)):
+                    batch = self.split(line, final=True)
+                    spans = batch.cells[:, self._roles.time]
+                    more = np.append(more, clock.preview(batch.text, spans, self._spelling))
+                    if len(more) > len(times) and not needs_more_times(times := more):
+                        break
+        return steady_rate(times)
 
     def _put_aside(self) -> Block:
         text, self._aside = self._aside, b""

@@ -3,30 +3,24 @@
 import math
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from streamfilt.node import REPAIRED, Array, Block, StreamInfo, Text
 from streamfilt_nodes.io.formats.base import Encoder
+from streamfilt_nodes.io.formats.options import WriteOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable, has_new_values
 from streamfilt_nodes.io.formats.tables.text.lines import to_saved
 from streamfilt_nodes.io.formats.tables.text.numbers import as_array, is_unreadable, spans_of, type_number
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_of
 from streamfilt_nodes.kernels.text.cells import splice
-
-if TYPE_CHECKING:
-    from streamfilt_nodes.io.sinks.write import Write
+from streamfilt_nodes.kernels.text.numerals import MARK
 
 NOT_JUDGED = {"flags": 0, "qartod": 2}
 FORMULA = r"=|[-+@][\d.+*/-]{0,20}[A-Za-z]\w{0,30}(?:[(!]|\| ?')"
 """The start of a cell that a spreadsheet would run."""
 _CODES = Text.of(b"%d" % code for code in range(256))
-
-
-def came_as(format_name: str | None, info: StreamInfo) -> bool:
-    """Whether the stream was read in this format, and still has the columns that were read."""
-    origin = info.origin
-    return origin.get("format") == format_name and len(origin.get("filtered", ())) == info.width
 
 
 def has_changed(values: Array, typed: Array) -> Array:
@@ -51,16 +45,16 @@ class Retyper(Encoder):
     not_a_number: ClassVar[bytes] = b"NaN"
     keeps_order: ClassVar[bool] = True
 
-    def __init__(self, info: StreamInfo, options: "Write") -> None:
+    def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
-        self._origin, self._content = info.origin, options.content
-        self._separator: bytes = info.origin.get("separator", b"")
+        self._table, self._content = TextTable.load(info), options.content
+        self._separator, self._all_digits = self._table.separator, has_new_values(info)
         self._formula = re.compile(
             rb'((?:^|[\r%b]) *"?)(?=%b)' % (re.escape(self._separator), FORMULA.encode()), re.M
         )
 
     def header(self) -> bytes:
-        return self._saved(self._origin["mark"]) + self._saved(self._origin["preamble"])
+        return self._saved(self._table.mark) + self._saved(self._table.preamble)
 
     def encode(self, block: Block) -> bytes:
         return self._saved(b"".join(self._pieces(block, whole=self.keeps_order)))
@@ -71,7 +65,7 @@ class Retyper(Encoder):
     def _saved(self, text: bytes) -> bytes:
         if self._content != "data" and self._separator and re.search(rb"[=(!']", text):
             text = self._formula.sub(rb"\1'", text)
-        return to_saved(text, self._origin["encoding"])
+        return to_saved(text, self._table.encoding)
 
     def records(self, block: Block) -> Text:
         """The text to write for each row."""
@@ -106,18 +100,27 @@ class Retyper(Encoder):
         return b"\n" + piece if was_open else piece
 
     def _values(self, data: Array, typed: Typed) -> Text:
-        rows, columns = np.nonzero(has_changed(data, typed.values) & ~is_unreadable(typed.styles))
+        with np.errstate(over="ignore"):
+            read = typed.values.astype(data.dtype, copy=False) if data.dtype.kind == "f" else typed.values
+        rows, columns = np.nonzero(has_changed(data, read) & ~is_unreadable(typed.styles))
         if not len(rows):
             return typed.record
         spans = typed.spans[rows, columns] + (typed.record.bounds[rows] + typed.lead[rows])[:, None]
         text, words = typed.record.buffer.tobytes(), []
-        values, styles = data[rows, columns].astype(np.float64).tolist(), typed.styles[rows, columns].tolist()
-        aligned = self._origin.get("aligned")
-        for k, (value, style, (start, stop)) in enumerate(zip(values, styles, spans.tolist(), strict=True)):
-            word = type_number(value, style, text[start:stop]) if math.isfinite(value) else self.not_a_number
+        values, styles = data[rows, columns], typed.styles[rows, columns].tolist()
+        digits = values.astype(str).tolist() if self._all_digits else None
+        for k, (value, style, (start, stop)) in enumerate(
+            zip(values.astype(np.float64).tolist(), styles, spans.tolist(), strict=True)
+        ):
+            if not math.isfinite(value):
+                word = self.not_a_number
+            elif digits:
+                word = digits[k].replace(".", chr(style[MARK])).encode()
+            else:
+                word = type_number(value, style, text[start:stop])
             if self._separator in (b",", b"") and b"," in word and text[start - 1 : start] != b'"':
                 word = b'"%b"' % word
-            if aligned:
+            if self._table.aligned:
                 spans[k, 0], word = _align(text, start, stop, word)
             words.append(word)
         new = Text.of(words)

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -29,6 +30,8 @@ _ZONE_NAME = re.compile(rb" ?(?:UTC|GMT|z| [A-Z]{2,3}T)(?=$|[-+])")
 _TIME_START = re.compile(rb"\d+(?::|([-/.])\d+\1\d)")
 _DAY_AND_MONTH = re.compile(rb"\d\d?([-/.])\d\d?\1\d\d")
 
+_ZONE = re.compile(rb"(?i)\b(utc|gmt)\b|\d\d:?\d\d[\d:.,]* ?(z|[-+]\d\d(:?\d\d)?)\]?$")
+
 _EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 _SPREADSHEET_EPOCH = -25569 * DAY
 _UNITS = {
@@ -39,6 +42,9 @@ _UNITS = {
     1 / 3600: {"h", "hr", "hours"},
     1 / DAY: {"d", "days", "mjd", "jd"},
 }
+
+
+Epoch = Literal["elapsed", "local", "utc"]
 
 
 def _respell(cell: bytes) -> bytes:
@@ -90,6 +96,10 @@ def is_time_of_day(cell: bytes) -> bool:
     return bool(re.match(rb"\[?\d+:", cell))
 
 
+def has_zone(cell: bytes) -> bool:
+    return bool(_ZONE.search(cell[-60:])) and (b":" in cell or b"T" in cell)
+
+
 def epoch_ticks(value: float) -> float | None:
     """Ticks in a second, if the value looks like a time since 1970."""
     low, high = _EPOCH_SECONDS
@@ -112,6 +122,11 @@ class Ticks:
         if 20_000 < first < 80_000 and any("dat" in word or "stamp" in word for word in words):
             return cls(1 / DAY, _SPREADSHEET_EPOCH)
         return cls(epoch_ticks(first) or 1.0)
+
+    def counts_from(self, first: float) -> Epoch:
+        if self.epoch:
+            return "local"
+        return "utc" if epoch_ticks(first) == self.per_second else "elapsed"
 
 
 class Clock:
@@ -146,6 +161,12 @@ class Clock:
             return spelling.parse(text, spans[:, 0])[0][None] / self._ticks.per_second + self._ticks.epoch
         parts = spans.transpose(1, 0, 2)
         return np.array([sum(read_times(text, part, order) for part in parts) for order in self._orders])
+
+    def preview(self, text: bytes, spans: Array, spelling: Spelling) -> Array:
+        """Seconds for the first rows. Where dates can be read both ways, the way in which they lie closer."""
+        readings = self.read(text, spans, spelling)
+        times: Array = min(readings, key=lambda one: np.nan_to_num(np.abs(np.diff(one)).sum(), nan=np.inf))
+        return times
 
     def advance(self, readings: Array) -> tuple[Array, Array]:
         """The time of each row, and the step to it from the last row that had one."""
