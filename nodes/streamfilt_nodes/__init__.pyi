@@ -35,6 +35,7 @@ from .noise.points import GaussianNoise, ImpulseNoise, RandomValuedNoise, SaltPe
 from .repairs.inpaint import Inpaint
 from .repairs.interpolate import Interpolate
 from .repairs.masked_mean import MaskedMean
+from .repairs.undo_repairs import UndoRepairs
 from .subgraph import Subgraph
 
 __all__ = [
@@ -87,5 +88,6 @@ __all__ = [
     "SpikeDetector",
     "Subgraph",
     "Tally",
+    "UndoRepairs",
     "Write",
 ]

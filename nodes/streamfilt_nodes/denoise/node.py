@@ -2,6 +2,7 @@ from typing import Annotated
 
 from streamfilt import Graph
 from streamfilt.node import Composite, InputError, Kind, param
+from streamfilt_nodes.repairs.undo_repairs import Replace, UndoRepairs
 
 
 class Denoise(Composite):
@@ -11,7 +12,7 @@ class Denoise(Composite):
     or `destripe` is set, a value that is not flagged comes out bit for bit.
     """
 
-    former_defaults = {"recipe": 1}  # noqa: RUF012
+    former_defaults = {"recipe": 1, "replace": "estimate"}  # noqa: RUF012
 
     smooth: Annotated[bool, param("Also reduce Gaussian noise, which changes every value.")] = False
     destripe: Annotated[
@@ -38,6 +39,7 @@ class Denoise(Composite):
             le=1024,
         ),
     ] = 16
+    replace: Replace = "estimate"
     recipe: Annotated[
         int,
         param(
@@ -54,7 +56,14 @@ class Denoise(Composite):
                 )
             from streamfilt_nodes.denoise.first.samples import samples_graph
 
-            return samples_graph(self)
+            return self._replacing(samples_graph(self))
         from streamfilt_nodes.denoise.first.lines import lines_graph
 
-        return lines_graph(self)
+        return self._replacing(lines_graph(self))
+
+    def _replacing(self, graph: Graph) -> Graph:
+        """For a recipe that always estimates, since its later nodes build on the repairs of earlier ones."""
+        if self.replace != "estimate":
+            edges = {"input": str(graph.output), "original": "input"}
+            graph.output = graph.add("replace", UndoRepairs(blank=self.replace == "missing"), edges)
+        return graph
