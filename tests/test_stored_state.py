@@ -1,134 +1,112 @@
-"""State that was stored in version 1 of the format still opens, and its streams go on.
+"""State that a release stored still opens, and its streams go on just as they did under that release.
 
-As a program, this stores a sample of the current version. A sample of a released version is never replaced:
-if a test here fails, the state needs a migration.
+`stored_state.py` wrote the samples; commit 8642539 ran it for version 1. A sample of a released version is
+never replaced: if a test here fails, the state needs a migration, or a node its `former_defaults`.
 """
 
 import json
-import subprocess
-import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import streamfilt_nodes
-from commands import children, is_running, started, streamfilt, wait_until
-from streamfilt.node import Processor
-from streamfilt.pipeline import Pipeline, input_names
-from streamfilt.registry import node_class
-from streamfilt.runtime.recovery.records import VERSION, read_records
-from streamfilt.runtime.run import plan_graph
-from streamfilt.stream import StreamInfo, concatenate
-from streamfilt.stream.packing import pack, unpack
-from streamfilt.warm_up import damaged_stream
+from stored_state import RUNS, machine, outcome, push, resume
+from streamfilt.node import Block, Reading, unpack
+from streamfilt.stream import concatenate
 
 SAMPLES = Path(__file__).with_name("samples")
-GRAPH = """\
-version: 1
-nodes:
-  read:   {type: read, path: "-", format: csv, worker: front}
-  clean:  {type: denoise, input: read, worker: back}
-  score:  {type: error_score, input: {test: clean, reference: read}, worker: back}
-  table:  {type: write, input: score, path: out.csv, worker: back}
-  array:  {type: write, input: clean, path: out.npy, worker: front}
-  tape:   {type: record, input: clean, path: out.sfr, worker: back}
-  events: {type: event_log, input: clean, path: events.jsonl, worker: back}
-"""
-ROWS, KILLED_AT, SPIKES = 200, 100, (40, 90, 150)  # The second spike is still held when the run is killed.
-STREAMS = {"samples": ("float64", 2, 700), "lines": ("uint8", 20, 140)}  # type, width, rows
+VERSIONS = [1]
 
 
-def table(start, stop):
-    values = np.sin(np.arange(ROWS) / 15) + np.random.default_rng(0).normal(0, 0.02, ROWS)
-    values[list(SPIKES)] = 50
-    return ("time,volts\n" + "".join(f"{row},{values[row]:.3f}\n" for row in range(start, stop))).encode()
+@cache
+def stored_nodes(version):
+    with zipfile.ZipFile(SAMPLES / f"state-v{version}.zip") as archive:
+        return unpack(archive.read("nodes"))
 
 
-def open_pipeline(name, kind):
-    node, (dtype, width, _) = node_class(name)(), STREAMS[kind]
-    return Pipeline(node, dict.fromkeys(input_names(node, kind), StreamInfo(kind, dtype, width)))
+CASES = [
+    pytest.param(version, case, id=f"v{version}-{case['class']}-{case['kind']}")
+    for version in VERSIONS
+    for case in stored_nodes(version)["cases"]
+]
 
 
-def halves(kind):
-    dtype, width, rows = STREAMS[kind]
-    return damaged_stream(StreamInfo(kind, dtype, width), rows).split(rows // 2)
+def is_same(got, expected, version):
+    """Bit for bit on the machine that stored it. A mapping may have gained keys."""
+    if isinstance(expected, dict):
+        return all(key in got and is_same(got[key], value, version) for key, value in expected.items())
+    if isinstance(expected, list | tuple):
+        return len(got) == len(expected) and all(
+            is_same(*pair, version) for pair in zip(got, expected, strict=True)
+        )
+    if np.asarray(expected).dtype.kind != "f":
+        return np.array_equal(got, expected)
+    close = 0 if machine() == stored_nodes(version)["machine"] else 1e-6
+    return np.shape(got) == np.shape(expected) and np.allclose(got, expected, close, close, equal_nan=True)
 
 
-def push(pipeline, name, kind, block, last=False):
-    return pipeline.push(dict.fromkeys(input_names(node_class(name)(), kind), block), last)
+def go_on(case, wiped=None):
+    cls = getattr(streamfilt_nodes, case["class"])
+    node = cls(**{**cls.former_defaults, **case["parameters"]})
+    stream = node.stream(case["kind"])
+    push(stream, node, np.zeros_like(case["rows"]))  # It opens the stream, and teaches it nothing true.
+    blank, state = stream._pipeline.save(), unpack(case["state"])
+    if wiped:
+        stored, fresh = (one[wiped].get("driver", one[wiped]) for one in (state, blank))
+        stored |= {key: fresh[key] for key in ("state", "version")}
+    stream._pipeline.restore(state)
+    return outcome(push(stream, node, case["rows"], last=True))
 
 
-@pytest.fixture(params=[1])
-def sample(request, tmp_path):
-    with zipfile.ZipFile(SAMPLES / f"state-v{request.param}.zip") as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+def followed(case):
+    return {key: case[key] for key in ("data", "flags", "events")}
 
 
-def test_a_killed_run_goes_on_from_its_checkpoints_and_journal(sample):
-    plan = plan_graph(sample / "graph.yaml")
-    assert plan.digest() == (sample / "digest").read_text()
-    (sample / "state/streamfilt-run/graph").write_text(plan.digest(paths=True))  # The files have moved.
-    streamfilt("run", "graph.yaml", "--state", "state", input=table(KILLED_AT, ROWS), cwd=sample)
-    given, written = table(0, ROWS).splitlines(), (sample / "out.csv").read_bytes().splitlines()
-    assert [row - 1 for row, line in enumerate(written) if line != given[row]] == list(SPIKES)
-    assert len(written) == len(given)
-    streamfilt("denoise", "out.sfr", "-o", "replayed.npy", cwd=sample)
-    for name in ("out.npy", "replayed.npy"):
-        np.testing.assert_allclose(np.load(sample / name).ravel(), np.sin(np.arange(ROWS) / 15), atol=0.1)
-    events = [json.loads(line) for line in (sample / "events.jsonl").read_text().splitlines()]
-    assert [event["row"] for event in events if event["type"] in ("spike", "gap")] == [40, 90, 100, 150]
+@pytest.mark.parametrize(("version", "case"), CASES)
+def test_a_node_goes_on_from_its_stored_state(version, case):
+    got = go_on(case)
+    for key, expected in followed(case).items():
+        assert is_same(got[key], expected, version), key
 
 
-def test_every_node_goes_on_from_its_stored_state(sample):
-    stored = unpack((sample / "nodes").read_bytes())
-    assert len(stored) > 60
-    for name, kind, state in stored:
-        first, second = halves(kind)
-        resumed, undisturbed = open_pipeline(name, kind), open_pipeline(name, kind)
-        resumed.restore(state)
-        push(undisturbed, name, kind, first)
-        got, expected = (concatenate(push(one, name, kind, second, True)) for one in (resumed, undisturbed))
-        assert (got.start, got.stop) == (expected.start, expected.stop), name
-        # Another processor may round differently, and so decide a few values otherwise.
-        assert np.isclose(got.data, expected.data, atol=1e-6).mean() > 0.97, (name, kind)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_samples_would_show_the_loss_of_a_nodes_state(version):
+    shown = {}
+    for case in stored_nodes(version)["cases"]:
+        (name, saved), *others = unpack(case["state"]).items()
+        if not others and saved.get("driver", saved).get("state"):
+            shown[name] = shown.get(name) or not is_same(go_on(case, name), followed(case), version)
+    assert shown["spike_detector"]
+    assert [name for name, is_shown in shown.items() if not is_shown] == []
 
 
-def node_states():
-    for cls in (getattr(streamfilt_nodes, name) for name in streamfilt_nodes.__all__):
-        if issubclass(cls, Processor) and cls is not streamfilt_nodes.Subgraph:
-            for kind in cls.kinds:
-                pipeline = open_pipeline(cls.type_name(), kind)
-                push(pipeline, cls.type_name(), kind, halves(kind)[0])
-                yield cls.type_name(), kind, pipeline.save()
+def content(path):
+    if path.suffix == ".jsonl":
+        return [json.loads(line) for line in path.read_text().splitlines()]
+    if path.suffix == ".sfr":
+        items = streamfilt_nodes.Read(path=path).read(Reading())
+        block = concatenate([item for item in items if isinstance(item, Block)])
+        return [
+            block.data,
+            block.all_flags(),
+            [[event.row, event.type, event.values] for event in block.events],
+        ]
+    return np.load(path) if path.suffix == ".npy" else np.frombuffer(path.read_bytes(), np.uint8)
 
 
-def rows_in_checkpoint(folder, worker, node):
-    try:
-        newest = max((folder / f"state/streamfilt-run/{worker}.worker").glob("*.checkpoint"))
-        return next(read_records(newest))["hosts"][node]["statistics"]["rows"]
-    except (OSError, ValueError):  # There is none yet, or it has just been replaced.
-        return 0
-
-
-def store_sample(folder):
-    (folder / "graph.yaml").write_text(GRAPH)
-    (folder / "digest").write_text(plan_graph(folder / "graph.yaml").digest())
-    (folder / "nodes").write_bytes(pack(list(node_states())))
-    with started("run", "graph.yaml", "--state", "state", cwd=folder, stderr=subprocess.DEVNULL) as process:
-        process.stdin.write(table(0, KILLED_AT))
-        wait_until(lambda: rows_in_checkpoint(folder, "back", "table"))
-        wait_until(lambda: rows_in_checkpoint(folder, "front", "array"))
-        workers = children(process)
-        process.kill()
-        wait_until(lambda: not any(map(is_running, workers)))
-    with zipfile.ZipFile(SAMPLES / f"state-v{VERSION}.zip", "x", zipfile.ZIP_DEFLATED) as archive:
-        for path in sorted(folder.rglob("*")):
-            archive.write(path, path.relative_to(folder))
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        store_sample(Path(temporary))
+@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_killed_run_goes_on_to_the_same_files(version, name, tmp_path):
+    with zipfile.ZipFile(SAMPLES / f"state-v{version}.zip") as archive:
+        archive.extractall(tmp_path, [member for member in archive.namelist() if member.startswith(name)])
+    killed, finished = tmp_path / name / "killed", tmp_path / name / "finished"
+    messages = resume(killed).stderr
+    assert "goes on from its checkpoint" in messages
+    assert ("began under an earlier release" in messages) == (version < max(*VERSIONS, 2))
+    files = sorted(path.name for path in finished.iterdir() if path.is_file())
+    assert files == sorted(path.name for path in killed.iterdir() if path.is_file())
+    for file in files:
+        assert is_same(content(killed / file), content(finished / file), version), file

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from streamfilt.graph.model import Graph
+from streamfilt.graph.model import Graph, Recipe
 from streamfilt.node import Composite, Node, Source
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
@@ -26,18 +26,21 @@ class Job:
         assert isinstance(source, Source)
         return source
 
-    def graph(self, input_is_here: bool = True) -> Graph:
+    def graph(self, input_is_here: bool = True, as_released: bool = False) -> Graph:
         """The source, the nodes that `denoise` stands for, and the sinks."""
-        cleaner, source = _node("denoise", **self.cleaning), self.source()
+        former = node_class("denoise").former_defaults if as_released else {}
+        cleaner, source = _node("denoise", **{**former, **self.cleaning}), self.source()
         assert isinstance(cleaner, Composite)
         found = source.probe() if input_is_here else source.declared_kind()
         cleaning = cleaner.graph(found.kind if isinstance(found, StreamInfo) else found)
 
         graph = Graph()
+        graph.as_released = lambda: self.graph(input_is_here, as_released=True)
+        recipe = Recipe("denoise", cleaner, frozenset(self.cleaning))
         graph.add("read", source)
         names = dict.fromkeys(cleaning.inputs, "read")
         for name, node in cleaning.declarations.items():
-            graph.declarations[name] = replace(node, input=_rewire(node.input, names))
+            graph.declarations[name] = replace(node, input=_rewire(node.input, names), recipe=recipe)
         graph.add("tally", _node("tally"), _rewire(cleaning.output, names))
         if self.output:
             graph.add("write", _node("write", path=self.output, **self.writing), "tally")

@@ -10,7 +10,8 @@ from streamfilt.cli.progress import Progress, data_goes_to_stdout
 from streamfilt.errors import InputError, import_extra
 from streamfilt.graph.plan import Plan
 from streamfilt.monitor.gauges import Gauges
-from streamfilt.monitor.plain import summary_json, without_password
+from streamfilt.monitor.plain import summary_json
+from streamfilt.node.parameters import without_password
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Summary
 
@@ -59,7 +60,7 @@ def prepare(plan: Plan, arguments: argparse.Namespace) -> Plan:
     from streamfilt.monitor.report.survey import with_surveys
 
     check_destination(arguments.report, plan)
-    return with_surveys(plan)
+    return plan.altered(with_surveys)
 
 
 def run(

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -47,6 +47,18 @@ class Placement(Node):
     resources: Annotated[dict[str, PositiveFloat], param("On a cluster: the Dask resources it needs.")] = {}  # noqa: RUF012
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """A node that stands for others which a later release may choose differently, as `denoise` does."""
+
+    name: str
+    node: Node
+    given: frozenset[str]
+    """The parameters that its user gave."""
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """What its user has set on the nodes within."""
+
+
 @dataclass
 class Declaration:
     """One node of a graph."""
@@ -60,6 +72,8 @@ class Declaration:
     """New parameters, by the row from which they apply."""
     places: dict[str, str] = field(default_factory=dict)
     """'file:line' of each key, and under '' of the node itself."""
+    recipe: Recipe | None = None
+    """What it is part of, where a recipe's nodes are declared one by one."""
 
     def place(self, key: str = "") -> str:
         return self.places.get(key) or self.places.get("", "")
@@ -84,6 +98,8 @@ class Graph:
         self.file = ""
         self.problems: list[str] = []
         """Faults of the file's structure, reported together with those that planning finds."""
+        self.as_released: Callable[[], Graph] | None = None
+        """For a graph that holds a recipe's nodes: the same with those of the first release."""
 
     def add(
         self,

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from streamfilt.drivers.changes import Change
 from streamfilt.drivers.outputs import describe
 from streamfilt.errors import GraphError
-from streamfilt.graph.model import Placement, Queue
+from streamfilt.graph.model import Placement, Queue, Recipe
 from streamfilt.graph.paths import resolve_path
 from streamfilt.node import Node, Processor, WindowNode
 from streamfilt.node.parameters import path_parameters
@@ -63,6 +63,9 @@ class Step:
     worker: str = DEFAULT_WORKER
     queue: Queue | None = None
     changes: tuple[Change, ...] = ()
+    given: frozenset[str] = frozenset()
+    """The parameters that were declared."""
+    recipe: Recipe | None = None
 
     @property
     def name(self) -> str:
@@ -82,6 +85,8 @@ class Plan:
     placements: dict[str, Placement] = field(default_factory=dict)
     declared: list[dict[str, Any]] | None = None
     """In a worker's own process, the plain form that the plan came from."""
+    as_released: "Callable[[], Plan] | None" = None
+    """Plans the same graph with the defaults, and so the recipes, of the first release."""
 
     @property
     def delay(self) -> int:
@@ -96,6 +101,10 @@ class Plan:
         steps = self.steps.values()
         return [(step, port) for step in steps for port, feeder in step.inputs.items() if feeder == name]
 
+    def altered(self, alter: "Callable[[Plan], Plan]") -> "Plan":
+        earlier = self.as_released
+        return replace(alter(self), as_released=earlier and (lambda: alter(earlier())))
+
     def isolated(self) -> "Plan":
         return replace(self, steps={name: replace(step, worker=name) for name, step in self.steps.items()})
 
@@ -109,9 +118,9 @@ class Plan:
             )
         return [_declare(step) for step in self.steps.values()]
 
-    def digest(self, paths: bool = False) -> str:
-        """The same for plans that compute the same. Paths differ between machines, so they count if asked."""
-        keys = ("type", "parameters", "outlet", "inputs", "worker", "queue", "changes", *["paths"] * paths)
+    def digest(self) -> str:
+        """The same for plans that compute the same. Paths differ between machines, so they do not count."""
+        keys = ("type", "parameters", "outlet", "inputs", "worker", "queue", "changes")
         entries = self.declared or map(_declare, self.steps.values())
         described = sorted(
             json.dumps([entry[key] for key in keys], sort_keys=True, default=str) for entry in entries
@@ -138,7 +147,6 @@ class Plan:
 
 
 def _declare(step: Step) -> dict[str, Any]:
-    # Without the defaults, a release that adds a parameter still takes the state of the one before.
     parameters = step.node.model_dump(exclude_defaults=True)
     paths = {key: parameters.pop(key) for key in path_parameters(type(step.node)) if key in parameters}
     return {

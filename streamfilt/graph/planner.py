@@ -4,12 +4,13 @@ import graphlib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from streamfilt.drivers.changes import Change, changed
 from streamfilt.errors import GraphError, InputError, suggest
-from streamfilt.graph.model import Declaration, Graph, Placement, Queue
+from streamfilt.graph.model import Declaration, Graph, Placement, Queue, Recipe
 from streamfilt.graph.paths import path_conflicts, resolve_path
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step, outlet_of
 from streamfilt.node import Composite, Node, Sink, Source
@@ -31,12 +32,15 @@ def make_plan(
     overrides: Mapping[str, Any] | None = None,
     inputs: _Outlets | None = None,
     is_here: Callable[[str], bool] = lambda worker: True,
+    as_released: bool = False,
 ) -> Plan:
     """Plan a graph. `overrides` maps 'node.parameter' to a value, and `inputs` feed the graph's own inputs.
 
-    Files are looked at only for the workers that `is_here` says run on this machine.
+    Files are looked at only for the workers that `is_here` says run on this machine. `as_released` takes
+    the `former_defaults` of each node.
     """
-    planner = _Planner(overrides or {}, is_here)
+    graph = graph.as_released() if as_released and graph.as_released else graph
+    planner = _Planner(overrides or {}, is_here, as_released)
     if graph.inputs and inputs is None:
         planner.problems.append(
             f"{graph.file or 'the graph'} has 'inputs', so it runs only inside another graph"
@@ -44,7 +48,12 @@ def make_plan(
     output = planner.add_graph(graph, _Scope(), {name: (inputs or {}).get(name) for name in graph.inputs})
     placements = planner.place_workers(graph)
     planner.finish()
-    return Plan(planner.steps, output, placements)
+    return Plan(
+        planner.steps,
+        output,
+        placements,
+        as_released=partial(make_plan, graph, overrides, inputs, is_here, True),
+    )
 
 
 @dataclass(frozen=True)
@@ -55,11 +64,14 @@ class _Scope:
     worker: str = DEFAULT_WORKER
     queue: Queue | None = None
     files: tuple[Path, ...] = ()
+    recipe: Recipe | None = None
 
 
 class _Planner:
-    def __init__(self, overrides: Mapping[str, Any], is_here: Callable[[str], bool]) -> None:
-        self._is_here = is_here
+    def __init__(
+        self, overrides: Mapping[str, Any], is_here: Callable[[str], bool], as_released: bool
+    ) -> None:
+        self._is_here, self._as_released = is_here, as_released
         self.steps: dict[str, Step] = {}
         self.problems: list[str] = []
         self._overrides = dict(overrides)
@@ -127,7 +139,8 @@ class _Planner:
         except InputError as error:
             self._report(name, "type", error)
             return None
-        node = self._build(cls, _with_full_paths(cls, declared, graph.folder), name)
+        former = cls.former_defaults if self._as_released else {}
+        node = self._build(cls, {**former, **_with_full_paths(cls, declared, graph.folder)}, name)
         scope = replace(scope, worker=declared.worker or scope.worker, queue=queue)
         if isinstance(node, Composite):
             self._check_changes(node, name, {})
@@ -144,9 +157,9 @@ class _Planner:
             self._report(name, "", error)
             return None
         ports = {port: feeder.name for port, feeder in known.items()}
-        self.steps[name] = Step(
-            node, outlet, ports, scope.worker, queue, self._check_changes(node, name, known)
-        )
+        changes, given = self._check_changes(node, name, known), frozenset(declared.parameters)
+        recipe = scope.recipe or declared.recipe
+        self.steps[name] = Step(node, outlet, ports, scope.worker, queue, changes, given, recipe)
         return outlet
 
     def _check_changes(self, node: Node, name: str, inputs: dict[str, Outlet]) -> tuple[Change, ...]:
@@ -236,8 +249,14 @@ class _Planner:
 
     def _add_subgraph(self, node: Composite, scope: _Scope, name: str, feeders: _Outlets) -> Outlet | None:
         kind = next((outlet.kind for outlet in feeders.values() if outlet), node.kinds[0])
+        within = {key: value for key, value in self._overrides.items() if key.startswith(f"{name}.")}
         try:
             graph = node.graph(kind)
+            if node.former_defaults and not _has_all(graph, name, within):
+                # Settings that were written for the nodes of an earlier recipe ask for that recipe.
+                earlier = type(node)(**{**node.former_defaults, **self._declared[name].parameters})
+                if _has_all(found := earlier.graph(kind), name, within):
+                    node, graph = earlier, found
         except InputError as error:
             for problem in error.problems if isinstance(error, GraphError) else [error]:
                 self._report(name, "", problem)
@@ -251,6 +270,10 @@ class _Planner:
             name in _inputs_of(other, scope) for other in self._declared.values()
         ):
             self._report(name, "", f"{graph.file} has no 'output', so nothing can read from it")
+        if not scope.recipe and not path_parameters(type(node)):  # A file is its user's own.
+            scope = replace(
+                scope, recipe=Recipe(name, node, frozenset(self._declared[name].parameters), within)
+            )
         return self.add_graph(graph, replace(scope, prefix=f"{name}.", files=files), inputs)
 
     def place_workers(self, graph: Graph) -> dict[str, Placement]:
@@ -267,6 +290,16 @@ class _Planner:
             place = graph.worker_places.get(name, "graph")
             self.problems += [f"{place}: worker '{name}': {fault}" for fault in faults]
         return placements
+
+
+def _has_all(graph: Graph, name: str, overrides: Mapping[str, Any]) -> bool:
+    """Whether the graph that `name` stands for has the nodes and the parameters that are set within it."""
+    for key in overrides:
+        inner, _, setting = key.removeprefix(f"{name}.").partition(".")
+        fields = getattr(node.type, "model_fields", ()) if (node := graph.declarations.get(inner)) else None
+        if fields is None or setting.partition(".")[0] not in (*fields, "worker", "queue", "changes"):
+            return False
+    return True
 
 
 def _edges(node: Declaration) -> dict[str, str]:

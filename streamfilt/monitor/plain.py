@@ -1,8 +1,7 @@
-"""A run as JSON, and its parameters fit to show."""
+"""A run as JSON, and values fit for it."""
 
 import json
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,6 @@ from streamfilt import __version__
 from streamfilt.monitor.gauges import FLAGS, Gauges
 
 SUMMARY_VERSION = 1
-_PASSWORD = re.compile(r"(://[^/:@]*:)[^/]*@")
-_SECRET_NAME = re.compile(r"password|secret|token")
 
 
 def jsonable(value: Any, most: int | None = None) -> Any:
@@ -26,17 +23,6 @@ def jsonable(value: Any, most: int | None = None) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if isinstance(value, int | str | None) else str(value)
-
-
-def without_password(address: str) -> str:
-    return _PASSWORD.sub(r"\1***@", address)
-
-
-def without_secrets(parameters: dict[str, Any]) -> dict[str, Any]:
-    def hidden(name: str, text: str) -> str:
-        return "***" if text and _SECRET_NAME.search(name) else without_password(text)
-
-    return {key: hidden(key, value) if isinstance(value, str) else value for key, value in parameters.items()}
 
 
 def summary_json(gauges: Gauges) -> str:

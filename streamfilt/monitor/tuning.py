@@ -7,9 +7,8 @@ from typing import Any
 from streamfilt.drivers.changes import changed
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Step
-from streamfilt.monitor.plain import without_secrets
 from streamfilt.node import Node
-from streamfilt.node.parameters import ParameterError, describe_parameters
+from streamfilt.node.parameters import ParameterError, describe_parameters, without_secrets
 from streamfilt.reference import describe_node
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Report, Summary

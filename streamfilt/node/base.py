@@ -34,7 +34,7 @@ class Node(BaseModel):
     """The parameters that Python may give without their names, in order."""
 
     former_defaults: ClassVar[Mapping[str, Any]] = {}
-    """For a parameter added since a release, the value that does what that release did.
+    """For a parameter that is new since a release, or has another default: the value that it had in effect.
 
     A stream whose stored plan lacks the parameter goes on with this value.
     """

@@ -1,5 +1,6 @@
 """Node parameters: declared once, then validated and described from that declaration."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -11,6 +12,8 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 from streamfilt.errors import InputError, suggest
 
 MAX_WINDOW = 100_001
+_PASSWORD = re.compile(r"(://[^/:@]*:)[^/]*@")
+_SECRET_NAME = re.compile(r"password|secret|token")
 _SCHEMA_NAMES = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
@@ -132,3 +135,14 @@ def explain(cls: type[BaseModel], given: Mapping[str, Any], error: ValidationErr
         else:
             problems.setdefault(name, f"{name} must be {known[name].accepts}, not {given[name]!r:.60}")
     return ParameterError(cls, problems)
+
+
+def without_password(address: str) -> str:
+    return _PASSWORD.sub(r"\1***@", address)
+
+
+def without_secrets(parameters: dict[str, Any]) -> dict[str, Any]:
+    def hidden(name: str, text: str) -> str:
+        return "***" if text and _SECRET_NAME.search(name) else without_password(text)
+
+    return {key: hidden(key, value) if isinstance(value, str) else value for key, value in parameters.items()}

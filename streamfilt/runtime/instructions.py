@@ -11,6 +11,8 @@ class Recovery:
     folder: str
     seconds: float = 1.0
     """Between checkpoints."""
+    plan: str = ""
+    """The stored form of the plan, which `Execution` fills in."""
 
 
 @dataclass

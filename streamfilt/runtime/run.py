@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.launcher import Launcher, LocalLauncher
 from streamfilt.runtime.launch.supervisor import Supervisor
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
-from streamfilt.runtime.recovery.store import clear_state
+from streamfilt.runtime.recovery.plans import plan_for
+from streamfilt.runtime.recovery.store import Claim, clear_state, read_claim
 from streamfilt.runtime.statistics import NodeStatistics, Report, Summary
 from streamfilt.runtime.worker.worker import open_worker
 
@@ -69,7 +71,7 @@ def plan_graph(
     is_here: Callable[[str], bool] = lambda worker: True,
 ) -> Plan:
     plan = make_plan(graph if isinstance(graph, Graph) else Graph.load(graph), overrides, is_here=is_here)
-    return plan.isolated() if isolate else plan
+    return plan.altered(Plan.isolated) if isolate else plan
 
 
 def _prepare(
@@ -83,12 +85,24 @@ def _prepare(
     return Execution(plan, Recovery(str(Path(state).absolute())) if state else None, cluster)
 
 
+def _claim_on(folder: Path, cluster: str | None) -> Claim:
+    if any(claim := read_claim(folder)) or cluster in (None, "local"):
+        return claim
+    from streamfilt.runtime.launch.cluster import claim_on_cluster
+
+    return claim_on_cluster(str(cluster), folder)
+
+
 class Execution:
-    """One run of a plan, in this process or under a supervisor."""
+    """One run of a plan, in this process or under a supervisor. With state, `plan` may be the stored one."""
 
     def __init__(
         self, plan: Plan, recovery: Recovery | None = None, cluster: str | None = None, insecure: bool = False
     ) -> None:
+        if recovery:
+            folder = Path(recovery.folder)
+            plan, stored = plan_for(plan, _claim_on(folder, cluster), folder)
+            recovery = replace(recovery, plan=stored)
         self.plan = plan
         self.instructions = Instructions()
         self.summary = Summary({name: NodeStatistics(step.worker) for name, step in plan.steps.items()})

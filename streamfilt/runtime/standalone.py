@@ -23,6 +23,7 @@ class Standalone(Execution):
     def __init__(self, plan: Plan, name: str, recovery: Recovery | None, keys: Path | None) -> None:
         """`keys` is the folder of the keys; `None` leaves the links open to anyone."""
         super().__init__(plan, recovery)
+        plan = self.plan
         if name not in plan.workers:
             raise InputError(f"no node runs on a worker named '{name}'{suggest(name, plan.workers)}")
         self._name = name

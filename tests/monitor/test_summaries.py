@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from commands import read_line, started, streamfilt
-from streamfilt.monitor.plain import without_secrets
+from streamfilt.node.parameters import without_secrets
 
 ENDLESS = "a: {type: signal, rows: null, pace: 200}"
 

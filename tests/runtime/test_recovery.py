@@ -82,13 +82,13 @@ def test_state_that_is_all_damaged_is_refused(crashed, tmp_path):
 
 def test_state_of_a_later_version_is_refused(crashed, tmp_path):
     newest = checkpoints(tmp_path)[-1]
-    newest.write_bytes(newest.read_bytes().replace(b"streamfilt state\x01", b"streamfilt state\x02"))
-    with pytest.raises(InputError, match="state version 2"):
+    newest.write_bytes(newest.read_bytes().replace(b"streamfilt state\x02", b"streamfilt state\x03"))
+    with pytest.raises(InputError, match="state version 3"):
         crashed()
 
 
 def test_state_from_another_graph_is_refused(crashed):
-    with pytest.raises(InputError, match="belongs to another graph"):
+    with pytest.raises(InputError, match="belongs to another graph: window of 'median' was 5, and is now 7"):
         crashed(window=7)
 
 

@@ -20,6 +20,11 @@ class Tally(Score):
     `values` is how many values each entry covers.
     """
 
+    state_version = 2
+
+    def migrate(self, state: State, version: int, info: StreamInfo) -> State:
+        return state | {"counts": self.start(info)["counts"] | state["counts"]}
+
     def start(self, info: StreamInfo) -> State:
         entries = info.width if info.kind == "samples" else 1
         return {"values": 0, "counts": {name: np.zeros(entries, np.int64) for name in [*FLAG_NAMES, "left"]}}

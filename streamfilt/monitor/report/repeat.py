@@ -2,8 +2,8 @@
 
 from streamfilt.graph.model import Declaration, Graph
 from streamfilt.graph.plan import DEFAULT_WORKER, Plan
-from streamfilt.monitor.plain import jsonable, without_secrets
-from streamfilt.node.parameters import path_parameters
+from streamfilt.monitor.plain import jsonable
+from streamfilt.node.parameters import path_parameters, without_secrets
 from streamfilt.runtime.statistics import Summary
 
 

@@ -8,7 +8,9 @@ import sys
 import time
 import uuid
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from streamfilt.errors import InputError, RunError, import_extra
@@ -18,6 +20,7 @@ from streamfilt.runtime.instructions import Instructions
 from streamfilt.runtime.launch.control import Assignment
 from streamfilt.runtime.launch.launcher import Hear, Launcher
 from streamfilt.runtime.launch.relay import relay
+from streamfilt.runtime.recovery.store import Claim, read_claim
 from streamfilt.stream.packing import pack, unpack
 
 _POLL_SECONDS = 0.05
@@ -56,6 +59,17 @@ async def connect(address: str, resources: dict[str, float] | None = None) -> As
         finally:
             with contextlib.suppress(RuntimeError):  # Dask raises it if a connection is just timing out.
                 await client.close()
+
+
+def claim_on_cluster(address: str, folder: Path) -> Claim:
+    """For a state folder that only the cluster's machines can see."""
+
+    async def ask() -> Claim:
+        async with connect(address) as client:
+            return next(filter(any, (await client.run(read_claim, folder)).values()), Claim())
+
+    with ThreadPoolExecutor(1) as pool:  # This thread may be running a loop.
+        return pool.submit(asyncio.run, ask()).result()
 
 
 async def machines(client: Any) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from streamfilt.errors import InputError
 from streamfilt.stream.packing import pack, unpack
 
 MAGIC = b"streamfilt state"
-VERSION = 1
+VERSION = 2
 HEADER = MAGIC + bytes([VERSION])
 _PREFIX = struct.Struct("<QI")
 
@@ -31,8 +31,10 @@ def read_records(path: Path) -> Iterator[Any]:
     at = len(HEADER)
     if content[: len(MAGIC)] != MAGIC or len(content) < at:
         return
-    if content[at - 1] != VERSION:
-        raise InputError(f"{path} has state version {content[at - 1]}, and this release reads {VERSION}")
+    if not 1 <= content[at - 1] <= VERSION:
+        raise InputError(
+            f"{path} has state version {content[at - 1]}, and this release reads up to {VERSION}"
+        )
     while at + _PREFIX.size <= len(content):
         length, checksum = _PREFIX.unpack_from(content, at)
         packed = content[at + _PREFIX.size : at + _PREFIX.size + length]

@@ -1,6 +1,6 @@
 """The state folder of a run.
 
-streamfilt-run/graph              the digest of the plan that the state belongs to
+streamfilt-run/plan.json          the plan that the state belongs to; version 1 kept its digest in `graph`
 streamfilt-run/WORKER.worker/     a lock, and the last two checkpoints
 streamfilt-run/NODE.node/         a live source's journal, or a sink's files
 """
@@ -11,14 +11,36 @@ import logging
 import os
 import shutil
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from streamfilt.errors import InputError
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.records import read_records, record, sync, write_record
 
-_RUN = "streamfilt-run"
+_RUN, _PLAN = "streamfilt-run", "plan.json"
 _log = logging.getLogger("streamfilt")
+
+
+class Claim(NamedTuple):
+    """What a state folder says of its plan: nothing if it is unused."""
+
+    plan: str | None = None
+    digest: str | None = None
+
+
+def read_claim(folder: Path) -> Claim:
+    paths = (folder / _RUN / _PLAN, folder / _RUN / "graph")
+    try:
+        return Claim(*(path.read_text("utf-8", "replace") if path.is_file() else None for path in paths))
+    except OSError as error:
+        raise InputError(f"cannot keep state in {folder}: {error.strerror}") from None
+
+
+def refusal(folder: Path, reason: str) -> InputError:
+    return InputError(
+        f"the state in {folder} {reason}. It is kept, and may hold rows that are in no output yet; "
+        "to begin a new stream, give another folder"
+    )
 
 
 def clear_state(folder: Path) -> None:
@@ -33,7 +55,7 @@ def clear_state(folder: Path) -> None:
 class Store:
     """One worker's part of the state folder."""
 
-    def __init__(self, folder: Path, worker: str, graph: str) -> None:
+    def __init__(self, folder: Path, worker: str, plan: str) -> None:
         self.folder = folder
         self._own = folder / _RUN / f"{worker}.worker"
         self._number = 0
@@ -41,16 +63,11 @@ class Store:
         self._repeats, self._content = 0, b""
         try:
             (folder / _RUN).mkdir(0o700, parents=True, exist_ok=True)
-            self._claim(graph)
+            self._claim(plan)
             self._own.mkdir(exist_ok=True)
             self._lock: IO[str] = (self._own / "lock").open("a")
         except OSError as error:
             raise InputError(f"cannot keep state in {folder}: {error.strerror}") from None
-
-    def refusal(self, reason: str) -> InputError:
-        return InputError(
-            f"the state in {self.folder} {reason}; to start afresh, remove {self.folder / _RUN}"
-        )
 
     def try_lock(self) -> bool:
         try:
@@ -77,7 +94,7 @@ class Store:
                 return dict(saved)
             _log.warning("%s is damaged; going back to the checkpoint before it", path)
         if paths:
-            raise self.refusal("has only damaged checkpoints")
+            raise refusal(self.folder, "has only damaged checkpoints")
         return None
 
     def save(self, saved: State) -> None:
@@ -92,12 +109,12 @@ class Store:
             old.unlink()
         self._previous, self._content = path, content
 
-    def _claim(self, graph: str) -> None:
-        marker = self.folder / _RUN / "graph"
+    def _claim(self, plan: str) -> None:
+        marker = self.folder / _RUN / _PLAN
         if not marker.exists():
             draft = self._own.with_suffix(f".{os.getpid()}")
-            draft.write_text(graph)
+            draft.write_text(plan)
             sync(draft)
             draft.replace(marker)
-        if marker.read_bytes() != graph.encode():
-            raise self.refusal("belongs to another graph, other parameters or other files")
+        if marker.read_bytes() != plan.encode():
+            raise refusal(self.folder, "belongs to another graph, other parameters or other files")

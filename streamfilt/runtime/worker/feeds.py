@@ -12,7 +12,7 @@ from streamfilt.graph.plan import Step
 from streamfilt.node import Reading, Source
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.journal import Journal
-from streamfilt.runtime.recovery.store import Store
+from streamfilt.runtime.recovery.store import Store, refusal
 from streamfilt.stream import END, Block, Event, Item, StreamInfo, stamp
 from streamfilt.stream.extras import Text
 from streamfilt.stream.position import CatchUp, Position
@@ -101,9 +101,10 @@ class Fingerprint:
                 new.append(trimmed)
             if item is END:
                 break
-        # A later release's reader may give more extras.
-        if self.saved["stop"] != expected["stop"] or expected["sums"].items() - self.saved["sums"].items():
-            raise store.refusal("belongs to another input")
+        # A later release may give more extras, and say more of each of a folder's files in the extra `file`.
+        differing = {name for name, _ in expected["sums"].items() - self.saved["sums"].items()} - {"file"}
+        if self.saved["stop"] != expected["stop"] or differing:
+            raise refusal(store.folder, "belongs to another input")
         if unchecked:
             self._add(unchecked)
         rest = map(catch_up.trim, self.follow(items))

@@ -142,9 +142,7 @@ async def open_worker(
     async with contextlib.AsyncExitStack() as stack:
         store = links = None
         if recovery:
-            store = stack.enter_context(
-                contextlib.closing(Store(Path(recovery.folder), name, plan.digest(paths=True)))
-            )
+            store = stack.enter_context(contextlib.closing(Store(Path(recovery.folder), name, recovery.plan)))
             await _lock(store)
         if network:
             links = Links(

@@ -4,6 +4,7 @@ from collections import Counter
 
 from streamfilt import Graph
 from streamfilt.node import Processor
+from streamfilt_nodes.denoise.first import with_former_defaults
 from streamfilt_nodes.denoise.node import Denoise
 from streamfilt_nodes.detectors.dropout_detector import DropoutDetector
 from streamfilt_nodes.detectors.impulse_detector import ImpulseDetector
@@ -66,4 +67,4 @@ def lines_graph(settings: Denoise) -> Graph:
     graph = Graph(inputs=["input"], output=list(chain)[-1])
     for source, (name, node) in zip(["input", *chain], chain.items(), strict=False):
         graph.add(name, node, source)
-    return graph
+    return with_former_defaults(graph)

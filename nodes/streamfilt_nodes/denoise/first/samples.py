@@ -3,6 +3,7 @@
 import math
 
 from streamfilt import Graph
+from streamfilt_nodes.denoise.first import with_former_defaults
 from streamfilt_nodes.denoise.node import Denoise
 from streamfilt_nodes.detectors.fill_value_detector import FillValueDetector
 from streamfilt_nodes.detectors.spike_detector import SpikeDetector
@@ -22,7 +23,7 @@ def samples_graph(settings: Denoise) -> Graph:
     graph.add("repair", Interpolate(max_gap=settings.max_gap, look_ahead=repair), "spikes")
     if settings.smooth:
         graph.add("smooth", LocalPolynomial(look_ahead=smooth), "repair")
-    return graph
+    return with_former_defaults(graph)
 
 
 def _share_delay(settings: Denoise) -> tuple[int, int, int]:
