@@ -77,7 +77,7 @@ def test_the_samples_would_show_the_loss_of_a_nodes_state(version):
     shown = {}
     for case in stored_nodes(version)["cases"]:
         (name, saved), *others = unpack(case["state"]).items()
-        if not others and saved.get("driver", saved).get("state"):
+        if not others and saved.get("driver", saved).get("state", {}).keys() - {"warned"}:
             shown[name] = shown.get(name) or not is_same(go_on(case, name), followed(case), version)
     assert shown["spike_detector"]
     assert [name for name, is_shown in shown.items() if not is_shown] == []
@@ -105,7 +105,7 @@ def test_a_killed_run_goes_on_to_the_same_files(version, name, tmp_path):
     killed, finished = tmp_path / name / "killed", tmp_path / name / "finished"
     messages = resume(killed).stderr
     assert "goes on from its checkpoint" in messages
-    assert ("began under an earlier release" in messages) == (version < max(*VERSIONS, 2))
+    assert ("began under an earlier release" in messages) == (version == 1)
     files = sorted(path.name for path in finished.iterdir() if path.is_file())
     assert files == sorted(path.name for path in killed.iterdir() if path.is_file())
     for file in files:

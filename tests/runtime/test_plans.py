@@ -1,5 +1,7 @@
 """A stream goes on with the nodes that it began with, and only its user's changes are refused."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -18,10 +20,10 @@ VALUES = np.random.default_rng(0).normal(size=600)
 class Crash(RowNode):
     """Fails once a checkpoint holds rows, if the folder has a file named `crash`."""
 
-    folder: object
+    folder: str
 
     def transform(self, block, run):
-        if (self.folder / "crash").exists() and len([*self.folder.glob("state/*/*/*[3-9].checkpoint")]):
+        if Path(self.folder, "crash").exists() and any(Path(self.folder).glob("state/*/*/*[3-9].checkpoint")):
             raise RunError("crashed")
         return block
 
@@ -134,7 +136,10 @@ def test_a_password_is_not_stored_and_may_change(tmp_path):
 
 def test_a_default_may_be_stated(tmp_path):
     _, stored = plan_for(plan := planned(Median()), Claim(), tmp_path)
-    assert plan_for(planned(Median(window=Median().window)), Claim(stored), tmp_path)[0].digest() == plan.digest()
+    assert (
+        plan_for(planned(Median(window=Median().window)), Claim(stored), tmp_path)[0].digest()
+        == plan.digest()
+    )
 
 
 def test_a_stream_of_the_first_release_resumes_again_from_its_stored_plan(tmp_path):

@@ -70,7 +70,7 @@ def plan_for(plan: Plan, claim: Claim, folder: Path) -> tuple[Plan, str]:
         if found := [*_differences(stored, plan)]:
             raise refusal(folder, f"belongs to another graph: {'; '.join(found[:_MOST_DIFFERENCES])}")
         begun = _rebuilt(stored, plan)
-    if begun.digest() != plan.digest():
+    if claim.plan is None or begun.digest() != plan.digest():
         logging.getLogger("streamfilt").info(
             "the stream in %s began under an earlier release, and goes on with its recipes and defaults",
             folder,
