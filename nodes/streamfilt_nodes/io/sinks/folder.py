@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from streamfilt.node import Block, InputError, State, StreamInfo, Text, Writer, unpack
 from streamfilt_nodes.io.formats.chain import shifted
 from streamfilt_nodes.io.sources.folder import FILE_END, FILE_EXTRA
-from streamfilt_nodes.io.transports.files import sync_folder
+from streamfilt_nodes.io.transports.file_outlets import sync_folder
 from streamfilt_nodes.io.transports.folders import Inputs
 from streamfilt_nodes.io.transports.resumable import Resumption
 from streamfilt_nodes.origin import saved_like

@@ -13,7 +13,8 @@ from streamfilt_nodes.io.formats.base import Encoder, WholeEncoder
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.transports.base import Outlet
 from streamfilt_nodes.io.transports.catalog import open_outlet
-from streamfilt_nodes.io.transports.files import STOPPED, FileOutlet, is_special, scratch_file, writing
+from streamfilt_nodes.io.transports.file_outlets import FileOutlet, writing
+from streamfilt_nodes.io.transports.files import STOPPED, is_special, scratch_file
 from streamfilt_nodes.io.transports.folders import is_local
 from streamfilt_nodes.io.transports.resumable import MarkedFile, ResumableOutlet, Resumption
 

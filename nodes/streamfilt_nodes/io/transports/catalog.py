@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 from streamfilt_nodes.io.transports.address import is_url, parse_address
 from streamfilt_nodes.io.transports.base import Inlet, Outlet
-from streamfilt_nodes.io.transports.files import FileInlet, FileOutlet, PipeInlet, StreamOutlet, is_special
+from streamfilt_nodes.io.transports.file_outlets import FileOutlet, StreamOutlet
+from streamfilt_nodes.io.transports.files import FileInlet, PipeInlet, is_special
 
 # Each scheme's module, imported when it is used, and the first word of its classes' names.
 _FEEDS = {

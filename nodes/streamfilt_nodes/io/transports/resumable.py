@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import IO
 
 from streamfilt.node import InputError, State
-from streamfilt_nodes.io.transports.files import CHUNK_BYTES, FileOutlet, sync_folder, writing
+from streamfilt_nodes.io.transports.file_outlets import FileOutlet, sync_folder, writing
+from streamfilt_nodes.io.transports.files import CHUNK_BYTES
 
 
 @dataclass(frozen=True)
