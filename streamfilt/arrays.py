@@ -76,7 +76,7 @@ def as_array(rows: ArrayLike) -> Array:
 def choose_kind(values: Array, kind: Kind | None, node: Processor) -> Kind:
     if kind is not None:
         return kind
-    if values.ndim == 1:
+    if values.ndim == 1 or values.dtype.kind == "c":
         return "samples"
     if len(node.kinds) == 1:
         return node.kinds[0]
@@ -100,7 +100,7 @@ def conform(values: Array, sample: Array) -> Array:
         return values
     native_type(values.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
-        converted = values.astype(sample.dtype)
+        converted = (values if sample.dtype.kind == "c" else values.real).astype(sample.dtype)
     if not np.array_equal(converted, values, equal_nan=True):
         raise InputError(
             f"this stream began as {sample.dtype}, which cannot hold these {values.dtype} values"

@@ -38,7 +38,7 @@ def describe_node(cls: type[Node]) -> NodeReference:
     family = package if package != "streamfilt_nodes" else inner[-2] if len(inner) > 1 else "graphs"
     facts = f"Class `{cls.__name__}({', '.join(cls.positional)})`.".replace("()", "")
     if cls.inputs:
-        facts += f" Takes {' or '.join(cls.kinds)}."
+        facts += f" Takes {' or '.join(cls.kinds)}{', and complex samples' * cls.takes_complex}."
     if len(ports := cls.inputs + cls.optional_inputs) > 1:
         names = [f"`{port}`" + " (optional)" * (port in cls.optional_inputs) for port in ports]
         facts += f" Inputs: {', '.join(names)}."

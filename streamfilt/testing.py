@@ -15,6 +15,7 @@ from streamfilt.errors import RunError
 from streamfilt.node import Detector, Processor, Repairer, WindowNode
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.stream import (
+    COMPLEX_TYPES,
     MISSING,
     NATIVE_TYPES,
     REPAIRED,
@@ -35,7 +36,7 @@ _BATCH = 3  # blocks
 
 
 def check_node(
-    node: Processor, *, kinds: Iterable[Kind] | None = None, dtypes: Iterable[DTypeLike] = NATIVE_TYPES
+    node: Processor, *, kinds: Iterable[Kind] | None = None, dtypes: Iterable[DTypeLike] | None = None
 ) -> None:
     """Raise `AssertionError`, saying what is wrong, unless `node` keeps the engine's promises.
 
@@ -47,8 +48,13 @@ def check_node(
     - NaN and infinity stay local: no other value becomes one, and what they hold changes nothing.
     - Streams of 0, 1 and 2 rows, and of one column, work.
     - A detector changes no data, and a repairer only values that it marks as repaired.
+
+    By default it tries every real type, and the complex ones too if the node `takes_complex`.
     """
+    dtypes = NATIVE_TYPES + COMPLEX_TYPES * node.takes_complex if dtypes is None else dtypes
     for kind, dtype in itertools.product(kinds or node.kinds, dtypes):
+        if kind == "lines" and np.dtype(dtype).kind == "c":
+            continue
         info = StreamInfo(kind, np.dtype(dtype), 3 if kind == "samples" else 45, rate=_RATE, clock="elapsed")
         try:
             trial = _Trial(node, info)
@@ -177,7 +183,7 @@ def _roles(trial: _Trial) -> None:
 
 
 def _missing_values(trial: _Trial) -> None:
-    if trial.info.dtype.kind != "f":
+    if trial.info.dtype.kind not in "fc":
         return
     results = []
     for values in ([np.nan, np.inf, -np.inf], [-np.inf, np.nan, np.inf]):

@@ -45,6 +45,8 @@ def damaged_stream(info: StreamInfo, rows: int) -> Block:
     damage = (random.random(values.shape) < 0.03) * SPIKE
     damage[11::23] = LINE
     values[damage > 0] = random.uniform(0, 255, np.count_nonzero(damage))
+    if info.dtype.kind == "c":
+        values = values * np.exp(1j * row / 5)
     flags = (damage * (row // 30 % 3 == 1)).astype(np.uint8)
     extras: dict[str, Array] = {"index": np.arange(rows), "truth": damage > 0}
     if info.clock:

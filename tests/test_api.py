@@ -31,7 +31,7 @@ def test_integers_too_wide_to_filter_exactly_are_refused():
         (np.zeros(4), "lines", "lines have the shape"),
         (np.zeros((2, 2, 2)), "samples", "samples have the shape"),
         (np.zeros((4, 4)), "image", "kind must be"),
-        (np.zeros(4, complex), None, "complex128"),
+        (np.zeros(4, complex), None, "takes real values, not complex128"),
         (["a", "b"], None, "cannot filter"),
         ([[1], [1, 2]], "samples", "do not make an array"),
         (np.zeros((4, 0)), "samples", "cannot hold 0 values"),

@@ -1,5 +1,6 @@
 # Written by `make generate` from the node classes; change those instead.
 from .channels.convert import Convert
+from .channels.iq import Iq
 from .denoise.node import Denoise
 from .detectors.dropout_detector import DropoutDetector
 from .detectors.fill_value_detector import FillValueDetector
@@ -65,6 +66,7 @@ __all__ = [
     "Inpaint",
     "Interpolate",
     "IntervalMean",
+    "Iq",
     "LineDetector",
     "LineNoise",
     "LocalPolynomial",

@@ -11,6 +11,7 @@ from streamfilt.drivers.series import SeriesDriver
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.errors import InputError
 from streamfilt.node import Node, RowNode, WindowNode
+from streamfilt.node.base import require_type
 from streamfilt.stream import StreamInfo
 
 
@@ -23,6 +24,8 @@ def open_driver(
     info = infos[node.inputs[0]]
     if info.kind not in node.kinds:
         raise InputError(f"{node.type_name()} works on {node.kinds[0]}, not on {info.kind}")
+    for given in infos.values():
+        require_type(node, given)
     if isinstance(node, RowNode):
         return (
             JoinDriver(node, infos, name, changes) if len(infos) > 1 else RowDriver(node, info, name, changes)

@@ -6,11 +6,13 @@ import numpy as np
 
 from streamfilt.errors import RunError
 from streamfilt.node import Processor
+from streamfilt.node.base import require_type
 from streamfilt.stream import REPAIRED, SUSPECT, Block, Flags, StreamInfo, is_bad
 
 
 def describe(node: Processor, info: StreamInfo) -> StreamInfo:
     """The stream that a node puts out. Names and units that no longer fit its width are dropped."""
+    require_type(node, info)
     output = node.describe(info)
     if output is info:
         return info

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from streamfilt.errors import InputError
 from streamfilt.node.parameters import explain
-from streamfilt.stream import KINDS, Kind
+from streamfilt.stream import KINDS, Kind, StreamInfo
 
 
 @cache
@@ -27,6 +27,8 @@ class Node(BaseModel):
 
     kinds: ClassVar[tuple[Kind, ...]] = KINDS
     """The kinds of stream that the node accepts."""
+    takes_complex: ClassVar[bool] = False
+    """Whether it also accepts complex samples."""
     inputs: ClassVar[tuple[str, ...]] = ("input",)
     """Names of the inputs. Flags, extras, events and breaks go on from the first, the main input."""
     optional_inputs: ClassVar[tuple[str, ...]] = ()
@@ -63,3 +65,12 @@ class Node(BaseModel):
     def type_name(cls) -> str:
         """The node's `type` in graph files."""
         return snake_case(cls.__name__)
+
+
+def require_type(node: Node, info: StreamInfo) -> None:
+    """NumPy would drop the imaginary parts with no more than a warning."""
+    if info.dtype.kind == "c" and not node.takes_complex:
+        raise InputError(
+            f"{node.type_name()} takes real values, not {info.dtype}: put an iq node before it, with "
+            "'to' set to pairs, magnitude or phase"
+        )

@@ -24,9 +24,18 @@ from streamfilt.stream.flags import (
 )
 from streamfilt.stream.info import KINDS, Kind, StreamInfo
 from streamfilt.stream.time import TIME, Clock, Seconds
-from streamfilt.stream.values import NATIVE_TYPES, Array, all_finite, native_type, to_native, to_type
+from streamfilt.stream.values import (
+    COMPLEX_TYPES,
+    NATIVE_TYPES,
+    Array,
+    all_finite,
+    native_type,
+    to_native,
+    to_type,
+)
 
 __all__ = [
+    "COMPLEX_TYPES",
     "DAMAGED",
     "END",
     "FLAG_NAMES",

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamfilt.errors import InputError
 from streamfilt.stream.time import Clock
-from streamfilt.stream.values import NATIVE_SET, NATIVE_TYPES
+from streamfilt.stream.values import COMPLEX_TYPES, NATIVE_SET, NATIVE_TYPES
 
 Kind = Literal["samples", "lines"]
 
@@ -49,7 +49,11 @@ class StreamInfo:
         if self.kind not in KINDS:
             raise InputError(f"kind must be 'samples' or 'lines', not {self.kind!r}")
         if self.dtype not in NATIVE_SET:
-            raise InputError(f"a stream holds {', '.join(map(str, NATIVE_TYPES))}, not {self.dtype}")
+            raise InputError(
+                f"a stream holds {', '.join(map(str, NATIVE_TYPES + COMPLEX_TYPES))}, not {self.dtype}"
+            )
+        if self.dtype.kind == "c" and self.kind != "samples":
+            raise InputError(f"{self.dtype} values can be samples, but not lines")
         if self.width < 1 or self.bands < 1 or self.width % self.bands:
             raise InputError(f"a row cannot hold {self.width} values in {self.bands} band(s)")
 

@@ -11,12 +11,14 @@ from streamfilt.errors import InputError
 Array = NDArray[Any]
 
 NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "int32", "float32", "float64")))
-NATIVE_SET = frozenset(NATIVE_TYPES)  # Comparing types one by one is slow.
+COMPLEX_TYPES = (np.dtype("complex64"), np.dtype("complex128"))
+"""For samples only, and only for nodes that say `takes_complex`."""
+NATIVE_SET = frozenset(NATIVE_TYPES + COMPLEX_TYPES)  # Comparing types one by one is slow.
 
 
 def all_finite(values: Array) -> bool:
     if values.dtype.kind != "f":
-        return True
+        return values.dtype.kind != "c" or all_finite(np.ascontiguousarray(values).view(values.real.dtype))
     # A finite sum proves every value finite. `vdot` is the quickest to call, but starts threads if long.
     total = np.vdot(values, values) if values.size < 8192 else np.einsum("i->", values.reshape(-1))
     return math.isfinite(total) or bool(np.isfinite(values).all())
@@ -24,7 +26,7 @@ def all_finite(values: Array) -> bool:
 
 def to_type(values: Array, dtype: np.dtype[Any]) -> Array:
     """Values in another type. Floats that become integers round to nearest, and all saturate."""
-    if values.dtype == dtype or dtype.kind == "f":
+    if values.dtype == dtype or dtype.kind in "fc":
         return values.astype(dtype, copy=False)
     limits = np.iinfo(dtype)
     return np.clip(np.rint(values.astype(np.float64)), limits.min, limits.max).astype(dtype)
@@ -36,7 +38,7 @@ def native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype in NATIVE_SET:
         return dtype
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
-        raise InputError(f"cannot filter values of type {dtype}: give integers or real numbers")
+        raise InputError(f"cannot filter values of type {dtype}: give numbers of at most 64 bits")
     return np.dtype({"bool": "uint8", "int8": "int16", "float16": "float32"}.get(dtype.name, "float64"))
 
 

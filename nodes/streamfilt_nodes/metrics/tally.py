@@ -20,6 +20,7 @@ class Tally(Score):
     `values` is how many values each entry covers.
     """
 
+    takes_complex = True
     state_version = 2
 
     def migrate(self, state: State, version: int, info: StreamInfo) -> State:

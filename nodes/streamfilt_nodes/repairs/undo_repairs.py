@@ -18,6 +18,7 @@ class UndoRepairs(RowNode):
     becomes NaN instead, or 0 in an integer type, and is flagged `MISSING`. No value stays `REPAIRED`.
     """
 
+    takes_complex = True
     inputs = ("input", "original")
 
     blank: Annotated[bool, param("Put a missing value in place of all damage.")] = False
@@ -29,6 +30,6 @@ class UndoRepairs(RowNode):
         np.copyto(data, run.others["original"].data, "unsafe", block.flags & REPAIRED > 0)
         if self.blank:
             damaged = flags & DAMAGED > 0
-            data[damaged] = np.nan if data.dtype.kind == "f" else 0
+            data[damaged] = np.nan if data.dtype.kind in "fc" else 0
             flags[damaged] |= MISSING
         return replace(block, data=data, flags=flags)

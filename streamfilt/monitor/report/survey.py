@@ -12,6 +12,7 @@ from streamfilt.monitor.report import close_ups, overview
 from streamfilt.node import RowNode
 from streamfilt.node.window import Context, State
 from streamfilt.runtime.statistics import Summary
+from streamfilt.runtime.worker.samplers import as_shown
 from streamfilt.stream import FLAG_NAMES, Array, Block, StreamInfo, is_bad
 
 MAX_SURVEYS = 4
@@ -39,6 +40,7 @@ class Digest:
 class Survey(RowNode):
     """Gather what `--report` shows."""
 
+    takes_complex = True
     inputs = ("after",)
     optional_inputs = ("before",)
 
@@ -60,6 +62,7 @@ class Survey(RowNode):
         state, received = run.state, run.others.get("before", block)
         rows = overview.Rows(block.start, received.data, block.data, block.all_flags())
         changed = _changed_places(rows)
+        rows = rows._replace(before=as_shown(rows.before), after=as_shown(rows.after))
         state["rows"] += block.rows
         _count(state["counts"], block, changed)
         overview.add(state["overview"], rows, run.info)

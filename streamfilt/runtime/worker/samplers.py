@@ -107,7 +107,7 @@ class Sampler:
         sizes = np.array([len(piece.data) for piece in pieces])
         offsets = np.array([piece.start for piece in pieces]) - (np.cumsum(sizes) - sizes)
         rows = np.repeat(offsets, sizes) + np.arange(sizes.sum())
-        data = np.concatenate([piece.data for piece in pieces])
+        data = as_shown(np.concatenate([piece.data for piece in pieces]))
         flags = np.concatenate([piece.all_flags() for piece in pieces])
         if info.kind == "lines":
             return _narrow(thin(rows, data, flags, self._step), info)
@@ -116,6 +116,11 @@ class Sampler:
             own = series[:, None] == np.array(self._channels)
             return thin(rows, np.where(own, data, np.nan), flags * own, self._step)
         return thin(rows, data, flags, self._step)
+
+
+def as_shown(values: Array) -> Array:
+    """Complex samples are drawn as their magnitude."""
+    return np.abs(values) if values.dtype.kind == "c" else values
 
 
 def _series_names(pieces: list[Block], wanted: tuple[int, ...]) -> dict[int, str]:

@@ -33,6 +33,8 @@ class Format(ABC, Generic[Reads, Writes]):
     """`columns` can choose what is filtered, since it carries the rest along."""
     marks_missing: ClassVar[bool] = False
     """It looks for the marks in `missing` itself. Otherwise `read` flags the values that equal one."""
+    holds_complex: ClassVar[bool] = False
+    """Its writer can store complex samples."""
     keeps: ClassVar[tuple[str, ...]] = ()
     """Which of the `Facts` its writer saves. `write` warns of the others."""
 

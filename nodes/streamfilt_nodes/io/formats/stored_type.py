@@ -61,7 +61,7 @@ class Narrowing:
 
 
 def _limits(dtype: np.dtype[Any]) -> tuple[int, int] | None:
-    if dtype.kind == "f":
+    if dtype.kind in "fc":
         return None
     if dtype.kind == "b":
         return 0, 1

@@ -16,6 +16,8 @@ class EventLog(Output):
     Every line has `row`, `node` and `type`. A number that is not finite is written as null.
     """
 
+    takes_complex = True
+
     path: Annotated[OutputPath, param("A file, a URL, or - for standard output.")] = "-"
     types: Annotated[
         tuple[str, ...] | None,

@@ -14,6 +14,8 @@ class Record(Output):
     reached this node. If the file exists, rows go to `NAME.partial` until the stream has ended.
     """
 
+    takes_complex = True
+
     path: Annotated[OutputPath, param("A file, by custom with the suffix .sfr, or - for standard output.")]
 
     def probe(self) -> None:

@@ -37,6 +37,8 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
     under the same name, or else a numbered file for each frame.
     """
 
+    takes_complex = True
+
     @field_validator("path")
     @classmethod
     def _check_url(cls, path: str) -> str:
@@ -65,6 +67,11 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
         format = load_format(self.format_for(info, format_of(self.path)))
         if self.content != "data":
             info = of_flags(info)
+        if info.dtype.kind == "c" and not format.holds_complex:
+            raise InputError(
+                f"{self.path} cannot hold complex samples: write .npy, .raw or .sfr, or put an iq node "
+                "before it, with 'to' set to pairs, magnitude or phase"
+            )
         encoder = format.encoder(info, self)
         if self.content == "data":
             self._warn_of_losses(info, format.keeps)

@@ -5,6 +5,7 @@ from time import perf_counter
 from streamfilt.errors import node_failure
 from streamfilt.graph.plan import Step
 from streamfilt.node import Sink, Writer
+from streamfilt.node.base import require_type
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.hosts.base import Host
@@ -47,6 +48,7 @@ class SinkHost(Host):
         return self._writer is not None and not self._node.waits
 
     def _open(self, info: StreamInfo) -> Writer:
+        require_type(self._node, info)
         if not self._store:
             return self._node.open(info)
         self._writer = self._node.resume(info, self._store.node_folder(self.step.name), self._mark)

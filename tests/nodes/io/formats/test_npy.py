@@ -65,8 +65,8 @@ def test_a_converted_stream_is_not_rounded_back_to_the_type_that_was_read(tmp_pa
     [
         (np.zeros((3, 3)), "--kind"),
         (np.array([{}]), "type object"),
-        (np.zeros(3, complex), "type complex"),
-        (np.zeros(3, [("a", "f4")]), "plain integers"),
+        (np.zeros(3, "M8[s]"), "type datetime"),
+        (np.zeros(3, [("a", "f4")]), "plain numbers"),
         (np.float64(1), "1 to 4 axes"),
     ],
 )

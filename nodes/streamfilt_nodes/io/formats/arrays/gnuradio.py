@@ -23,6 +23,7 @@ _OFFSET, _TAGS = "gnuradio.offset", "gnuradio.tags"
 
 class GnuRadio(Format[RawReadOptions, GnuRadioWriteOptions]):
     kind = "samples"
+    holds_complex = True
 
     def decode(self, inlet: Inlet, options: RawReadOptions) -> Iterator[StreamInfo | Block]:
         if not inlet.messages:  # Its file and TCP sinks write bare items.
@@ -38,11 +39,11 @@ class GnuRadio(Format[RawReadOptions, GnuRadioWriteOptions]):
 
     def encoder(self, info: StreamInfo, options: GnuRadioWriteOptions) -> Encoder:
         values = Values.to_write(info, options)
-        if info.dtype == np.float64 and not Values.as_read(info, options):
+        if info.dtype in (np.float64, np.complex128) and not Values.as_read(info, options):
             logging.getLogger("streamfilt").warning(
-                "%s: float64 is rounded to GNU Radio's float", options.path
+                "%s: %s is rounded to GNU Radio's float", options.path, info.dtype
             )
-            values = replace(values, stored=np.dtype("<f4"))
+            values = replace(values, stored=np.dtype("<c8" if info.dtype.kind == "c" else "<f4"))
         return _GnuRadioEncoder(values, options.pass_tags)
 
 

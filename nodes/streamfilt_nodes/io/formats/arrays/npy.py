@@ -44,13 +44,14 @@ class _Shape(Saved):
 
 
 class Npy(InOrderFormat):
+    holds_complex = True
     keeps = ("alpha",)
     title = "an NPY array"
     starts = (npy.MAGIC_PREFIX,)
 
     def decode_one(self, reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
         shape, fortran_order, dtype = _read_header(reader)
-        kind = options.kind or _kind(reader.name, shape)
+        kind = options.kind or ("samples" if dtype.kind == "c" else _kind(reader.name, shape))
         framed = kind == "lines" and (len(shape) == 4 or (len(shape) == 3 and shape[2] > _MAX_BANDS))
         rows, row_shape = math.prod(shape[: 1 + framed]), shape[1 + framed :]
         width, height = math.prod(row_shape), shape[1] if framed else 0
@@ -87,8 +88,8 @@ def _read_header(reader: ByteReader) -> tuple[tuple[int, ...], bool, np.dtype[An
         )
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
         raise InputError(f"{reader.name} is a damaged NPY array: its header cannot be read") from None
-    if dtype.kind not in "biuf" or dtype.itemsize > 8:
-        raise InputError(f"{reader.name} holds values of type {dtype}: save plain integers or real numbers")
+    if dtype.kind not in "biufc" or dtype.itemsize > (16 if dtype.kind == "c" else 8):
+        raise InputError(f"{reader.name} holds values of type {dtype}: save plain numbers")
     if not 0 < len(shape) <= _MAX_AXES or min(shape) < 0:
         raise InputError(f"{reader.name} has the shape {shape}: save an array with 1 to {_MAX_AXES} axes")
     return shape, order, dtype

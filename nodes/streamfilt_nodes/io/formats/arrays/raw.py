@@ -25,6 +25,7 @@ _MARGINS, _TRAILER = "raw.margins", "raw.trailer"
 
 class Raw(Format[RawReadOptions, WriteOptions]):
     kind = "samples"
+    holds_complex = True
 
     def decode(self, inlet: Inlet, options: RawReadOptions) -> Iterator[StreamInfo | Block]:
         layout = _Layout(options, inlet.name)

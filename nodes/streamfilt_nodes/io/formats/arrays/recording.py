@@ -31,6 +31,7 @@ _Entry = tuple[bytes, bytes]
 
 
 class Recording(InOrderFormat):
+    holds_complex = True
     keeps = ("alpha", "geo", "inverted", "nodata", "orientation", "rate")
     title = "a streamfilt recording"
     starts = (_SIGNATURE,)

@@ -1,0 +1,58 @@
+"""What the nodes that pick and combine channels share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamfilt.node import MISSING, REPAIRED, Array, Block, Flags, InputError, StreamInfo, is_bad, suggest
+
+
+def names_of(info: StreamInfo) -> list[str]:
+    return list(map(info.channel, range(info.width)))
+
+
+def column_of(name: str, info: StreamInfo) -> int:
+    """Channels that have no names go by their numbers, from 0."""
+    names = names_of(info)
+    if name not in names:
+        by_lower = {known.lower(): known for known in names}
+        hint = (
+            f"; did you mean '{by_lower[name.lower()]}'?"
+            if name.lower() in by_lower
+            else suggest(name, names)
+        )
+        raise InputError(f"there is no channel '{name}'{hint or f'; the first are {names[:8]}'}")
+    return names.index(name)
+
+
+def drawn_from(block: Block, data: Array, sources: Sequence[Sequence[int]]) -> Block:
+    """The block with new columns, each flagged as the old columns that `sources` lists for it."""
+    flags = None if block.flags is None else _combined(block.flags, sources)
+    extras = block.extras
+    if (truth := extras.get("truth")) is not None:
+        extras = {**extras, "truth": _combined(np.asarray(truth, np.uint8), sources) > 0}
+    return replace(block, data=data, flags=flags, extras=extras)
+
+
+def _combined(flags: Flags, sources: Sequence[Sequence[int]]) -> Flags:
+    """A value counts as repaired only if none of its sources is still damaged."""
+    if all(len(columns) == 1 for columns in sources):
+        return flags.take([columns[0] for columns in sources], axis=1)
+    made = np.zeros((len(flags), len(sources)), np.uint8)
+    bad = is_bad(flags)
+    for new, columns in enumerate(sources):
+        left = np.zeros(len(flags), np.bool_)
+        for column in columns:
+            made[:, new] |= flags[:, column]
+            left |= bad[:, column]
+        made[left, new] &= ~np.uint8(REPAIRED)
+    return made
+
+
+def flag_undefined(block: Block) -> Block:
+    """The block with each result that is not finite flagged `MISSING`."""
+    if (finite := np.isfinite(block.data)).all():
+        return block
+    flags = block.all_flags()
+    return replace(block, flags=np.where(finite, flags, flags & ~np.uint8(REPAIRED) | MISSING))
