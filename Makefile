@@ -6,13 +6,20 @@ BIN = $(VENV)/bin
 # The tests start hundreds of processes, each of which would compile every module it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench generate
+.PHONY: demo test floors lint bench generate
 
 demo: $(VENV)/.demo
 	$(BIN)/streamfilt demo
 
 test: lint
 	$(BIN)/pytest -q -n auto
+
+# The tests with every dependency at the lowest version that pyproject.toml allows.
+floors: $(VENV)/.test
+	$(PYTHON) -m venv $(VENV)/floors
+	$(BIN)/python tools/floors.py > $(VENV)/floors/constraints.txt
+	$(VENV)/floors/bin/pip install --quiet --constraint $(VENV)/floors/constraints.txt --editable '.[test]'
+	$(VENV)/floors/bin/pytest -q -n auto
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

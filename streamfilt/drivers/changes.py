@@ -1,6 +1,7 @@
 """Parameters that change while a stream runs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from streamfilt.errors import InputError
@@ -37,6 +38,6 @@ def changed(node: _N, parameters: Mapping[str, Any], kind: Kind, info: StreamInf
 def _fixed(node: Processor, kind: Kind, info: StreamInfo | None) -> dict[str, object]:
     return {
         "delay or history": isinstance(node, WindowNode) and node.reach(kind),
-        "output type": info and pack(node.describe(info)),
+        "output type": info and pack(replace(node.describe(info), origin={})),
         "state": info and pack(node.start(info)),
     }

@@ -9,14 +9,21 @@ from numba.core import types
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from streamfilt_nodes.kernels.compile.cache import KernelCache
-from streamfilt_nodes.kernels.compile.compiler import Compiler
+from streamfilt_nodes.kernels.compile.internals import supports
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Without `fastmath`, a value does not depend on whether a vector or a scalar loop computed it.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compiler}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_FULL, _LEAN, _PART = {}, {}, {}
+if supports("compiler"):
+    from streamfilt_nodes.kernels.compile.compiler import Compiler
+
+    _OPTIONS |= {"no_cfunc_wrapper": True, "pipeline_class": Compiler}
+    _FULL, _LEAN, _PART = {"_nrt": True}, {"_nrt": False}, {"no_cpython_wrapper": True}
+if supports("cache"):
+    from streamfilt_nodes.kernels.compile.cache import KernelCache
 
 
 def kernel(function: _F) -> _F:
@@ -24,7 +31,7 @@ def kernel(function: _F) -> _F:
 
     A factory may close over integers to fix a size at compile time.
     """
-    return _cached(function, _nrt=True)
+    return _cached(function, **_FULL)
 
 
 def lean_kernel(function: _F) -> _F:
@@ -32,7 +39,7 @@ def lean_kernel(function: _F) -> _F:
 
     It need not count references to arrays, so it compiles sooner and its loops have no hidden calls.
     """
-    return _cached(function, _nrt=False)
+    return _cached(function, **_LEAN)
 
 
 def _cached(function: _F, **options: bool) -> _F:
@@ -40,13 +47,14 @@ def _cached(function: _F, **options: bool) -> _F:
         # Machine code is linked by name, so each size needs a name of its own.
         function.__qualname__ += "".join(f"_{cell.cell_contents}" for cell in function.__closure__)
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    compiled._cache = KernelCache(function)
+    if supports("cache"):
+        compiled._cache = KernelCache(function)
     return cast(_F, compiled)
 
 
 def inlined(function: _F) -> _F:
     """A part of other kernels. It is compiled into each caller, and cannot be called from Python."""
-    return cast(_F, numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(_F, numba.njit(**_OPTIONS, forceinline=True, **_PART)(function))
 
 
 @inlined
