@@ -29,7 +29,9 @@ def to_type(values: Array, dtype: np.dtype[Any]) -> Array:
     if values.dtype == dtype or dtype.kind in "fc":
         return values.astype(dtype, copy=False)
     limits = np.iinfo(dtype)
-    return np.clip(np.rint(values.astype(np.float64)), limits.min, limits.max).astype(dtype)
+    # As a float, the highest 64-bit integer rounds up, and would wrap.
+    highest = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.clip(np.rint(values.astype(np.float64)), limits.min, highest).astype(dtype)
 
 
 def native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:

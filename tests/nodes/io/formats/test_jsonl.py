@@ -68,7 +68,7 @@ class TestMessagesForPlotJuggler:
         assert list(map(load, table.messages(format))) == [
             {"timestamp": 1705140000.5, "site": "a", "v": 1.5},
             {"timestamp": 1705140001, "site": "b", "v": None},
-            {"timestamp": 1705140001, "site": "c", "v": None},
+            {"timestamp": None, "site": "c", "v": None},
         ]
 
     def test_records_gain_a_timestamp_and_lose_their_nan(self, format, load):

@@ -20,6 +20,7 @@ _ODD_LINES = 3
 _UNIT = re.compile(
     rb"[(\[].*[)\]]|.*[/%%^\xb0].{0,4}|%b|(?i:units?|utc|yr|mo|dy|mn|text|counts?|[-ymdhs:/ ]{8,})" % UNIT
 )
+_NAME_OR_MARK = re.compile(rb"(?i:x|mm?|error|fault|e\d+)|err")
 _GREETING = re.compile(rb"(?i)[.!:]$|ready|start|begin|boot|init|hello|\bok\b|setup|connect")
 _FRAGMENT = re.compile(rb"[-+.,;\d\s]*\d[,;\s]*")
 
@@ -98,9 +99,10 @@ def _cut_heading(record: bytes, model: Line, spelling: Spelling) -> Line:
             spaced = Line.cut(re.sub(pattern, b"\t", bare.strip()), b"\t", spelling)
             if len(spaced.cells) == len(model.cells):
                 line = spaced
-    # As a name, x is not the mark of a missing value.
+    # As names, x and error are not the marks of a missing value.
     kinds = [
-        Cell.TEXT if cell.lower() == b"x" else kind for cell, kind in zip(line.cells, line.kinds, strict=True)
+        Cell.TEXT if _NAME_OR_MARK.fullmatch(cell) else kind
+        for cell, kind in zip(line.cells, line.kinds, strict=True)
     ]
     return Line(record, model.separator, line.cells, kinds)
 

@@ -96,9 +96,10 @@ class Composer(Encoder):
         keys = [(escape(name), name in self._floats) for name in columns]
         ends = ["\n"] * block.rows
         if "time" in block.extras:
-            times = self._export.times(block, self.state).tolist()
+            times = self._export.times(block).tolist()
             ends = [
-                f" {nanos}\n" for nanos in map(nanoseconds, times, self._export.stamps(block, self.state))
+                "\n" if nanos is None else f" {nanos}\n"
+                for nanos in map(nanoseconds, times, self._export.stamps(block, self.state))
             ]
         lines = []
         for end, *row in zip(ends, *map(as_list, columns.values()), strict=True):

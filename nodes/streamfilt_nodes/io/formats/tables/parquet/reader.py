@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 
-from streamfilt.node import Array, Block, InputError, StreamInfo, Text
+from streamfilt.node import Array, Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.parquet.batches import (
@@ -17,12 +17,13 @@ from streamfilt_nodes.io.formats.tables.parquet.batches import (
     serialized,
 )
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
-from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, Roles, assign_roles, unique_names
-from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling, spans_of
+from streamfilt_nodes.io.formats.tables.text.columns import sample_rows, unique_names
+from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, steady_rate
+from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
+from streamfilt_nodes.io.formats.tables.text.times import Clock
+from streamfilt_nodes.io.formats.tables.typed import readings, typed_column
 from streamfilt_nodes.origin import Facts
-
-_FIRST_ROWS = 8
 
 
 def is_number(column: Any) -> bool:
@@ -48,8 +49,9 @@ def read_parquet(file: IO[bytes], options: TextReadOptions, place: str) -> Itera
     first = next(batches, None) or arrow.RecordBatch.from_pylist([], schema)
     spelling = Spelling(".", options.missing, "utf-8")
     names, index = unique_names(schema.names), _index_of(schema)
+    sample = np.array(sample_rows(len(first)), np.int64)
     columns = [
-        _describe(name, values[:_FIRST_ROWS], spelling, name in index)
+        typed_column(name, as_text(values.take(sample)), is_number(values), spelling, name in index)
         for name, values in zip(names, first.columns, strict=True)
     ]
     roles = assign_roles(columns, options, place)
@@ -91,13 +93,6 @@ def _index_of(schema: Any) -> list[Any]:
         return []
 
 
-def _describe(name: str, values: Any, spelling: Spelling, is_index: bool) -> Column:
-    column = Column(name, [(text or "").encode() for text in as_text(values)], spelling, is_index=is_index)
-    if not is_number(values) and column.kind is not Cell.TIME:
-        column.kind = Cell.TEXT
-    return column
-
-
 def _floats(column: Any) -> Array:
     values: Array = column.cast(arrow.float64(), safe=False).to_numpy(zero_copy_only=False)
     return values
@@ -105,9 +100,7 @@ def _floats(column: Any) -> Array:
 
 def _readings(batch: Any, roles: Roles, spelling: Spelling) -> Array:
     columns = [batch.column(k) for k in roles.time]
-    if arrow.types.is_timestamp(columns[0].type):
+    if len(columns) == 1 and arrow.types.is_timestamp(columns[0].type):
         ticks = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[columns[0].type.unit]
         return _floats(columns[0].cast(arrow.int64()))[None] / ticks
-    cells = Text.of((text or "").encode() for row in zip(*map(as_text, columns), strict=True) for text in row)
-    assert roles.clock is not None
-    return roles.clock.read(cells.buffer.tobytes(), spans_of(cells).reshape(len(batch), -1, 2), spelling)
+    return readings(cast(Clock, roles.clock), list(map(as_text, columns)), spelling)

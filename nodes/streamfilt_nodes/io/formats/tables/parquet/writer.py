@@ -99,6 +99,7 @@ class Saver(WholeEncoder):
 
 def _timestamps(nanos: list[int | None], zone: str | None) -> Any:
     """In microseconds, which reach further and which more programs read, unless that would round one."""
+    nanos = [one if one is not None and abs(one) < 2**63 * 1000 else None for one in nanos]
     if any(one and one % 1000 for one in nanos):
         return arrow.array(nanos, arrow.timestamp("ns", zone))
     return arrow.array([one and one // 1000 for one in nanos], arrow.timestamp("us", zone))
@@ -107,7 +108,7 @@ def _timestamps(nanos: list[int | None], zone: str | None) -> Any:
 def _patched(table: Any, k: int, values: Array, changed: Array) -> Any:
     """The table with new values where they have `changed` in column `k`."""
     old, field = table.column(k).combine_chunks(), table.field(k)
-    dtype = np.dtype(field.type.to_pandas_dtype())
+    dtype = arrow.array([], field.type).to_numpy().dtype
     lost = ~np.isfinite(values) & (dtype.kind != "f")
     new = arrow.array(to_type(np.where(lost, 0, values), dtype), field.type, mask=lost)
     picks = np.arange(len(old)) + len(old) * changed

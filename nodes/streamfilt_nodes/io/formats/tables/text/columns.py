@@ -1,33 +1,24 @@
-"""Which columns are filtered, which tell the time, and which only pass through."""
+"""What a column holds, judged by its name and a sample of its cells."""
 
-import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property, lru_cache
-from typing import TypeVar
 
 import numpy as np
 
-from streamfilt.node import InputError, suggest
-from streamfilt_nodes.io.formats.tables.options import TextReadOptions
-from streamfilt_nodes.io.formats.tables.saved import Table
+from streamfilt.node import Array, InputError, suggest
 from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, Spelling
-from streamfilt_nodes.io.formats.tables.text.times import (
-    Clock,
-    Epoch,
-    Ticks,
-    epoch_ticks,
-    has_zone,
-    is_time,
-    is_time_of_day,
-)
+from streamfilt_nodes.io.formats.tables.text.times import LATEST_COUNT, epoch_ticks, is_serial, is_time
 
 MAX_COLUMNS = 16_384
+SURVEYED_ROWS = 20_000
+"""A file's columns are judged by a sample of so many of its first rows."""
+_RUN_ROWS, _SPREAD_ROWS = 80, 48  # The run is longer than an hour of minutes.
 _COUNTING_ROWS = 12
-_Table = TypeVar("_Table", bound=Table)
 
 
 def _words(text: str) -> set[str]:
@@ -35,16 +26,24 @@ def _words(text: str) -> set[str]:
 
 
 _TIME_WORDS = _words("time timestamp datetime date epoch elapsed uptime zeit datum utc")
-_TIME_NAMES = _words("t ts millis micros ms sec secs seconds mjd jd stamp tiempo temps")
-_TIME_DETAILS = _words("unix posix gps local start end stamp s ms us ns sec seconds")
-_COUNTER_NAMES = _words("index idx record rec row seq sequence counter sample frame packet unnamed")
-_COUNTER_DETAILS = _words("no nr nbr num number")
-_CALENDAR = re.compile(
-    r"year|yr|y{2,4}|month|mo|mm|day|dd|dy|doy|hour|hr|hh|minute|min|mn|second|sec|ss", re.I
+_TIME_NAMES = _words("t ts millis micros ms sec secs second seconds mjd jd stamp tiempo temps")
+_TIME_DETAILS = _words("unix posix gps local start end stamp s ms us ns sec second seconds excel serial")
+_COUNTER_NAMES = _words(
+    "index idx record rec row seq sequence counter sample frame packet scan ensemble unnamed"
 )
+_COUNTER_DETAILS = _words("no nr nbr num number")
+_AXIS_WORDS = _words(
+    "wavelength wavenumber nm lambda shift frequency freq pixel channel energy theta depth x"
+)
+_FAULT = re.compile(
+    rb"(?i)err(or)?[-_ :#]*\d*|e-?\d\d?|fail(ed)?|fault|bad|invalid|timeout|no ?data|unavailable|unknown|mm?"
+    rb"|[-+]?(ol|ovl|ovld|over|under)(flow|load| ?range)?|[*#/?_-]{2,}|[<>] ?-?[\d.,]+"
+)
+"""What instruments write where they have no reading. It is never overwritten, since it may say why."""
 _BITS_OR_SERIAL = re.compile(rb"0[01]{7,}|-?\d{17,}")  # A float would round so many digits.
-_CODE_WORDS = _words("flag flags qual qc qf status diag label anomaly changepoint seq seqno")
+_CODE_WORDS = _words("flag flags qual qc qf status diag label anomaly changepoint seq seqno qualifier qn")
 _CODE_ENDINGS = _words("id code mode state type class version fault alarm valid crc checksum")
+_CODE_ENDINGS |= _words("quality err error errors station stn serial sn wmo event marker cd indicator")
 
 
 def words_in(name: str) -> list[str]:
@@ -69,7 +68,14 @@ class Cell(Enum):
         value, style = spelling.read(cell)
         if style != UNREADABLE:
             return cls.MISSING if math.isnan(value) else cls.NUMBER
-        return cls.TIME if is_time(cell) else cls.TEXT
+        return cls.MISSING if _FAULT.fullmatch(cell) else cls.TIME if is_time(cell) else cls.TEXT
+
+
+def sample_rows(count: int) -> list[int]:
+    """Which of a table's rows are its sample: a run of the first, and others from far and wide."""
+    count = min(count, SURVEYED_ROWS)
+    run = min(count, _RUN_ROWS)
+    return [*range(run), *range(run, count, max(1, -((run - count) // _SPREAD_ROWS)))]
 
 
 @dataclass
@@ -82,15 +88,57 @@ class Column:
     unit: str = ""
     is_index: bool = False
     """The file says that it names the rows."""
+    sample: Sequence[bytes] = ()
+    """Its cells in the `sample_rows`. A feed has none, since it cannot wait for them."""
+
+    @property
+    def seen(self) -> Sequence[bytes]:
+        return self.sample or self.cells
+
+    @cached_property
+    def _kinds(self) -> dict[bytes, Cell]:
+        return {cell: Cell.of(cell, self.spelling) for cell in dict.fromkeys([*self.cells, *self.seen])}
 
     @cached_property
     def kind(self) -> Cell:
-        kinds = {Cell.of(cell, self.spelling) for cell in self.cells}
-        return next((kind for kind in (Cell.TIME, Cell.NUMBER, Cell.TEXT) if kind in kinds), Cell.MISSING)
+        """A number among many words is a name, but a word or two may stand for many lost readings."""
+        counts, different = Counter(map(self._kinds.get, self.seen)), Counter(self._kinds.values())
+        if counts[Cell.TIME] and counts[Cell.TIME] >= counts[Cell.NUMBER]:
+            return Cell.TIME
+        if counts[Cell.NUMBER] and (counts[Cell.NUMBER] >= counts[Cell.TEXT] or different[Cell.TEXT] <= 2):
+            return Cell.NUMBER
+        # Under a name such as `status`, ERROR is what the column is for.
+        return Cell.TEXT if counts[Cell.TEXT] or (self.marks and names_a_code(self.name)) else Cell.MISSING
+
+    @cached_property
+    def marks(self) -> list[bytes]:
+        """Its cells that are no number, nor a known mark of a missing one."""
+        return [cell for cell in self.seen if self.spelling.read(cell)[1] == UNREADABLE]
+
+    def expects_numbers(self) -> bool:
+        """Whether a word in it is a fault. A column that begins empty may turn out to hold remarks."""
+        return self.kind is not Cell.MISSING and not (
+            self.sample and len(self.marks) > len(set(self.marks)) + 1
+        )
+
+    def _numbers(self, cells: Sequence[bytes]) -> Array:
+        values = np.array([self.spelling.read(cell)[0] for cell in cells])
+        return np.extract((np.abs(values) < LATEST_COUNT) & ~np.isin(values, self.spelling.fills), values)
 
     @cached_property
     def values(self) -> list[float]:
-        return [value for cell in self.cells if math.isfinite(value := self.spelling.read(cell)[0])]
+        """The numbers in the first rows."""
+        values: list[float] = self._numbers(self.cells).tolist() or self.run[:_COUNTING_ROWS].tolist()
+        return values
+
+    @cached_property
+    def run(self) -> Array:
+        """Those in the rows of the sample that follow one another."""
+        return self._numbers(self.seen[:_RUN_ROWS])
+
+    @cached_property
+    def sampled(self) -> Array:
+        return np.append(self.run, self._numbers(self.seen[_RUN_ROWS:]))
 
     @cached_property
     def words(self) -> list[str]:
@@ -98,7 +146,7 @@ class Column:
 
     @property
     def first(self) -> bytes:
-        return next((cell for cell in self.cells if Cell.of(cell, self.spelling) is self.kind), b"")
+        return next((cell for cell, kind in self._kinds.items() if kind is self.kind), b"")
 
     def rises(self) -> bool:
         return len(self.values) > 1 and bool((np.diff(self.values) > 0).all())
@@ -121,7 +169,19 @@ class Column:
         if self._has_short_time_name():
             stamped = any(map(epoch_ticks, self.values[:1]))  # Rows may share a second.
             return stamped or (self.rises() and (leading or self.values[0] == 0))
-        return leading and bool(words & _TIME_WORDS) and not (steps < 0).any()
+        return bool(words & _TIME_WORDS) and ((leading and not (steps < 0).any()) or self._keeps_on(1))
+
+    def _keeps_on(self, sign: int) -> bool:
+        return len(self.sampled) >= 2 * _COUNTING_ROWS and bool((sign * np.diff(self.sampled) > 0).all())
+
+    def is_axis(self) -> bool:
+        """Whether, as a first column, it is what the others were measured against, such as a wavelength."""
+        named = not self.words or bool(_AXIS_WORDS.intersection(self.words))
+        return named and (self._keeps_on(1) or self._keeps_on(-1))
+
+    def is_serial(self) -> bool:
+        """Whether it holds a spreadsheet's dates."""
+        return is_serial(self.words, self.run)
 
     def _has_short_time_name(self) -> bool:
         short = (
@@ -141,45 +201,33 @@ class Column:
         spelt = bool(self.cells) and all(map(_BITS_OR_SERIAL.fullmatch, self.cells))
         return spelt or self.is_index or (self._is_whole() and names_a_code(self.name))
 
-    def is_part_of_time(self) -> bool:
-        """`mm` may be rain, and `min` a least value."""
-        return bool(_CALENDAR.fullmatch(self.name)) and (self._is_whole() or self.name[0] in "sS")
+    def looks_like_a_code(self) -> bool:
+        """With no name to go by: a small whole number that is nearly always the same."""
+        if self.words or len(self.sampled) < 2 * _COUNTING_ROWS or self.has_decimals():
+            return False
+        counts = Counter(self.sampled.tolist())
+        (usual, count), *others = counts.most_common()
+        return abs(usual) < 256 and len(others) <= 3 and count >= 0.8 * counts.total()
+
+    def has_decimals(self) -> bool:
+        return any(self.spelling.read(cell)[1][1] > 0 for cell in self.seen)
 
     def _is_whole(self) -> bool:
-        return all(value.is_integer() for value in self.values)
-
-
-@dataclass(frozen=True)
-class Roles:
-    """Positions of columns."""
-
-    filtered: list[int]
-    unjudged: list[int]
-    """Numbers that are neither filtered nor say which row this is."""
-    time: list[int]
-    clock: Clock | None
-    counts_from: Epoch | None = None
-
-    def describe(self, columns: Sequence[Column], saved: _Table) -> _Table:
-        return replace(
-            saved,
-            columns=[column.name for column in columns],
-            filtered=self.filtered,
-            unjudged=self.unjudged,
-            numbers=[k for k, column in enumerate(columns) if column.kind is Cell.NUMBER],
-            time=self.time,
-            dated=bool(self.clock and self.clock.dated),
-            doubt=self.clock.doubt if self.clock else "",
-        )
+        return not (self.sampled % 1).any()
 
 
 def is_in_doubt(first: Column) -> bool:
     """Whether more rows are needed to tell if a first column is a counter, a clock or a measurement."""
-    if first.is_named_time(leading=False) or first.is_counter() or not first.rises():
+    if first.is_named_time(leading=False):
+        return first.kind is not Cell.TIME and not first.values and len(first.cells) < _COUNTING_ROWS
+    if first.is_counter() or not first.rises():
         return False
     needed = 3 if first.values[:2] in ([0, 1], [1, 2]) else _COUNTING_ROWS
-    leads_with_time = bool(_TIME_WORDS.intersection(first.words))
-    return len(first.cells) < needed and (first.might_count() or first.is_epoch() or leads_with_time)
+    return len(first.cells) < needed and (first.might_count() or first.is_epoch() or names_a_time(first))
+
+
+def names_a_time(column: Column) -> bool:
+    return bool(_TIME_WORDS.intersection(column.words))
 
 
 def find_column(wanted: str, names: Sequence[str], place: str) -> int:
@@ -203,97 +251,3 @@ def unique_names(names: Sequence[str]) -> list[str]:
             name = f"{name}_{number}"
         taken[name] = None
     return list(taken)
-
-
-def assign_roles(columns: Sequence[Column], options: TextReadOptions, place: str) -> Roles:
-    if len(columns) > MAX_COLUMNS:
-        raise InputError(f"{place} has {len(columns):,} columns, over the limit of {MAX_COLUMNS:,}")
-    names = [column.name for column in columns]
-    numbers = [k for k, column in enumerate(columns) if column.kind in (Cell.NUMBER, Cell.MISSING)]
-    chosen = sorted({find_column(wanted, names, place) for wanted in options.columns or ()})
-    if options.kind == "lines" and options.time_column is None:
-        return Roles(chosen or numbers, [], [], None)
-
-    extremes = "max" in map(str.lower, names)
-    calendar = [
-        k for k in numbers if columns[k].is_part_of_time() and not (extremes and names[k].lower() == "min")
-    ]
-    calendar = calendar if len(calendar) > 1 else []
-    keys = [k for k in numbers if k not in chosen and (k in calendar or _is_key(columns[k], leading=k == 0))]
-    if not chosen and len(keys) == len(numbers):
-        keys = keys[:-1]
-    time = _time_columns(columns, [k for k in keys if k not in calendar], options.time_column, place)
-    measured = [k for k in numbers if k not in keys and k not in time]
-    filtered = chosen or [k for k in measured if not columns[k].is_code()] or measured
-    if not filtered:
-        raise InputError(f"{place} has no column of numbers in its first rows; name one with --columns")
-    for k in chosen:
-        if columns[k].kind is Cell.TIME or k in time:
-            raise InputError(f"{place}: column '{names[k]}' holds times, which cannot be filtered")
-    _warn_of_mixed_series(columns, time, place)
-    unjudged = sorted(set(measured) - set(filtered))
-    if not time:
-        return Roles(filtered, unjudged, [], None)
-    return Roles(filtered, unjudged, time, *_clock([columns[k] for k in time], options.day_first, place))
-
-
-def _warn_of_mixed_series(columns: Sequence[Column], time: list[int], place: str) -> None:
-    if (
-        not time
-        or len({tuple(columns[k].cells[row] for k in time) for row in range(len(columns[0].cells))[:2]}) > 1
-    ):
-        return
-    for column in columns:
-        if column.kind is Cell.TEXT and len(set(column.cells[:2])) > 1:
-            logging.getLogger("streamfilt").warning(
-                "%s: rows share a time and differ in '%s', yet a column is filtered as one series; "
-                "give each series a column or a file of its own",
-                place,
-                column.name,
-            )
-            return
-
-
-def _is_key(column: Column, leading: bool) -> bool:
-    """Whether a column of numbers says which row this is."""
-    if column.kind is not Cell.NUMBER:
-        return False
-    counts = leading and len(column.values) > 2 and column.might_count()
-    stamps = column.is_epoch() and (leading or bool(_TIME_WORDS.intersection(column.words)))
-    return counts or stamps or column.is_named_time(leading) or column.is_counter()
-
-
-def _time_columns(columns: Sequence[Column], keys: list[int], wanted: str | None, place: str) -> list[int]:
-    spelt = [k for k, column in enumerate(columns) if column.kind is Cell.TIME]
-    if wanted is None:
-        counted = [k for k in keys if not columns[k].is_counter() and not _counts_by_one(columns[k])]
-        # A date of installation, or a version such as 1.2.13, may stand before the clock.
-        moving = [k for k in spelt if len(set(columns[k].cells)) > 1]
-        found = (moving or spelt or counted)[:1]
-    elif wanted.lower() == "none":
-        return []
-    else:
-        found = [find_column(wanted, [column.name for column in columns], place)]
-        if columns[found[0]].kind is Cell.TEXT:
-            raise InputError(f"{place}: cannot read {columns[found[0]].first.decode('latin-1')!r} as a time")
-    if found and found[0] in spelt:
-        dates = [k for k in spelt if b":" not in columns[k].first]
-        clocks = [k for k in spelt if is_time_of_day(columns[k].first)]
-        if dates and clocks and found[0] in (dates[0], clocks[0]):
-            return [dates[0], clocks[0]]
-    return found
-
-
-def _counts_by_one(column: Column) -> bool:
-    timed = column.is_named_time(leading=True) or column.is_epoch()
-    return not timed and bool((np.diff(column.values) == 1).all())
-
-
-def _clock(columns: list[Column], day_first: bool | None, place: str) -> tuple[Clock, Epoch]:
-    column, first = columns[0], columns[0].first
-    if column.values and not (first.isdigit() and len(first) in (8, 12, 14) and is_time(first)):
-        ticks = Ticks.of(column.words, column.values[0])
-        return Clock(place, first, ticks, day_first), ticks.counts_from(column.values[0])
-    clock = Clock(place, first, None, day_first)
-    zoned = any(has_zone(one.first) or {"utc", "gmt"} & {*one.words, one.unit.lower()} for one in columns)
-    return clock, "elapsed" if not clock.dated else "utc" if zoned else "local"

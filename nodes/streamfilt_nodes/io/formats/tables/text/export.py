@@ -63,6 +63,7 @@ class Export:
     def __init__(self, info: StreamInfo, options: WriteOptions, own_time: bool) -> None:
         """A format with its `own_time` takes `times` or `nanoseconds`, so the columns leave them out."""
         self._info, self._content, self._own_time = info, options.content, own_time
+        self._warned = False
         self.table, name = Table.load(info), Facts.load(info).format
         self._source = cast(TableFormat, load_format(name)) if name and Table.came_with(info) else None
         unnamed = [f"values.{k}" for k in range(info.width)] if info.width > 1 else ["value"]
@@ -132,11 +133,13 @@ class Export:
         times = np.asarray(block.extras.get("time", np.full(block.rows, np.nan))).tolist()
         return list(map(nanoseconds, times, self.stamps(block, state)))
 
-    def times(self, block: Block, state: State) -> Array:
-        """Seconds for every row. One with no time takes the last; a stream with none counts its rows."""
+    def times(self, block: Block) -> Array:
+        """Seconds for every row, or NaN where its time is unknown. A stream with none counts its rows."""
         if "time" not in block.extras:
             return np.arange(block.start, block.stop) / (self._info.rate or 1.0)
-        times = np.concatenate([[state.get("time", 0.0)], np.asarray(block.extras["time"])])
-        times = times[np.maximum.accumulate(np.isfinite(times) * np.arange(len(times)))]
-        state["time"] = float(times[-1])
-        return times[1:]
+        times = np.asarray(block.extras["time"])
+        if not self._warned and len(lost := np.flatnonzero(~np.isfinite(times))):
+            message = "row %d has no time that can be read; such rows are written without one"
+            logging.getLogger("streamfilt").warning(message, block.start + lost[0])
+            self._warned = True
+        return times

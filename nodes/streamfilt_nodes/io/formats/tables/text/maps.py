@@ -43,7 +43,7 @@ class Maps:
     def of(self, block: Block, state: State) -> list[Any]:
         if not block.rows:
             return []
-        times = self._export.times(block, state).tolist()
+        times = as_list(self._export.times(block))
         if self._retyper:
             records = [load_record(line, self._saved.encoding) for line in self._retyper.lines(block)]
             return list(map(self._stamped, records, times)) if self._stamp_all else records
@@ -75,7 +75,7 @@ class Maps:
             records.append(dict(pairs))
         return records
 
-    def _stamped(self, record: Any, time: float) -> Any:
+    def _stamped(self, record: Any, time: float | None) -> Any:
         """A message that is passed on keeps what its sender wrote, for those who listen to that sender."""
         if self._saved.messages:
             return {"timestamp": time} | record if isinstance(record, dict) else record

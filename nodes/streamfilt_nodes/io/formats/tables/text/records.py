@@ -27,7 +27,7 @@ from streamfilt_nodes.io.formats.gaps import gap
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
-from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, assign_roles
+from streamfilt_nodes.io.formats.tables.text.columns import Column
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines, excerpt
 from streamfilt_nodes.io.formats.tables.text.numbers import (
     UNREADABLE,
@@ -37,11 +37,15 @@ from streamfilt_nodes.io.formats.tables.text.numbers import (
     spans_of,
 )
 from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, needs_more_times, steady_rate
+from streamfilt_nodes.io.formats.tables.text.roles import assign_roles
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.origin import Facts
 
 COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```|\x1a)")
-_SUMMARY = re.compile(rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average)\b', re.IGNORECASE)
+_SUMMARY = re.compile(
+    rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average|avg|median|(min|max)(imum)?|std ?(dev)?)\b',
+    re.IGNORECASE,
+)
 
 
 def text_event(row: int, text: bytes) -> Event:
@@ -117,8 +121,7 @@ class RecordReader(ABC):
         self._breaks = Breaks(options.time_gap)
         self._styles = NumberStyles(self._spelling, len(filtered))
         self._styles.preview(list(zip(*(column.cells for column in filtered), strict=True)))
-        # A column that begins empty may turn out to hold remarks, and they are no fault.
-        self._numeric = np.array([column.kind is not Cell.MISSING for column in filtered])
+        self._numeric = np.array([column.expects_numbers() for column in filtered])
         self._header_lines = set(saved.preamble.splitlines())
         self._line = 1 + count_lines(saved.preamble)
         self._aside = b""

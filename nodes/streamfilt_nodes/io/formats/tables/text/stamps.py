@@ -12,7 +12,7 @@ _ROUNDING = 2000  # ns; float64 is never further off, up to the year 2242
 
 def nanoseconds(time: float, stamp: object = None) -> int | None:
     """`time` was read from `stamp`, and so has settled its unit, its zone and the order of its date."""
-    if not math.isfinite(time):
+    if not math.isfinite(time * _BILLION):
         return None
     rough, text = round(time * 1e6) * 1000, str(stamp)
     exact = []

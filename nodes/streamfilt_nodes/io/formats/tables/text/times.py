@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from streamfilt.node import Array, Text
 from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, as_array, spans_of
-from streamfilt_nodes.kernels.text.clock import DAY, parse_times
+from streamfilt_nodes.kernels.text.clock import DAY as DAY
+from streamfilt_nodes.kernels.text.clock import parse_times
 
 _MONTHS = [b"jan", b"feb", b"mar", b"apr", b"may", b"jun", b"jul", b"aug", b"sep", b"oct", b"nov", b"dec"]
 _MONTH = rb"(?P<month>%b)[a-z]*\.?" % b"|".join(_MONTHS)
@@ -23,7 +25,7 @@ _NAMED_DATES = [
         rb"%b[-/ ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/ ,]+(?P<year>\d{4})" % _MONTH,
     )
 ]
-_COMPACT = re.compile(rb"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ -]?(\d\d):?(\d\d):?(\d\d)?(.*))?")
+_COMPACT = re.compile(rb"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ :-]?(\d\d):?(\d\d):?(\d\d)?(.*))?")
 _ORDINAL = re.compile(rb"(\d{4})-([0-3]\d\d)[T ](.*)")
 _BEFORE_CLOCK = re.compile(rb"(?<=\d)(?:,? +|[_t/-])(?=\d\d?:\d\d)")
 _ZONE_NAME = re.compile(rb" ?(?:UTC|GMT|z| [A-Z]{2,3}T)(?=$|[-+])")
@@ -34,6 +36,12 @@ _ZONE = re.compile(rb"(?i)\b(utc|gmt)\b|\d\d:?\d\d[\d:.,]* ?(z|[-+]\d\d(:?\d\d)?
 
 _EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 _SPREADSHEET_EPOCH = -25569 * DAY
+_SERIALS = (20_000, 80_000)  # 1954 to 2119
+_USUAL_STEPS = np.append(np.outer([1, 60], [1, 2, 5, 6, 10, 15, 20, 30]), [3600, 7200, 14_400])  # s
+LATEST_COUNT = 2.0**64
+"""No clock counts so far, so a larger number is damage."""
+_LATEST_DATE = 253_402_300_800  # s; the year 10000
+_PART_SECONDS = {"day": DAY, "doy": DAY, "hour": 3600, "minute": 60, "second": 1}
 _UNITS = {
     1e9: {"ns", "nanos", "nanoseconds"},
     1e6: {"us", "µs", "μs", "usec", "micros", "microseconds"},
@@ -106,22 +114,55 @@ def epoch_ticks(value: float) -> float | None:
     return next((ticks for ticks in (1.0, 1e3, 1e6, 1e9) if low <= value / ticks < high), None)
 
 
+def is_serial(words: list[str], values: Array) -> bool:
+    """Whether these are a spreadsheet's days: by their name, or since as days they have a logger's step."""
+    if not len(values) or not _SERIALS[0] < values[0] < _SERIALS[1] or {"s", "sec", "seconds"} & {*words}:
+        return False
+    if any("dat" in word or word in ("stamp", "excel", "serial") for word in words):
+        return True
+    steps = np.abs(np.diff(values)) * DAY
+    steps = steps[steps <= 1.5 * np.median(steps)] if len(steps) else steps
+    fits = len(steps) and steps.min() > 0 and np.isclose(steps.mean(), _USUAL_STEPS, rtol=0.01).any()
+    return bool(fits) or "timestamp" in words
+
+
+def calendar_seconds(parts: Sequence[str], values: Array) -> Array:
+    """Seconds from a column of `values` for each part. With no year, they count from the start of one."""
+    known = np.abs(values).max(axis=1) < 1e6
+    named = dict(zip(parts, np.where(known[:, None], values, 1).T, strict=True))
+    year = named.get(
+        "year", np.full(len(values), 1972.0 if "month" in named else 1970.0)
+    )  # 1972 has 29 February
+    year = year + np.select([year < 69, year < 100], [2000, 1900])
+    months = ((year - 1970) * 12 + named.get("month", 1) - 1).astype(np.int64).astype("datetime64[M]")
+    seconds = months.astype("datetime64[s]").astype(np.float64)
+    for part, column in named.items():
+        if "hh" in part:
+            digits = column * 100 if part == "hhmm" else column
+            seconds += digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+        elif part in _PART_SECONDS and not (part == "doy" and "day" in named):
+            seconds += (column - (part in ("day", "doy"))) * _PART_SECONDS[part]
+    return np.where(known, seconds, np.nan)
+
+
 @dataclass(frozen=True)
 class Ticks:
     """How a column of numbers tells the time."""
 
     per_second: float = 1.0
     epoch: float = 0.0
+    latest: float = LATEST_COUNT
 
     @classmethod
-    def of(cls, words: list[str], first: float) -> "Ticks":
+    def of(cls, words: list[str], first: float, serial: bool) -> "Ticks":
         """From the words of the column's name, and its first value."""
+        latest = _LATEST_DATE if epoch_ticks(first) else LATEST_COUNT
         for per_second, names in _UNITS.items():
             if names.intersection(words):
-                return cls(per_second)
-        if 20_000 < first < 80_000 and any("dat" in word or "stamp" in word for word in words):
-            return cls(1 / DAY, _SPREADSHEET_EPOCH)
-        return cls(epoch_ticks(first) or 1.0)
+                return cls(per_second, latest=latest if epoch_ticks(first) == per_second else LATEST_COUNT)
+        if serial:
+            return cls(1 / DAY, _SPREADSHEET_EPOCH, _LATEST_DATE)
+        return cls(epoch_ticks(first) or 1.0, latest=latest)
 
     def counts_from(self, first: float) -> Epoch:
         if self.epoch:
@@ -130,16 +171,21 @@ class Ticks:
 
 
 class Clock:
-    """Reads the times of a stream: a column of numbers, or of text, or a column of dates and one of times.
+    """Reads the times of a stream: a column of numbers, or of text, or several that add up.
+
+    The last columns hold the `parts` of `calendar_seconds`. `first` is the first cell of one before them.
 
     While dates could have the day or the month first, both readings are kept. The first date that rules one
     out, or the first change of date, settles it, so a wrong guess makes no gap.
     """
 
-    def __init__(self, place: str, first: bytes, ticks: Ticks | None, day_first: bool | None) -> None:
-        self._ticks = ticks
-        self._wraps = is_time_of_day(first)
-        self.dated = ticks is None and not self._wraps
+    def __init__(
+        self, place: str, first: bytes, ticks: Ticks | None, day_first: bool | None, parts: Sequence[str] = ()
+    ) -> None:
+        self._ticks, self._parts = ticks, parts
+        undated = is_time_of_day(first) or (bool(parts) and not first)
+        self._wraps = undated and not {"year", "month", "doy"}.intersection(parts)
+        self.dated = ticks is None and not undated
         """Whether the times are spelt out with their dates."""
         self._orders = [bool(day_first)]
         self._last = np.full(2, np.nan)
@@ -158,9 +204,16 @@ class Clock:
     def read(self, text: bytes, spans: Array, spelling: Spelling) -> Array:
         """Seconds for `spans` of the shape (rows, columns of time, 2), with a row for each reading."""
         if self._ticks:
-            return spelling.parse(text, spans[:, 0])[0][None] / self._ticks.per_second + self._ticks.epoch
-        parts = spans.transpose(1, 0, 2)
-        return np.array([sum(read_times(text, part, order) for part in parts) for order in self._orders])
+            counts = spelling.parse(text, spans[:, 0])[0][None]
+            times = np.where(np.abs(counts) < LATEST_COUNT, counts, np.nan) / self._ticks.per_second
+            return np.where(np.abs(times) > self._ticks.latest, np.nan, times + self._ticks.epoch)
+        spelt, rest = spans.shape[1] - len(self._parts), np.zeros(len(spans))
+        if self._parts:
+            rest = calendar_seconds(self._parts, spelling.parse(text, spans[:, spelt:])[0])
+        texts = spans[:, :spelt].transpose(1, 0, 2)
+        return np.array(
+            [sum((read_times(text, one, order) for one in texts), rest) for order in self._orders]
+        )
 
     def preview(self, text: bytes, spans: Array, spelling: Spelling) -> Array:
         """Seconds for the first rows. Where dates can be read both ways, the way in which they lie closer."""
