@@ -91,7 +91,7 @@ def node_cases():
     yield streamfilt_nodes.Denoise, {"smooth": True, "destripe": True}, "lines", lines(140)
     yield streamfilt_nodes.Denoise, {"max_delay": 4}, "lines", np.stack([lines(140)] * 2, axis=-1)
     # What these two have learnt shows only in the first flicker, and in the first few of sparse impulses.
-    flicker = np.r_[np.arange(100) // 9 % 3, np.arange(100) == 30]
+    flicker = np.r_[np.arange(100)[::-1] // 9 % 3, np.arange(100) == 30]
     yield streamfilt_nodes.Hampel, {}, "samples", flicker[:, None] * 0.37
     sparse = np.arange(140 * 96).reshape(140, 96) % 131 == 0
     yield streamfilt_nodes.SaltPepperDetector, {}, "lines", np.where(sparse, 255, lines(140) // 8 + 90)
