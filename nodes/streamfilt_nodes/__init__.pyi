@@ -1,6 +1,11 @@
 # Written by `make generate` from the node classes; change those instead.
+from .channels.calibrate import Calibrate
 from .channels.convert import Convert
+from .channels.crop import Crop
+from .channels.formula import Formula
 from .channels.iq import Iq
+from .channels.limit import Limit
+from .channels.select import Select
 from .denoise.node import Denoise
 from .detectors.dropout_detector import DropoutDetector
 from .detectors.fill_value_detector import FillValueDetector
@@ -16,6 +21,8 @@ from .filters.destripe import Destripe
 from .filters.fade_filter import FadeFilter
 from .filters.fractal_restore import FractalRestore
 from .filters.gaussian_means import GaussianGeometricMean, GaussianMean
+from .filters.hertz import BandPass, ExponentialAverage, HighPass, LowPass, Notch
+from .filters.linear import Fir, Sos
 from .filters.local_means import IntervalMean, MovingAverage
 from .filters.local_polynomial import LocalPolynomial
 from .filters.median import Median
@@ -41,8 +48,11 @@ from .subgraph import Subgraph
 
 __all__ = [
     "AdaptiveMedian",
+    "BandPass",
+    "Calibrate",
     "CenterWeightedMedian",
     "Convert",
+    "Crop",
     "DctShrink",
     "Denoise",
     "Destripe",
@@ -51,15 +61,19 @@ __all__ = [
     "DropoutDetector",
     "ErrorScore",
     "EventLog",
+    "ExponentialAverage",
     "FadeFilter",
     "FillValueDetector",
+    "Fir",
     "FlagScore",
+    "Formula",
     "FractalRestore",
     "GaussianGeometricMean",
     "GaussianMean",
     "GaussianNoise",
     "GeometricMean",
     "Hampel",
+    "HighPass",
     "HyperbolicMean",
     "ImpulseDetector",
     "ImpulseNoise",
@@ -67,13 +81,16 @@ __all__ = [
     "Interpolate",
     "IntervalMean",
     "Iq",
+    "Limit",
     "LineDetector",
     "LineNoise",
     "LocalPolynomial",
+    "LowPass",
     "MaskedMean",
     "Median",
     "ModifiedSigma",
     "MovingAverage",
+    "Notch",
     "PowerMean",
     "RandomValuedNoise",
     "Read",
@@ -85,8 +102,10 @@ __all__ = [
     "SaltPepperNoise",
     "Scene",
     "SdRom",
+    "Select",
     "SideBySide",
     "Signal",
+    "Sos",
     "SpikeDetector",
     "Subgraph",
     "Tally",

@@ -6,15 +6,24 @@ import numpy as np
 import pytest
 
 import streamfilt_nodes
-from streamfilt.node import Processor
+from streamfilt.node import InputError, Processor
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.stream import SUSPECT, StreamInfo, concatenate
 from streamfilt.testing import check_node
 from streamfilt.warm_up import damaged_stream
 
 CLASSES = [getattr(streamfilt_nodes, name) for name in streamfilt_nodes.__all__]
-# `Subgraph` needs a file; the graph tests check it with one.
-PROCESSORS = [cls for cls in CLASSES if issubclass(cls, Processor) and cls is not streamfilt_nodes.Subgraph]
+
+
+def has_defaults(cls):
+    """A node that needs parameters is checked with some in its own tests."""
+    try:
+        return bool(cls())
+    except InputError:
+        return False
+
+
+PROCESSORS = [cls for cls in CLASSES if issubclass(cls, Processor) and has_defaults(cls)]
 
 
 @pytest.mark.parametrize("cls", PROCESSORS, ids=lambda cls: cls.type_name())

@@ -1,11 +1,12 @@
 """What the nodes that pick and combine channels share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from streamfilt.node import MISSING, REPAIRED, Array, Block, Flags, InputError, StreamInfo, is_bad, suggest
+from streamfilt_nodes.origin import recomputed, retyped
 
 
 def names_of(info: StreamInfo) -> list[str]:
@@ -56,3 +57,27 @@ def flag_undefined(block: Block) -> Block:
         return block
     flags = block.all_flags()
     return replace(block, flags=np.where(finite, flags, flags & ~np.uint8(REPAIRED) | MISSING))
+
+
+def numbers_of(block: Block, column: int) -> Array:
+    """A column in float64. A missing value is NaN, since a mark such as -9999 means nothing once scaled."""
+    values = block.data[:, column].astype(np.float64)
+    if block.flags is not None:
+        values[block.flags[:, column] & (MISSING | REPAIRED) == MISSING] = np.nan
+    return values
+
+
+def float_type(info: StreamInfo) -> str:
+    return "float32" if info.dtype == np.float32 else "float64"
+
+
+def computed(info: StreamInfo) -> StreamInfo:
+    """The stream of values that were worked out anew."""
+    return replace(retyped(recomputed(info), float_type(info)), value_range=None)
+
+
+def with_units(info: StreamInfo, units: Mapping[str, str]) -> StreamInfo:
+    known = list(info.units or [""] * info.width)
+    for name, unit in units.items():
+        known[column_of(name, info)] = unit
+    return replace(info, units=tuple(known) if any(known) else ())
