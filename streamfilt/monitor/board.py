@@ -7,6 +7,7 @@ from typing import Any
 from streamfilt.monitor.branches import branches, received_by
 from streamfilt.monitor.gauges import Gauges
 from streamfilt.monitor.plain import jsonable
+from streamfilt.monitor.readiness import Readiness
 from streamfilt.monitor.scopes import PAGE_CHANNELS, Scopes
 from streamfilt.monitor.tuning import Tuning
 from streamfilt.runtime.run import Execution
@@ -23,6 +24,7 @@ _CHOICES = ("parameters", "noise")  # the types of event that tell what `auto` c
 class Board:
     def __init__(self, execution: Execution, gauges: Gauges, title: str) -> None:
         self.gauges, self.tuning = gauges, Tuning(execution)
+        self.readiness = Readiness(gauges)
         self.outcome: str | None = None
         """How the run ended."""
         self._plan, self._summary, self._title = execution.plan, execution.summary, title
@@ -35,7 +37,7 @@ class Board:
             name: [step.name for step in received_by(self._plan, name) if step.name in gauges.names][-1]
             for name in gauges.names
         }
-        execution.watchers += [self._watch, self._scopes.watch, self.tuning.watch]
+        execution.watchers += [self._watch, self._scopes.watch, self.tuning.watch, self.readiness.watch]
 
     def _watch(self, summary: Summary, report: Report) -> None:
         self._choices |= {event.node: event for event in report.events if event.type in _CHOICES}
@@ -77,6 +79,7 @@ class Board:
             "stopping": self._summary.stopped,
             "outcome": self.outcome,
             "problems": self.gauges.problems(),
+            "health": {name: vars(health) for name, health in self.readiness.nodes().items()},
             "totals": self.gauges.totals(gauges),
             "bottleneck": self.gauges.bottleneck(gauges),
             "nodes": {name: vars(gauge) for name, gauge in gauges.items()},

@@ -8,24 +8,31 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamfilt.monitor.gauges import Gauges
+from streamfilt.monitor.readiness import Readiness
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def exposition(gauges: Gauges) -> bytes:
+def exposition(gauges: Gauges, readiness: Readiness) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_Collector(gauges))
+    registry.register(_Collector(gauges, readiness))
     return generate_latest(registry)
 
 
 class _Collector(Collector):
-    def __init__(self, gauges: Gauges) -> None:
-        self._gauges = gauges
+    def __init__(self, gauges: Gauges, readiness: Readiness) -> None:
+        self._gauges, self._readiness = gauges, readiness
 
     def collect(self) -> Iterator[Metric]:
         yield from self._nodes()
         yield from self._links()
         yield _family("healthy", "1 while /healthz answers 200.", "", {(): not self._gauges.problems()})
+        yield _family("ready", "1 while /readyz answers 200.", "", {(): not self._readiness.problems()})
+        nodes = self._readiness.nodes().items()
+        ready = {(name,): health.is_ready for name, health in nodes}
+        yield _family("node_ready", "0 while it is starting, disconnected, silent or blocked.", "node", ready)
+        idle = {(name,): health.idle_seconds for name, health in nodes if health.idle_seconds is not None}
+        yield _family("idle_seconds", "Time since the node's last row.", "node", idle)
 
     def _nodes(self) -> Iterator[Metric]:
         gauges = self._gauges.read()

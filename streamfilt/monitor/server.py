@@ -1,4 +1,4 @@
-"""Serves the live page, `/metrics` and `/healthz`, on the loop of the run."""
+"""Serves the live page, `/metrics`, `/healthz` and `/readyz`, on the loop of the run."""
 
 import asyncio
 import contextlib
@@ -25,7 +25,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
-_FOR_MACHINES = ("/metrics", "/healthz")
+_FOR_MACHINES = ("/metrics", "/healthz", "/readyz")
 _ANSWER_SECONDS = 20.0
 _PARTING_SECONDS = 1.2  # long enough for an open page to ask once more, even in a hidden tab
 _MAX_BODY_BYTES = 1 << 14
@@ -76,6 +76,7 @@ class Server:
             [
                 web.get("/metrics", self._metrics),
                 web.get("/healthz", self._health),
+                web.get("/readyz", self._ready),
                 web.get("/api/graph", self._graph),
                 web.get("/api/state", self._state),
                 web.get("/api/node", self._node),
@@ -110,12 +111,14 @@ class Server:
         return response
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        body = prometheus.exposition(self._board.gauges)
+        body = prometheus.exposition(self._board.gauges, self._board.readiness)
         return web.Response(body=body, headers={"Content-Type": prometheus.CONTENT_TYPE})
 
     async def _health(self, request: web.Request) -> web.Response:
-        problems = self._board.gauges.problems()
-        return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
+        return _verdict(self._board.gauges.problems())
+
+    async def _ready(self, request: web.Request) -> web.Response:
+        return _verdict(self._board.readiness.problems())
 
     async def _graph(self, request: web.Request) -> web.Response:
         return web.json_response(self._board.graph())
@@ -156,6 +159,10 @@ class Server:
         if not isinstance(name, str) or name not in self._board.gauges.names:
             raise web.HTTPNotFound(text="no such node runs here")
         return name
+
+
+def _verdict(problems: list[str]) -> web.Response:
+    return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
 
 
 def _all_text(typed: dict[str, object]) -> bool:

@@ -6,6 +6,7 @@ remember about a stream goes in the `State` that the engine keeps for it and sav
 
 from streamfilt.errors import InputError, RunError, import_extra, suggest
 from streamfilt.node.base import Node
+from streamfilt.node.health import Health
 from streamfilt.node.parameters import InputPath, Odd, OddWindow, OutputPath, param
 from streamfilt.node.processors import (
     Composite,
@@ -60,6 +61,7 @@ __all__ = [
     "Detector",
     "Event",
     "Flags",
+    "Health",
     "InputError",
     "InputPath",
     "Kind",

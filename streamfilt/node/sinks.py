@@ -33,6 +33,9 @@ class Sink(Node):
     waits: ClassVar[bool] = True
     """Whether writing a block may wait for I/O, or take more than a moment."""
 
+    logs_health: ClassVar[bool] = False
+    """It gets every node's `health` events as they happen, in blocks of no rows. No row could carry them."""
+
     def probe(self) -> None:
         """Raise `InputError` now for what is bound to fail later, such as a folder that does not exist."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from streamfilt.runtime.links.links import Peer
+from streamfilt.stream import Event
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Instructions:
     """The nodes whose output is wanted, each with the request for its `Sampler`."""
     changes: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)
     """A node and new parameters for it, under an id that no other request has had."""
+    health_events: list[tuple[int, Event]] = field(default_factory=list)
+    """The latest of all workers, numbered, for the sinks that log them."""
 
     def to_plain(self) -> dict[str, Any]:
         return vars(self) | {"peers": {name: list(peer) for name, peer in self.peers.items()}}

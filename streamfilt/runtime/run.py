@@ -20,8 +20,9 @@ from streamfilt.runtime.launch.supervisor import Supervisor
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
 from streamfilt.runtime.recovery.plans import plan_for
 from streamfilt.runtime.recovery.store import Claim, clear_state, read_claim
-from streamfilt.runtime.statistics import NodeStatistics, Report, Summary
+from streamfilt.runtime.statistics import HEALTH, RECENT_EVENTS, NodeStatistics, Report, Summary
 from streamfilt.runtime.worker.worker import open_worker
+from streamfilt.stream import Event
 
 GraphLike = Graph | str | os.PathLike[str]
 Watcher = Callable[[Summary, Report], None]
@@ -173,5 +174,13 @@ class Execution:
         summary.queues |= report.queues
         summary.workers |= report.workers
         summary.seconds, summary.stopped = time.perf_counter() - self._began, self.instructions.draining
+        if events := [event for event in report.events if event.type == HEALTH]:
+            self._tell_of(events)
         for watcher in self.watchers:
             watcher(summary, report)
+
+    def _tell_of(self, events: list[Event]) -> None:
+        told = self.instructions.health_events
+        numbered = enumerate(events, told[-1][0] + 1 if told else 1)
+        self.instructions.health_events = [*told, *numbered][-RECENT_EVENTS:]
+        self.pass_on_instructions()

@@ -1,11 +1,30 @@
 """How a run is going, and how it went."""
 
+import time
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from streamfilt.stream import Event, StreamInfo
 
 RECENT_EVENTS = 256
+HEALTH = "health"
+"""The type of event that tells of a change in a node's health."""
+
+HealthState = Literal["starting", "ok", "disconnected", "silent", "blocked", "ended"]
+
+
+@dataclass(frozen=True)
+class NodeHealth:
+    state: HealthState = "starting"
+    cause: str = "its worker has not reported yet"
+    since: float = field(default_factory=time.time)
+    """When the state began, in seconds from 1970."""
+    idle_seconds: float | None = None
+    """Since its last row; `None` if it has had none since its worker started."""
+
+    @property
+    def is_ready(self) -> bool:
+        return self.state in ("ok", "ended")
 
 
 @dataclass
@@ -23,6 +42,7 @@ class NodeStatistics:
     """How many values have left with each flag. They are counted only at the end of a branch."""
     changes: dict[int, dict[str, Any]] = field(default_factory=dict)
     """Its changes of parameters, by row, as a graph file would give them."""
+    health: NodeHealth = field(default_factory=NodeHealth, compare=False)
 
 
 @dataclass
@@ -57,15 +77,19 @@ class Report:
     """For each change that was asked for, the row from which it applies, or why it was refused."""
 
     def to_plain(self) -> list[Any]:
-        groups = (self.nodes, self.queues, self.workers)
+        nodes = {name: vars(node) | {"health": vars(node.health)} for name, node in self.nodes.items()}
+        groups = (self.queues, self.workers)
         plain = [{name: vars(entry) for name, entry in group.items()} for group in groups]
-        return [*plain, self.events, self.samples, self.answers]
+        return [nodes, *plain, self.events, self.samples, self.answers]
 
     @classmethod
     def from_plain(cls, plain: list[Any]) -> "Report":
         nodes, queues, workers, *rest = plain
         return cls(
-            {name: NodeStatistics(**node) for name, node in nodes.items()},
+            {
+                name: NodeStatistics(**node | {"health": NodeHealth(**node["health"])})
+                for name, node in nodes.items()
+            },
             {name: QueueStatistics(**queue) for name, queue in queues.items()},
             {name: WorkerStatistics(**worker) for name, worker in workers.items()},
             *rest,

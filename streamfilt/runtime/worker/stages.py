@@ -8,11 +8,13 @@ import asyncio
 import logging
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from time import perf_counter
 
 from streamfilt.runtime.links.sender import Sender
+from streamfilt.runtime.statistics import RECENT_EVENTS
 from streamfilt.runtime.worker.hosts.processor import ProcessorHost
 from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
@@ -20,7 +22,7 @@ from streamfilt.runtime.worker.pacing import Pacer
 from streamfilt.runtime.worker.queues import BATCH_BLOCKS, BATCH_BYTES, EdgeQueue, items_of
 from streamfilt.runtime.worker.reader import Reader
 from streamfilt.runtime.worker.threads import SideThread
-from streamfilt.stream import END, Batch, Block
+from streamfilt.stream import END, Batch, Block, Event
 
 _QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
 _GRACE_SECONDS = 2.0  # for a source or a sink to let go
@@ -165,20 +167,48 @@ class SinkStage(Stage):
     def __init__(self, host: SinkHost, queue: EdgeQueue) -> None:
         super().__init__(host.step.name, [queue])
         self.host = host
+        self._news: deque[Event] = deque(maxlen=RECENT_EVENTS)
+        self._telling: asyncio.Future[None] | None = None
+
+    def tell(self, events: Sequence[Event]) -> None:
+        """Have these written now, or as soon as the stream has begun, whatever rows are held upstream."""
+        self._news += events
+        if self._news and self.host.statistics.info and not self._telling:
+            self._telling = asyncio.ensure_future(self._write_news())
+
+    async def _write_news(self) -> None:
+        async with self.lock:
+            while self._news and not self.host.ended and (info := self.host.statistics.info):
+                events = [self._news.popleft() for _ in range(len(self._news))]
+                await self._write([Block.empty(self.host.statistics.rows, info, events)])
+        self._telling = None  # A failure stays here, for `run` to raise.
+
+    async def _write(self, batch: Batch) -> None:
+        vitals = self.host.vitals
+        vitals.note_progress()
+        vitals.waits_for = "output"
+        await self.thread.call(self.host.write, batch)
+        vitals.waits_for = None
 
     async def run(self) -> None:
         queue = self.inputs[0]
+        await self.thread.call(self.host.vitals.adopt_thread)
         while not self.host.ended:
             await queue.ready()
+            if self._telling:
+                await self._telling
             async with self.lock:
                 batch = queue.borrow()
                 if self.host.is_quick and batch is not END:
                     self.host.write(batch)
                 else:
-                    await self.thread.call(self.host.write, batch)
+                    await self._write(batch)
                 queue.settle()
+            self.tell(())
 
     async def close(self) -> None:
+        if self._telling:
+            self._telling.cancel()
         await self.thread.finish(self.host.abort, _GRACE_SECONDS)
 
 

@@ -6,10 +6,11 @@ import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from streamfilt.errors import InputError
 from streamfilt.graph.plan import Plan
+from streamfilt.node import Sink
 from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.links.links import Links, Network
 from streamfilt.runtime.recovery.store import Store
@@ -17,7 +18,9 @@ from streamfilt.runtime.statistics import Report, WorkerStatistics
 from streamfilt.runtime.worker.checkpoints import Checkpoints
 from streamfilt.runtime.worker.hosts.source import SourceHost
 from streamfilt.runtime.worker.samplers import Sampler
+from streamfilt.runtime.worker.stages import SinkStage
 from streamfilt.runtime.worker.wiring import Wiring
+from streamfilt.stream import Event
 from streamfilt.warm_up import warm_up
 
 REPORT_SECONDS = 0.2
@@ -40,6 +43,7 @@ class Worker:
         self._prepared = False
         self._requests: dict[str, asyncio.Future[None]] = {}
         self._answers: dict[str, int | str] = {}
+        self._told: int | None = None  # the number of the last health event
 
     def obey(self, instructions: Instructions) -> None:
         self._instructions = instructions
@@ -53,10 +57,19 @@ class Worker:
         for key, (name, parameters) in instructions.changes.items():
             if name in self.wiring.hosts and key not in self._requests:
                 self._requests[key] = asyncio.ensure_future(self._change(key, name, parameters))
+        self._log_health(instructions.health_events)
         # A source that stopped while its input was being verified would look like another input.
         if instructions.draining and self._prepared:
             for stage in self.wiring.sources:
                 stage.host.stop.set()
+
+    def _log_health(self, events: list[tuple[int, Event]]) -> None:
+        """Those in the first instructions are from before a restart."""
+        new = [event for number, event in events if self._told is not None and number > self._told]
+        self._told = events[-1][0] if events else self._told or 0
+        for stage in self.wiring.stages if new else ():
+            if isinstance(stage, SinkStage) and cast(Sink, stage.host.step.node).logs_health:
+                stage.tell(new)
 
     async def _change(self, key: str, name: str, parameters: dict[str, Any]) -> None:
         host = self.wiring.hosts[name]
@@ -114,6 +127,8 @@ class Worker:
 
     def _report(self) -> Report:
         hosts, links = self.wiring.hosts, self.wiring.links
+        for host in hosts.values():
+            host.check_health()
         health = (
             WorkerStatistics(links.bad_frames, links.refused_peers, links.dead())
             if links

@@ -16,7 +16,7 @@ class EventLog(Output):
     Every line has `row`, `node` and `type`. A number that is not finite is written as null.
     """
 
-    takes_complex = True
+    takes_complex = logs_health = True
 
     path: Annotated[OutputPath, param("A file, a URL, or - for standard output.")] = "-"
     types: Annotated[

@@ -14,6 +14,7 @@ from pydantic import field_validator
 from streamfilt.node import (
     Block,
     Event,
+    Health,
     InputError,
     Kind,
     Reading,
@@ -56,6 +57,10 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
     rate: Annotated[
         Annotated[float, param("", gt=0)] | None,
         param("The rate at which rows were taken. Null is what the input says.", unit="rows/s"),
+    ] = None
+    max_silence: Annotated[
+        Annotated[float, param("", gt=0)] | None,
+        param("The run is not ready while no row has come for this long. Null allows any silence.", unit="s"),
     ] = None
 
     @field_validator("path")
@@ -124,6 +129,7 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
         return list(map(str, known))
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
+        Health.current().max_silence = self.max_silence
         if is_many(self.path):
             live, items = self.follow, self._decode_files(run.stop)
         else:

@@ -13,13 +13,14 @@ PASSWORD_VARIABLE = "STREAMFILT_MQTT_PASSWORD"
 
 _LOOPBACK = "127.0.0.1"
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_SHARED = re.compile(r"^\$(share/[^/]+|queue)/")  # names a group of subscribers, and is no part of the topic
 # The settings that each scheme takes: when it is read, and when it is written.
 _SETTINGS = {
     "tcp": ("listen once", "listen timeout"),
     "udp": ("", ""),
     "serial": ("baud framing", "baud framing timeout"),
-    "mqtt": ("", "timeout"),
-    "mqtts": ("", "timeout"),
+    "mqtt": ("client_id", "client_id timeout"),
+    "mqtts": ("client_id ca cert key", "client_id ca cert key timeout"),
     "zmq+tcp": ("listen connect socket topic", "listen connect socket topic timeout"),
 }
 
@@ -36,6 +37,10 @@ class Settings:
     framing: Annotated[str, Field(pattern="^[5-8][NEO][12]$")] = "8N1"
     socket: Literal["pub", "sub", "push", "pull"] | None = None
     topic: str = ""
+    client_id: str = ""
+    ca: str | None = None
+    cert: str | None = None
+    key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,8 @@ def channel_of(place: str, writing: bool) -> list[str]:
     if address is None or address.scheme not in ("udp", *_MQTT_PORTS):
         return []
     host = _LOOPBACK if address.host in ("localhost", "0.0.0.0") else address.host
-    return [f"{address.scheme} {host} {address.port}", *address.path.split("/")]
+    topic = address.path if writing else _SHARED.sub("", address.path)
+    return [f"{address.scheme} {host} {address.port}", *topic.split("/")]
 
 
 def is_heard(written: list[str], read: list[str]) -> bool:
@@ -88,6 +94,8 @@ def parse_address(url: str, writing: bool) -> Address:
     if parts.scheme not in _SETTINGS:
         raise InputError(f"has the unknown scheme '{parts.scheme}'{suggest(parts.scheme, _SETTINGS)}")
     settings = _parse_settings(parts.query, _SETTINGS[parts.scheme][writing].split())
+    if settings.key and not settings.cert:
+        raise InputError("has a key but no cert")
     if parts.scheme == "serial":
         if not (device := unquote(parts.netloc + parts.path)):
             raise InputError("needs a device, as in serial:///dev/ttyUSB0 or serial://COM3")

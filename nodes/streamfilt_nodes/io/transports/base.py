@@ -30,6 +30,8 @@ class Inlet(ABC):
     """Each chunk is one whole message, and need not end in a line break."""
     midstream = False
     """The bytes since the start, or since the last `Lost`, may begin in the middle of a record."""
+    breaks_anywhere = False
+    """A connection may end, and the next may begin, in the middle of a record, and nothing shows it."""
     stopped = False
     """The chunks have ended because the run was stopped, so perhaps in the middle of a record."""
 

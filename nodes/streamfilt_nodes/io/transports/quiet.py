@@ -1,5 +1,6 @@
 """Releases the rows that wait for their look-ahead when a feed has gone quiet."""
 
+import contextvars
 import queue
 import threading
 from collections.abc import Iterator
@@ -38,7 +39,7 @@ class _ReadAhead:
     def __init__(self, items: Iterator[_Item]) -> None:
         self.abandoned = threading.Event()
         self._ready: queue.Queue[_Item | Exception | None] = queue.Queue(1)
-        threading.Thread(target=self._read, args=(items,), daemon=True).start()
+        threading.Thread(target=contextvars.copy_context().run, args=(self._read, items), daemon=True).start()
 
     def get(self, seconds: float | None) -> _Item | None:
         """The next item, or `None` at the end."""

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from streamfilt.node import InputError, RunError
+from streamfilt.node import Health, InputError, RunError
 from streamfilt_nodes.io.transports.address import Address
 from streamfilt_nodes.io.transports.base import MAX_MESSAGE_BYTES, Inlet, Lost, Outlet
 
@@ -23,7 +23,7 @@ def cause_of(error: OSError) -> str:
     return error.strerror or str(error) or type(error).__name__
 
 
-def _pauses() -> Iterator[float]:
+def pauses() -> Iterator[float]:
     pause = _FIRST_PAUSE
     while True:
         yield pause
@@ -37,13 +37,18 @@ class FeedInlet(Inlet):
         self.name = address.url
         self._address = address
         self._stop = stop
+        self._health = Health.current()
 
     @abstractmethod
     def _session(self) -> Iterator[bytes | Lost]:
-        """The chunks of one connection. Raise `OSError` when it fails, and return if the input is over."""
+        """The chunks of one connection. Raise `OSError` when it fails, and return if the input is over.
+
+        Tell `_health` once it is made.
+        """
 
     def chunks(self) -> Iterator[bytes | Lost]:
-        pauses, said = _pauses(), ""
+        waits, said = pauses(), ""
+        self._health.disconnected("there has been no connection yet")
         while not self._stop.is_set():
             flowing = False
             try:
@@ -56,12 +61,13 @@ class FeedInlet(Inlet):
                 return
             except OSError as error:
                 cause = cause_of(error)
+            self._health.disconnected(cause)
             if flowing:
-                pauses, said = _pauses(), ""
+                waits, said = pauses(), ""
                 yield Lost(cause)
             if cause != said:
                 log.warning("%s: %s; trying again", self.name, said := cause)
-            resume = time.monotonic() + next(pauses)
+            resume = time.monotonic() + next(waits)
             while time.monotonic() < resume and not self._stop.wait(_FIRST_PAUSE):
                 yield b""
 
@@ -71,15 +77,19 @@ class FeedOutlet(Outlet):
         self.name = address.url
         self._address = address
         self._timeout = address.settings.timeout
+        self._health = Health.current()
 
     def _persist(self, attempt: Callable[[], _T]) -> _T:
         """Try until no `OSError` comes, for as long as the address's timeout allows."""
-        deadline, pauses, said = time.monotonic() + self._timeout, _pauses(), ""
+        deadline, waits, said = time.monotonic() + self._timeout, pauses(), ""
         while True:
             try:
-                return attempt()
+                result = attempt()
             except OSError as error:
-                cause = cause_of(error)
+                self._health.disconnected(cause := cause_of(error))
+            else:
+                self._health.connected(self._check)
+                return result
             if (left := deadline - time.monotonic()) <= 0:
                 raise self._give_up(cause)
             if cause != said:
@@ -87,7 +97,11 @@ class FeedOutlet(Outlet):
                 log.warning(
                     "%s: %s; trying again%s, or until a second Ctrl-C", self.name, said := cause, limit
                 )
-            time.sleep(min(next(pauses), left))
+            time.sleep(min(next(waits), left))
+
+    def _check(self) -> str:
+        """What is wrong with a connection that has not failed yet."""
+        return ""
 
     def _give_up(self, cause: str) -> RunError:
         return RunError(f"cannot write {self.name}: {cause}; gave up after {self._timeout:g} s")
@@ -123,6 +137,7 @@ class StreamFeedOutlet(FeedOutlet):
             self._write(data)
         except OSError as error:
             log.warning("%s: %s; what was sent just before may be lost", self.name, cause_of(error))
+            self._health.disconnected(cause_of(error))
             self._persist(lambda: self._send_anew(data))
 
     def _send_anew(self, data: bytes) -> None:

@@ -1,13 +1,45 @@
 """What the transports over IP share."""
 
+import contextlib
 import socket
+import struct
+import sys
+from typing import Any
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.transports.address import Address
 from streamfilt_nodes.io.transports.retry import cause_of, log
 
 # A peer that vanishes without a word is noticed after idle + count × interval seconds.
-KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 10}
+GONE_SECONDS = KEEPALIVE["TCP_KEEPIDLE"] + KEEPALIVE["TCP_KEEPINTVL"] * KEEPALIVE["TCP_KEEPCNT"]
+_TCP_INFO = struct.Struct("2xBB48xII")  # Linux: retransmits, probes, ms since data came, ms since an ACK came
+
+
+def keep_alive(peer: Any) -> None:
+    peer.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in KEEPALIVE.items():
+        if hasattr(socket, option):
+            peer.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+
+
+def unanswered_seconds(peer: socket.socket) -> float:
+    """How long a peer has been silent, if it has ignored a repeated try. Where nothing tells, 0.
+
+    Keep-alive rests while data is unacknowledged. `TCP_USER_TIMEOUT` covers that, but also cuts off a
+    receiver that answers and is merely slow, which would lose the rows on their way to it.
+    """
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError, struct.error):
+            info = peer.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+            retransmits, probes, *ages = _TCP_INFO.unpack(info)
+            return float(min(ages)) / 1000 if retransmits + probes > 1 else 0.0
+    return 0.0
+
+
+def check_peer(peer: socket.socket) -> str:
+    """For `Health`: a peer is in doubt long before it is given up."""
+    return "the peer does not answer" * (unanswered_seconds(peer) > KEEPALIVE["TCP_KEEPIDLE"])
 
 
 def listen(address: Address, kind: socket.SocketKind, receive_bytes: int = 0) -> socket.socket:

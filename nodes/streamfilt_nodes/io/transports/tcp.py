@@ -4,12 +4,19 @@ import contextlib
 import socket
 import time
 from collections.abc import Iterator
+from functools import partial
 
 from streamfilt.node import RunError
 from streamfilt_nodes.io.transports.address import Address
 from streamfilt_nodes.io.transports.base import POLL_SECONDS, Lost
 from streamfilt_nodes.io.transports.retry import CONNECT_SECONDS, FeedInlet, StreamFeedOutlet, cause_of, log
-from streamfilt_nodes.io.transports.sockets import KEEPALIVE, listen
+from streamfilt_nodes.io.transports.sockets import (
+    GONE_SECONDS,
+    check_peer,
+    keep_alive,
+    listen,
+    unanswered_seconds,
+)
 
 _CHUNK_BYTES = 1 << 20
 _GOODBYE_SECONDS = 2.0
@@ -33,10 +40,7 @@ class _Peers:
         else:
             peer = socket.create_connection((self._address.host, self._address.port), CONNECT_SECONDS)
         peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        peer.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option, value in KEEPALIVE.items():
-            if hasattr(socket, option):
-                peer.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+        keep_alive(peer)
         log.info("%s: connected", self._address.url)
         return peer
 
@@ -46,6 +50,8 @@ class _Peers:
 
 
 class TcpInlet(FeedInlet):
+    breaks_anywhere = True
+
     def chunks(self) -> Iterator[bytes | Lost]:
         with contextlib.closing(_Peers(self._address)) as self._peers:
             yield from super().chunks()
@@ -54,6 +60,7 @@ class TcpInlet(FeedInlet):
         while not (peer := self._peers.next(POLL_SECONDS)):
             yield b""
         with peer:
+            self._health.connected(partial(check_peer, peer))
             peer.settimeout(POLL_SECONDS)
             while (chunk := _receive(peer)) is not None:
                 yield chunk
@@ -71,11 +78,22 @@ class TcpOutlet(StreamFeedOutlet):
     def _connect(self) -> None:
         if not (peer := self._peers.next(min(CONNECT_SECONDS, self._timeout))):
             raise ConnectionError("no receiver has connected")
-        peer.settimeout(None)
+        peer.settimeout(POLL_SECONDS)
         self._peer = peer
 
     def _write(self, data: bytes) -> None:
-        self._peer.sendall(data)
+        left = memoryview(data)
+        while left:
+            if unanswered_seconds(self._peer) > GONE_SECONDS:
+                raise ConnectionError(f"the receiver has not answered for {GONE_SECONDS} s")
+            try:
+                left = left[self._peer.send(left) :]
+            except TimeoutError as error:
+                if error.errno:  # from the system, not from our own wait
+                    raise
+
+    def _check(self) -> str:
+        return check_peer(self._peer)
 
     def _disconnect(self) -> None:
         self._peer.close()
@@ -84,12 +102,13 @@ class TcpOutlet(StreamFeedOutlet):
         """Hear the receiver out first: closing with bytes unread resets the connection, tail and all."""
         try:
             self._peer.shutdown(socket.SHUT_WR)
-            self._peer.settimeout(POLL_SECONDS)
             began = heard = time.monotonic()
             while (chunk := _receive(self._peer)) is not None:
                 heard = time.monotonic() if chunk else heard
                 if time.monotonic() > min(heard + _GOODBYE_SECONDS, began + self._timeout):
                     break
+            if unanswered_seconds(self._peer):
+                raise ConnectionError("the receiver does not answer")
         except OSError as error:
             raise RunError(
                 f"the end of the output may not have reached {self.name}: {cause_of(error)}"

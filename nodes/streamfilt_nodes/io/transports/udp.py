@@ -15,6 +15,7 @@ from streamfilt_nodes.io.transports.sockets import cannot_listen, listen
 
 MAX_DATAGRAM_BYTES = 65_507
 _BUFFER_BYTES = 1 << 22  # asked for; the system may grant less
+_TRUSTED_AFTER = 3  # messages with no refusal; each refusal comes with the next message
 _SO_RXQ_OVFL = 40  # Linux: each datagram comes with the count of those dropped so far
 
 
@@ -29,6 +30,7 @@ class UdpInlet(FeedInlet):
             raise cannot_listen(self._address, "multicast groups are not supported")
         with listen(self._address, socket.SOCK_DGRAM, _BUFFER_BYTES) as port, Skips(self.name) as skips:
             self._port = port
+            self._health.connected()
             port.settimeout(POLL_SECONDS)
             if sys.platform == "linux":
                 with suppress(OSError):
@@ -51,6 +53,7 @@ class UdpOutlet(FeedOutlet):
         super().__init__(address)
         self._skips = Skips(self.name)
         self._sent = 0
+        self._fault = 0, ""
         self._port = self._persist(self._open)
 
     def _open(self) -> socket.socket:
@@ -68,10 +71,18 @@ class UdpOutlet(FeedOutlet):
             try:
                 self._port.send(data)
             except ConnectionRefusedError:  # This concerns an earlier datagram, and held this one back.
-                self._skips.report(f"message {self._sent - 1}", "nothing listens there; lost")
+                self._lose(self._sent - 1, "nothing listens there")
                 self._port.send(data)
         except OSError as error:
-            self._skips.report(f"message {self._sent}", f"{cause_of(error)}; lost")
+            self._lose(self._sent, cause_of(error))
+
+    def _lose(self, message: int, cause: str) -> None:
+        self._skips.report(f"message {message}", f"{cause}; lost")
+        self._fault = message, cause
+
+    def _check(self) -> str:
+        message, cause = self._fault
+        return cause * (self._sent - message <= _TRUSTED_AFTER)
 
     def close(self) -> None:
         if self._port.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):

@@ -1,6 +1,8 @@
 """Plain ZeroMQ over TCP: PUB to SUB, or PUSH to PULL. A message's last frame is its data."""
 
 import math
+import re
+import socket
 import time
 from collections.abc import Iterator
 
@@ -12,18 +14,25 @@ from streamfilt_nodes.io.transports.address import Address
 from streamfilt_nodes.io.transports.base import MAX_MESSAGE_BYTES, POLL_SECONDS, Lost
 from streamfilt_nodes.io.transports.retry import CONNECT_SECONDS, FeedInlet, FeedOutlet, log
 from streamfilt_nodes.io.transports.skips import Skips
-from streamfilt_nodes.io.transports.sockets import KEEPALIVE, announce, cannot_listen
+from streamfilt_nodes.io.transports.sockets import KEEPALIVE, announce, cannot_listen, check_peer
 
 _POLL_MS = round(1000 * POLL_SECONDS)
 _LONGEST_PAUSE_MS = 2000
 _SUBSCRIBER_SECONDS = 10.0
+_NONBLOCK = getattr(socket, "SOCK_NONBLOCK", 0)  # so that looking at a socket leaves its mode alone
+_OPENED = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
+_FAILED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_REST_OF_TOPIC = re.compile(rb"[\w/.:-]+[ {]")
 
 
 class _Socket:
     """A socket with a context of its own, which keeps count of its peers."""
 
     def __init__(self, address: Address, kind: int, options: dict[int, int | bytes]) -> None:
-        self.peers = 0
+        self.peers: list[int] = []
+        """The descriptors of the connections that have spoken ZeroMQ."""
+        self._strangers: list[int] = []
+        self._last_event = 0
         self._address = address
         self._context = zmq.Context()
         self.socket = self._context.socket(kind)
@@ -38,7 +47,9 @@ class _Socket:
             **options,
         }.items():
             self.socket.set(option, value)
-        self._monitor = self.socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        self._monitor = self.socket.get_monitor_socket(
+            _OPENED | _FAILED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        )
         try:
             self._attach()
         except zmq.ZMQError as error:
@@ -55,15 +66,41 @@ class _Socket:
             self.socket.connect(f"tcp://{self._address.endpoint}")
 
     def lost_a_peer(self) -> bool:
-        """Whether one has left since the last call."""
+        """Whether one has left since the last call. A caller that never spoke, as a health check, is none."""
         lost = False
         while self._monitor.poll(0):
-            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self.peers += 1
+            news = recv_monitor_message(self._monitor)
+            event, descriptor = news["event"], int(news["value"])
+            if event & _OPENED:
+                self._strangers.append(descriptor)
+            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED and self._strangers:
+                self.peers.append(self._strangers.pop())  # It does not say whose; most likely the newest's.
                 log.info("%s: connected", self._address.url)
-            else:
-                self.peers, lost = max(0, self.peers - 1), True
+            elif event == zmq.EVENT_DISCONNECTED:
+                lost |= self._forget(descriptor) or not self._address.listens
+            self._last_event = event
         return lost
+
+    def _forget(self, descriptor: int) -> bool:
+        """Whether it was a peer."""
+        if descriptor not in self.peers:
+            self._strangers = [other for other in self._strangers if other != descriptor]
+            return False
+        self.peers.remove(descriptor)
+        if mistaken := bool(self._last_event & _FAILED and self._strangers):
+            self.peers.append(self._strangers.pop())
+        return not mistaken
+
+    def check(self) -> str:
+        """For `Health`. One peer that answers is enough."""
+        causes = []
+        for descriptor in tuple(self.peers):
+            try:
+                with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM | _NONBLOCK) as peer:
+                    causes.append(check_peer(peer))
+            except OSError:
+                causes.append("the peer has gone")
+        return min(causes, default="no peer is connected")
 
     def close(self, linger: float = 0) -> None:
         """Wait up to `linger` seconds for messages that have yet to leave."""
@@ -76,6 +113,11 @@ class _Socket:
 
 class ZmqInlet(FeedInlet):
     messages = True
+    _other_topic = False
+
+    @property
+    def _prefix(self) -> bytes:
+        return self._address.settings.topic.removesuffix("*").encode()
 
     def has_more(self) -> bool:
         return bool(self._port.socket.poll(0))
@@ -85,7 +127,8 @@ class ZmqInlet(FeedInlet):
         if settings.socket == "pull":
             self._port = _Socket(self._address, zmq.PULL, {})
         else:
-            self._port = _Socket(self._address, zmq.SUB, {zmq.SUBSCRIBE: settings.topic.encode()})
+            self._port = _Socket(self._address, zmq.SUB, {zmq.SUBSCRIBE: self._prefix})
+        self._health.connected(self._port.check)
         try:
             yield from self._messages(self._port)
         finally:
@@ -98,6 +141,8 @@ class ZmqInlet(FeedInlet):
         while True:
             if port.socket.poll(0 if lost else _POLL_MS):
                 flowing = True
+                if not (port.peers or lost):
+                    lost = port.lost_a_peer()  # to learn of the peer, even if it never pauses
                 yield self._data(port.socket.recv_multipart())
             elif not lost:
                 lost = port.lost_a_peer()  # Its last messages may have come just now, so look once more.
@@ -114,9 +159,22 @@ class ZmqInlet(FeedInlet):
                 flowing = lost = False
 
     def _data(self, frames: list[bytes]) -> bytes:
-        if len(frames) == 1 and (topic := self._address.settings.topic.encode()):
-            return frames[0].removeprefix(topic).removeprefix(b" ")
-        return frames[-1]
+        """ZeroMQ matches by prefix, so `tank1` also brings `tank10`. That gives `b""` here."""
+        if not (prefix := self._prefix):
+            return frames[-1]
+        rest = frames[0].removeprefix(prefix)
+        if len(frames) > 1:
+            longer, data = rest, frames[-1]
+        else:
+            longer = found[0][:-1] if prefix[-1:] != b" " and (found := _REST_OF_TOPIC.match(rest)) else b""
+            data = rest[len(longer) :].removeprefix(b" ")
+        if not longer or self._address.settings.topic.endswith(("*", "/")):
+            return data
+        if not self._other_topic:
+            message = "%s: other topics, such as %r, are left out; end the topic in * to take them"
+            log.warning(message, self.name, (prefix + longer)[:80].decode(errors="replace"))
+        self._other_topic = True
+        return b""
 
 
 class ZmqOutlet(FeedOutlet):
@@ -139,6 +197,8 @@ class ZmqOutlet(FeedOutlet):
                 self._port.socket.poll(_POLL_MS)
         else:
             self._port = _Socket(address, zmq.PUSH, options)
+        self._note_departures()
+        self._health.connected(self._port.check)
 
     def send(self, data: bytes) -> None:
         self._check_size(data)

@@ -12,6 +12,7 @@ from streamfilt.graph.plan import Step
 from streamfilt.node.window import State
 from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
 from streamfilt.runtime.worker.samplers import Sampler
+from streamfilt.runtime.worker.vitals import Vitals
 from streamfilt.stream import END, FLAG_NAMES, Batch, Block, Event, Flags
 
 _SAVED = ("info", "rows", "event_counts", "metrics", "flag_counts")
@@ -25,6 +26,7 @@ class Host:
         self.targets: list[Callable[[Batch], None]] = []
         self.sampler: Sampler | None = None
         self.ended = False
+        self.vitals = Vitals(step.name)
 
     def send(self, batch: Batch) -> None:
         if isinstance(batch, list):
@@ -45,6 +47,8 @@ class Host:
             if block.flags is not None and not self.targets:
                 self._count_flags(block.flags)
         self.statistics.rows += rows
+        if rows:
+            self.vitals.note_rows()
         if (sampler := self.sampler) and self.statistics.info:
             for block in blocks:
                 sampler.offer(block, self.statistics.info)
@@ -62,6 +66,13 @@ class Host:
             name: counts.get(name, 0) + int(np.count_nonzero(flags & flag))
             for name, flag in FLAG_NAMES.items()
         }
+
+    def check_health(self) -> None:
+        self.statistics.health = health = self.vitals.read(self.ended)
+        if event := self.vitals.event(health, self.statistics.rows):
+            counts = self.statistics.event_counts
+            counts[event.type] = counts.get(event.type, 0) + 1
+            self.recent_events.append(event)
 
     def snapshot(self) -> NodeStatistics:
         metrics = self.statistics.metrics if self.ended or not self.step.is_internal else {}

@@ -32,9 +32,11 @@ class SourceHost(Host):
         self._store = store
         self._fingerprint = Fingerprint()
         self._items: Iterator[Item] = iter(())
+        self.vitals.is_starting = True
 
     def prepare(self) -> None:
         """Get ready to read on from the position. For a file that means reading it again up to there."""
+        self.vitals.adopt_thread()
         # A source that only computes is fixed by its parameters, so it has nothing to verify.
         first_row = 0 if self.node.waits or self.journal else self.position.stop
         items = read_checked(self.step, self.node, Reading(self.stop, first_row))
@@ -48,16 +50,18 @@ class SourceHost(Host):
                 raise node_failure(self.step.name, error) from error
         else:
             self._items = after(self.position, items) if self._store else items
+        self.vitals.is_starting = False
 
     def next(self, most: int) -> Batch:
         """What comes next: the info, the end, or up to `most` small blocks."""
         clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
-        began = clock()
+        began, self.vitals.waits_for = clock(), "input"
         try:
             return self._gather(most)
         except Exception as error:
             raise node_failure(self.step.name, error) from error
         finally:
+            self.vitals.waits_for = None
             self.statistics.busy_seconds += clock() - began
 
     def _gather(self, most: int) -> Batch:
