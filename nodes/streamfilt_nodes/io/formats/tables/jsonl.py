@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from streamfilt.node import Array, Block, State, StreamInfo
+from streamfilt.node import Array, Block, InputError, State, StreamInfo
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.catalog import FormatName
 from streamfilt_nodes.io.formats.options import WriteOptions
@@ -28,6 +28,7 @@ MAX_DEPTH = 64
 _MANY_LINES = 32
 _STRING = rb'"(?:[^"\\]++|\\.)*+"'
 _TOKEN = re.compile(rb'(?:(%b)\s*:\s*)?(%b|[{}\[\]]|[^\s{}\[\],:"]+)' % (_STRING, _STRING), re.DOTALL)
+_LONG_LIST = re.compile(rb"\[(?:[^\[\]{},]*+,){8}|\],\s*\[")
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
@@ -105,6 +106,7 @@ class JsonLines(TextFormat):
         def parse(line: bytes) -> Fields | None:
             return json_fields(line, lines.encoding)
 
+        _refuse_document(lines, options)
         return _Reader(lines, options, parse, self.name, TextTable()).stream()
 
     def others(self, info: StreamInfo, block: Block, wanted: list[int], state: State) -> list[list[Any]]:
@@ -115,6 +117,21 @@ class JsonLines(TextFormat):
 
     def encoder(self, info: StreamInfo, options: WriteOptions) -> Encoder:
         return _AsTyped(info, options) if came_as_maps(info) else _Composed(info, options)
+
+
+def _refuse_document(lines: Lines, options: TextReadOptions) -> None:
+    """Its lists would pass for one row of many columns, or, if it is indented, for one long series."""
+    if lines.messages:
+        return
+    with lines.ahead(options.release_after) as each:
+        written = (line.strip() for line in each if not line.isspace())
+        first = next(written, b"")
+        indented = first == b"{" or (first == b"[" and next(written, b"") in (b"{", b"["))
+        if indented or (_LONG_LIST.search(first) and next(written, None) is None):
+            raise InputError(
+                f"{lines.name} is one JSON document, and each record must be on one line of its own: "
+                "jq -c '.[]' does that for a list, and jq -c '.NAME[]' for a list under a key"
+            )
 
 
 def _unescaped(value: Any) -> Any:

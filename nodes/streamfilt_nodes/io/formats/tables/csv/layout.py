@@ -3,11 +3,14 @@
 import itertools
 import logging
 import re
+import statistics
 from dataclasses import dataclass
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.tables.csv.cells import cells_of
-from streamfilt_nodes.io.formats.tables.csv.sniff import UNIT, WITH_UNIT, Head, Line, marks_in
+from streamfilt_nodes.io.formats.tables.csv.declared import declared_missing, declared_names
+from streamfilt_nodes.io.formats.tables.csv.line import UNIT, WITH_UNIT, Line
+from streamfilt_nodes.io.formats.tables.csv.sniff import Head, marks_in
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, unique_names
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, count_lines, to_str
@@ -18,7 +21,8 @@ from streamfilt_nodes.io.formats.tables.text.times import epoch_ticks
 _ODD_LINES = 3
 """How many lines that are neither rows nor names may lie between the names and the first good rows."""
 _UNIT = re.compile(
-    rb"[(\[].*[)\]]|.*[/%%^\xb0].{0,4}|%b|(?i:units?|utc|yr|mo|dy|mn|text|counts?|[-ymdhs:/ ]{8,})" % UNIT
+    rb"[(\[].*[)\]]|.*[/%%^\xb0].{0,4}|%b|(?i:units?|utc|yr|mo|dy|mn|text|counts?|hhmm(ss)?|[-ymdhs:/ ]{8,})"
+    % UNIT
 )
 _NAME_OR_MARK = re.compile(rb"(?i:x|mm?|error|fault|e\d+)|err")
 _GREETING = re.compile(rb"(?i)[.!:]$|ready|start|begin|boot|init|hello|\bok\b|setup|connect")
@@ -47,22 +51,34 @@ def lay_out(head: Head, lines: Lines, options: TextReadOptions) -> Layout:
     above = [_cut_heading(record, model, spelling) for record in head.records[: head.first]]
     given = options.header_line
     names_at = _find_names(above, model) if given is None else _record_at(head, given)
-    start = _first_row(above, model, names_at)
+    start = len(above) if head.sample and names_at is None else _first_row(above, model, names_at)
     if lines.live and names_at is None and start == 1 and _FRAGMENT.fullmatch(above[0].text):
         start = 0  # The feed was joined in mid-line. The reader will report the rest of that line.
 
     headings = [] if names_at is None else above[names_at:start]
     names, units = _names_and_units(headings, model, lines.encoding)
-    width = min(min(len(row.cells) for row in rows), max(len(names), *(row.filled for row in rows)))
-    spelling = Spelling(_decimal_mark(rows, options, lines.name), options.missing, lines.encoding)
+    sample = [cells_of(record, model.separator) for record in head.sample]
+    fewest = min(len(row.cells) for row in rows)
+    if sample:  # The first rows may have remarks at their end.
+        fewest = min(fewest, statistics.median_low(map(len, sample)))
+    filled = (
+        k for cells in [*sample, *(row.cells for row in rows)] for k, cell in enumerate(cells, 1) if cell
+    )
+    width = min(fewest, max(len(names), *filled, 0))
+    preamble = b"".join(head.records[:start])
+    names = [to_str(name, lines.encoding) for name in declared_names(preamble, width) if not names] or names
+    missing = [*(options.missing or ()), *declared_missing(preamble)]
+    spelling = Spelling(_decimal_mark(rows, options, lines.name), missing, lines.encoding)
     columns, suffixes, units = [], {}, _padded(units, width)
     for k, name in enumerate(unique_names(_padded(names, width))):
         if suffix := next((found[1] for row in rows if (found := WITH_UNIT.fullmatch(row.cells[k]))), b""):
             suffixes[k], units[k] = suffix, to_str(suffix, lines.encoding).strip()
-        columns.append(Column(name, [row.cells[k].removesuffix(suffix) for row in rows], spelling, units[k]))
-    most_cells = max(len(names), *(len(row.cells) for row in rows))
+        first = [row.cells[k].removesuffix(suffix) for row in rows]
+        later = [b"".join(cells[k : k + 1]).removesuffix(suffix) for cells in sample]
+        columns.append(Column(name, first, spelling, units[k], sample=later))
+    most_cells = max(len(names), *(len(row.cells) for row in rows), *map(len, sample))
     aligned = all(re.search(rb"(^|[^ ])  +[-\d]", row.text) for row in rows)
-    return Layout(model.separator, b"".join(head.records[:start]), columns, most_cells, aligned, suffixes)
+    return Layout(model.separator, preamble, columns, most_cells, aligned, suffixes)
 
 
 def _rows_for(records: list[bytes], lines: Lines) -> list[Line]:
@@ -160,7 +176,11 @@ def _first_row(above: list[Line], model: Line, names_at: int | None) -> int:
                 other.agrees(model) for other in above[k:]
             ):
                 return k
-        elif line.is_row() or not (_is_heading(line, model) or re.fullmatch(rb"[-=_\W]*", line.text)):
+        elif _is_heading(line, model) or re.fullmatch(rb"[-=_\W]*", line.text):
+            # Beyond the columns of the rows, a line of units may hold settings.
+            if line.is_row() and Cell.NUMBER in line.kinds[: model.filled]:
+                return k
+        else:
             return k
     return len(above)
 

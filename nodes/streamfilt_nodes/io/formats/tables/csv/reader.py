@@ -1,13 +1,21 @@
 """Reads the rows of a table whose layout is known."""
 
+import re
+from collections.abc import Iterator
+
 import numpy as np
 
+from streamfilt.node import Array, Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.tables.csv.cells import split
 from streamfilt_nodes.io.formats.tables.csv.layout import Layout
+from streamfilt_nodes.io.formats.tables.csv.line import Line
+from streamfilt_nodes.io.formats.tables.csv.survey import FEWEST_ROWS, SMALL_TABLE_ROWS, SMALL_TABLE_SHARE
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, excerpt
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT, Batch, RecordReader
+
+_HAS_NUMBER = re.compile(rb"(?:^|[^\w(])\d")
 
 
 class TableReader(RecordReader):
@@ -18,14 +26,62 @@ class TableReader(RecordReader):
         )
         super().__init__(lines, options, layout.columns, "csv", saved)
         self._layout = layout
+        self._chosen = bool(options.header_line)
+        self._other_rows = 0
+
+    def stream(self) -> Iterator[StreamInfo | Block]:
+        yield from super().stream()
+        lines, rows, others = self._lines, self._breaks.row, self._other_rows
+        if others > max(rows, FEWEST_ROWS) and not (self._chosen or lines.messages or lines.stopped):
+            raise InputError(
+                f"{lines.name}: {others:,} lines of numbers do not fit the table that was found, which has "
+                f"{rows:,} rows; give the line of the right table's names with --header-line, or give --separator"
+            )
+
+    def _report(self, batch: Batch) -> list[tuple[int, int]]:
+        self._other_rows += sum(
+            bool(_HAS_NUMBER.search(batch.text[start:stop])) for start, stop, _ in batch.faults
+        )
+        return super()._report(batch)
+
+    def _footer(self, text: bytes, lines: Array) -> int | None:
+        """Where among a file's last `lines` other names begin, as those of a table of peaks or statistics do."""
+        if (
+            self._lines.live
+            or (self._roles.clock and self._roles.clock.dated)
+            or len(self._layout.columns) < 2
+        ):
+            return None
+        for record, (start, stop) in enumerate(
+            lines[-SMALL_TABLE_ROWS:].tolist(), max(0, len(lines) - SMALL_TABLE_ROWS)
+        ):
+            line = text[start:stop]
+            if not (
+                _HAS_NUMBER.search(line) or COMMENT.match(line) or line.rstrip(b"\r\n") in self._header_lines
+            ):
+                if Line.cut(line, self._layout.separator, self._spelling).could_name(
+                    len(self._layout.columns)
+                ):
+                    return record
+        return None
 
     def split(self, text: bytes, final: bool) -> Batch:
         width = len(self._layout.columns)
         records, cells = split(text, self._layout.separator, final)
-        stops, firsts, counts, filled = records.T
+        stops = records[:, 0]
         lines = np.stack([np.concatenate([np.zeros(1, np.int32), stops])[:-1], stops], axis=1)
+        end, faults = int(stops[-1]) if len(stops) else 0, []
+        if (footer := self._footer(text, lines)) is not None:
+            start, stop = lines[footer].tolist()
+            if not final:
+                records, lines, end = records[:footer], lines[:footer], start
+            elif 1 < len(lines) - footer <= SMALL_TABLE_SHARE * self._breaks.row:
+                faults.append(
+                    (start, start, f"{excerpt(text[start:stop])} begins another table; kept as it is")
+                )
+                records, lines = records[:footer], lines[:footer]
+        _, firsts, counts, filled = records.T
         is_row = (counts >= width) & (filled > 0) & (filled <= self._layout.most_cells)
-        faults = []
         for record in np.flatnonzero(~is_row):
             start, stop = lines[record].tolist()
             line = text[start:stop]
@@ -46,4 +102,4 @@ class TableReader(RecordReader):
             spans[:, column, 1] -= np.array(
                 [len(suffix) * text.endswith(suffix, *span) for span in spans[:, column].tolist()], np.int32
             )
-        return Batch(text[: stops[-1] if len(stops) else 0], lines, spans, faults)
+        return Batch(text[:end], lines, spans, faults)

@@ -1,29 +1,27 @@
 """Finds where a table begins and what separates its cells.
 
-Lines are looked at one by one, and the search ends at the first line that leaves no doubt. So a file and a
-slow pipe are read alike, and a plain table flows from its second row.
+A file is surveyed first. In a feed, and in a file of a few rows, lines are looked at one by one, and the search
+ends at the first line that leaves no doubt. So a plain table flows from its second row.
 """
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from streamfilt.node import InputError
-from streamfilt_nodes.io.formats.tables.csv.cells import cells_of
-from streamfilt_nodes.io.formats.tables.csv.labelled import LABELLED
-from streamfilt_nodes.io.formats.tables.options import SEPARATORS, TextReadOptions
-from streamfilt_nodes.io.formats.tables.text.columns import MAX_COLUMNS, Cell, Column, is_in_doubt
+from streamfilt_nodes.io.formats.tables.csv.line import Cutter, Line
+from streamfilt_nodes.io.formats.tables.csv.survey import FEWEST_ROWS, Survey
+from streamfilt_nodes.io.formats.tables.options import TextReadOptions
+from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, is_in_doubt, sample_rows
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, count_lines, to_str
-from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, decimal_marks
+from streamfilt_nodes.io.formats.tables.text.numbers import decimal_marks
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT
 from streamfilt_nodes.kernels.text.cells import QUOTED_LINES
 
 MAX_HEAD_LINES = 2000
 MAX_HEAD_BYTES = 1 << 23
-
-UNIT = rb"[kmunhcd]?(?:m|s|g|V|A|W|Pa|Hz|bar|T|N)|deg ?\w?|[CFK]|pp[mb]|rpm|NTU|dBm?"
-WITH_UNIT = re.compile(rb"[-+]?\d[\d.,]*( ?%%| ?\xc2?\xb0[CF]?| (?:%b)(?:/\w+)?)" % UNIT)
 
 _ROWS_WITH_TEXT = 4
 _ROWS_IN_DOUBT = 24
@@ -38,37 +36,6 @@ _SIGNATURES = {
 
 
 @dataclass(frozen=True)
-class Line:
-    """One record, cut at one separator."""
-
-    text: bytes
-    separator: bytes
-    cells: list[bytes]
-    kinds: list[Cell]
-
-    @classmethod
-    def cut(cls, text: bytes, separator: bytes, spelling: Spelling) -> "Line":
-        cells = cells_of(text, separator)[: MAX_COLUMNS + 1]
-        kinds = [Cell.NUMBER if WITH_UNIT.fullmatch(cell) else Cell.of(cell, spelling) for cell in cells]
-        return cls(text, separator, cells, kinds)
-
-    @property
-    def filled(self) -> int:
-        """The number of cells, without the empty ones at the end."""
-        return max((number for number, cell in enumerate(self.cells, 1) if cell), default=0)
-
-    def is_row(self) -> bool:
-        return Cell.NUMBER in self.kinds or (Cell.TIME in self.kinds and Cell.MISSING in self.kinds)
-
-    def agrees(self, other: "Line") -> bool:
-        """Whether both can be rows of one table. Remarks at the end of a row may be left out."""
-        short, long = sorted((self.kinds, other.kinds), key=len)
-        if self.separator != other.separator or {Cell.NUMBER, Cell.TIME} & set(long[len(short) :]):
-            return False
-        return all(a is b or Cell.MISSING in (a, b) for a, b in zip(short, long, strict=False))
-
-
-@dataclass(frozen=True)
 class Head:
     """The first records of a table, and those of them that showed its form."""
 
@@ -77,11 +44,14 @@ class Head:
     """Where in `records` the first of `rows` is."""
     rows: list[Line]
     labelled: bool = False
+    sample: Sequence[bytes] = ()
+    """The records of the `sample_rows`, if the file was surveyed."""
 
 
 def sniff(lines: Lines, options: TextReadOptions) -> Head:
     with lines.ahead(options.release_after) as each:
-        return _Sniffer(lines, options).search(_records(each))
+        sniffer = _Sniffer(lines, options)
+        return (sniffer.search if lines.live else sniffer.survey)(_records(each))
 
 
 def marks_in(rows: list[Line]) -> set[str]:
@@ -122,6 +92,26 @@ class _Sniffer:
         self._first = 0
         self._labels: list[list[bytes]] = []
         self._size = self._controls = self._line_count = 0
+
+    def survey(self, records: Iterator[bytes]) -> Head:
+        above, given = list[bytes](), self._options.header_line or 0
+        while self._line_count < given and self._size <= MAX_HEAD_BYTES and (record := next(records, b"")):
+            above.append(record)
+            self._size, self._line_count = self._size + len(record), self._line_count + count_lines(record)
+        first = list(itertools.islice(records, 1))  # It shows the encoding.
+        survey = Survey(itertools.chain(first, records), self._cutter, self._lines.name)
+        found = survey.first_table() if given else survey.main_table()
+        if len(found) < FEWEST_ROWS:
+            self._size = self._line_count = 0
+            return self.search(itertools.chain(above, survey.records, records))
+        self._records, self._first = above + survey.records, len(above) + found[0]
+        rows = [survey.records[k] for k in found]
+        separator = next(filter(None, map(self._cutter.row, rows))).separator
+        for row in rows[:_ROWS_IN_DOUBT]:
+            self._run.append(self._cutter.cut(row, separator))
+            if len(self._run) >= self._rows_needed():
+                break
+        return Head(self._records, self._first, self._run, sample=[rows[k] for k in sample_rows(len(rows))])
 
     def search(self, records: Iterator[bytes]) -> Head:
         for record in records:
@@ -165,11 +155,8 @@ class _Sniffer:
     def _consider(self, record: bytes) -> Head | None:
         if not record.strip(b' \t\r\n,;|"'):
             return None
-        line = self._best_cut(record)
-        labels = [label for label, _ in LABELLED.findall(record)]
-        if labels and (
-            line is None or (line.separator in b" :" and line.kinds.count(Cell.NUMBER) <= len(labels))
-        ):
+        line = self._cutter.row(record)
+        if labels := self._cutter.labels(record, line):
             self._first = self._first if self._labels else len(self._records) - 1
             self._labels, self._run = [*self._labels, labels], []
             return (
@@ -190,31 +177,8 @@ class _Sniffer:
         return Head(self._records, self._first, self._run) if done or self._size > MAX_HEAD_BYTES else None
 
     @cached_property
-    def _spelling(self) -> Spelling:
-        return Spelling(None, self._options.missing, self._lines.encoding)
-
-    def _best_cut(self, record: bytes) -> Line | None:
-        """The likeliest reading of a line as a row, if it has one."""
-
-        def cut(separator: bytes) -> Line | None:
-            line = Line.cut(record, separator, self._spelling)
-            return line if line.is_row() else None
-
-        if given := self._options.separator:
-            return cut(SEPARATORS.get(given, given).encode())
-        for separator in (b";", b"\t", b"|"):
-            line = cut(separator) if separator in record.strip(b" \r\n") else None
-            if line and not any(cell.endswith((b",", b"|")) for cell in line.cells[:1]):
-                return line
-        comma = cut(b",") if self._options.decimal != "comma" or b'"' in record else None
-        space = cut(b" ")
-        if comma and len(comma.cells) > 1:
-            spaced = space and space.kinds.count(Cell.TEXT) < comma.kinds.count(Cell.TEXT)
-            return space if spaced else comma
-        if space and (len(space.cells) > 1 or not comma):
-            return space
-        rare = (cut(bytes([separator])) for separator in b"~^:\x1f" if separator in record)
-        return comma or next((line for line in rare if line and Cell.TEXT not in line.kinds), None)
+    def _cutter(self) -> Cutter:
+        return Cutter(self._options, self._lines.encoding)
 
     def _rows_needed(self) -> int:
         run, first = self._run, self._run[0]
@@ -226,7 +190,9 @@ class _Sniffer:
             if settings and (first.filled <= 3 or not self._header_above()):
                 return _ROWS_IN_DOUBT
         name = to_str(above[0], self._lines.encoding) if (above := self._header_above()) else ""
-        if first.filled > 1 and is_in_doubt(Column(name, [row.cells[0] for row in run], self._spelling)):
+        if first.filled > 1 and is_in_doubt(
+            Column(name, [row.cells[0] for row in run], self._cutter.spelling)
+        ):
             return len(run) + 1
         # Some instruments put a line or two of bare numbers above the names.
         plain = Cell.TEXT not in first.kinds and (above or self._first == 0 or Cell.TIME in first.kinds)
@@ -238,7 +204,7 @@ class _Sniffer:
             self._run[0],
             (record for record in reversed(self._records[: self._first]) if record.strip()),
         )
-        line = Line.cut(next(above, b""), row.separator, self._spelling)
+        line = self._cutter.cut(next(above, b""), row.separator)
         fits = row.filled <= min(len(line.cells), 2 * line.filled) and not line.is_row()
         return line.cells if fits else []
 
@@ -253,7 +219,7 @@ class _Sniffer:
         if run and (self._header_above() or run[0].kinds[0] is not Cell.TEXT or len(run) * 2 > len(written)):
             return Head(self._records, self._first, self._run)
         for first, record in enumerate(self._records[:_ROWS_IN_DOUBT]):
-            line = None if COMMENT.match(record) else self._best_cut(record)
+            line = None if COMMENT.match(record) else self._cutter.row(record)
             if line and len(written) <= _ROWS_WITH_TEXT and Cell.TEXT not in line.kinds:
                 return Head(self._records, first, [line])
         bare_toa5 = 0 < len(written) <= 4 and b"TOA5" in written[0][:5]

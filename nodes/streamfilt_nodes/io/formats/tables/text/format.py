@@ -56,7 +56,7 @@ class TextFormat(TableFormat):
         seen = 0
         with lines.ahead(options.release_after) as each:
             for number, line in enumerate(each):
-                if _JSON_OBJECT.fullmatch(line):
+                if _JSON_OBJECT.fullmatch(line) or (not seen and line.strip() in (b"{", b"[")):
                     return "jsonl"
                 if _JSON_NUMBERS.fullmatch(line) and not seen and (self.name == "jsonl" or b"," in line):
                     return "jsonl"

@@ -82,6 +82,10 @@ class Lines:
         self._put_back: deque[Piece] = deque()
         self._last_heard = math.inf
 
+    @property
+    def stopped(self) -> bool:
+        return self._inlet.stopped
+
     def describe(self, saved: TextTable) -> TextTable:
         return replace(saved, encoding=self.encoding, mark=self.mark, messages=self.messages)
 

@@ -16,10 +16,12 @@ from streamfilt_nodes.io.formats.tables.text.numbers import as_array, is_unreada
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_of
 from streamfilt_nodes.kernels.text.cells import splice
 from streamfilt_nodes.kernels.text.numerals import MARK
+from streamfilt_nodes.origin import Facts
 
 NOT_JUDGED = {"flags": 0, "qartod": 2}
 FORMULA = r"=|[-+@][\d.+*/-]{0,20}[A-Za-z]\w{0,30}(?:[(!]|\| ?')"
 """The start of a cell that a spreadsheet would run."""
+_NUMERAL = re.compile(rb"[-+]?\.?\d")
 _CODES = Text.of(b"%d" % code for code in range(256))
 
 
@@ -49,6 +51,7 @@ class Retyper(Encoder):
         super().__init__()
         self._table, self._content = TextTable.load(info), options.content
         self._separator, self._all_digits = self._table.separator, has_new_values(info)
+        self._is_json = Facts.load(info).format in ("jsonl", "msgpack")
         self._formula = re.compile(
             rb'((?:^|[\r%b]) *"?)(?=%b)' % (re.escape(self._separator), FORMULA.encode()), re.M
         )
@@ -108,6 +111,7 @@ class Retyper(Encoder):
         spans = typed.spans[rows, columns] + (typed.record.bounds[rows] + typed.lead[rows])[:, None]
         text, words = typed.record.buffer.tobytes(), []
         values, styles = data[rows, columns], typed.styles[rows, columns].tolist()
+        olds = typed.values[rows, columns].tolist()
         digits = values.astype(str).tolist() if self._all_digits else None
         for k, (value, style, (start, stop)) in enumerate(
             zip(values.astype(np.float64).tolist(), styles, spans.tolist(), strict=True)
@@ -118,6 +122,15 @@ class Retyper(Encoder):
                 word = digits[k].replace(".", chr(style[MARK])).encode()
             else:
                 word = type_number(value, style, text[start:stop])
+            if math.isfinite(value) and not digits and float(word.replace(b",", b".")) == olds[k]:
+                words.append(text[start:stop])  # The change is lost in the rounding.
+                continue
+            if (
+                self._is_json
+                and text[start - 1 : start] == b'"'
+                and not (math.isfinite(value) and _NUMERAL.match(text, start))
+            ):
+                spans[k] += (-1, 1)  # Only a number that came in quotes keeps them.
             if self._separator in (b",", b"") and b"," in word and text[start - 1 : start] != b'"':
                 word = b'"%b"' % word
             if self._table.aligned:
