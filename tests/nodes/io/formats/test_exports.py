@@ -78,7 +78,8 @@ EXPORTS = {
     "serials": ("Time,v\n" + rows("{d:.8f},{v}"), STAMPS),
     "serials with no name": (rows("{d:.6f},{v}"), STAMPS),
     "numbered names": (
-        "* CTD\n# name 0 = scan: Scan\n# name 1 = timeS: Time\n# name 2 = t090C: T\n# name 3 = flag: 0\n*END*\n"
+        "* CTD\n# name 0 = scan: Scan\n# name 1 = timeS: Time\n"
+        "# name 2 = t090C: T\n# name 3 = flag: 0\n# bad_flag = -9.990e-29\n*END*\n"
         + rows("  {k}  {s}  {v}  0.000e+00"),
         QUARTERS,
     ),
@@ -88,9 +89,8 @@ EXPORTS = {
         STAMPS,
     ),
     "labview": (
-        "LabVIEW Measurement\t\nWriter_Version\t2\nDate\t2024/02/28\n***End_of_Header***\t\n\t\nChannels\t1\t\n"
-        "Samples\t150\t\nX0\t0.0E+0\t\nDelta_X\t0.25\t\n***End_of_Header***\t\t\nX_Value\tVolts\tComment\n"
-        + rows("{s}\t{v}"),
+        "LabVIEW Measurement\t\nDate\t2024/02/28\n***End_of_Header***\t\n\t\nChannels\t1\t\n"
+        "Samples\t150\t\nX0\t0.0E+0\t\n***End_of_Header***\t\t\nX_Value\tVolts\tComment\n" + rows("{s}\t{v}"),
         QUARTERS,
     ),
     "spectrum": (

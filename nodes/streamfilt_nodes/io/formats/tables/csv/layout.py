@@ -129,6 +129,8 @@ def _is_heading(line: Line, model: Line) -> bool:
     fits = len(line.cells) >= max(model.filled - 1, min(2, model.filled))
     if model.separator == b" " or len(model.cells) == 1:
         fits = fits and line.filled <= len(model.cells)
+    if model.separator == b" " and {b"=", b":"}.intersection(line.cells):
+        return False
     worded = Cell.TEXT in over_values or (Cell.TEXT in line.kinds and Cell.NUMBER not in line.kinds)
     return fits and worded and Cell.TIME not in over_values and line.kinds[0] is not Cell.NUMBER
 
@@ -153,7 +155,9 @@ def _find_names(above: list[Line], model: Line) -> int | None:
         timed = any(re.search(rb"(?i)time|date", cell) for cell in line.cells)
         return Cell.NUMBER not in line.kinds, not COMMENT.match(line.text), len(names) + timed
 
-    return max(headings, key=merit, default=None)
+    found = max(headings, key=merit, default=None)
+    # The last of a list of settings, such as "Gain,5", is no line of names.
+    return None if found and above[found].is_row() and above[found].kinds == above[found - 1].kinds else found
 
 
 def _record_at(head: Head, line_number: int) -> int | None:

@@ -35,7 +35,7 @@ class TableReader(RecordReader):
         if others > max(rows, FEWEST_ROWS) and not (self._chosen or lines.messages or lines.stopped):
             raise InputError(
                 f"{lines.name}: {others:,} lines of numbers do not fit the table that was found, which has "
-                f"{rows:,} rows; give the line of the right table's names with --header-line, or give --separator"
+                f"{rows:,} rows; --header-line chooses another, or else --separator may help"
             )
 
     def _report(self, batch: Batch) -> list[tuple[int, int]]:
@@ -45,24 +45,15 @@ class TableReader(RecordReader):
         return super()._report(batch)
 
     def _footer(self, text: bytes, lines: Array) -> int | None:
-        """Where among a file's last `lines` other names begin, as those of a table of peaks or statistics do."""
-        if (
-            self._lines.live
-            or (self._roles.clock and self._roles.clock.dated)
-            or len(self._layout.columns) < 2
-        ):
+        """Where among a file's last `lines` other names begin, as for a table of peaks or statistics."""
+        width, clock = len(self._layout.columns), self._roles.clock
+        if self._lines.live or (clock and clock.dated) or width < 2:
             return None
-        for record, (start, stop) in enumerate(
-            lines[-SMALL_TABLE_ROWS:].tolist(), max(0, len(lines) - SMALL_TABLE_ROWS)
-        ):
-            line = text[start:stop]
-            if not (
-                _HAS_NUMBER.search(line) or COMMENT.match(line) or line.rstrip(b"\r\n") in self._header_lines
-            ):
-                if Line.cut(line, self._layout.separator, self._spelling).could_name(
-                    len(self._layout.columns)
-                ):
-                    return record
+        for record in range(len(lines))[-SMALL_TABLE_ROWS:]:
+            line = text[slice(*lines[record])].rstrip(b"\r\n")
+            known = _HAS_NUMBER.search(line) or COMMENT.match(line) or line in self._header_lines
+            if not known and Line.cut(line, self._layout.separator, self._spelling).could_name(width):
+                return record
         return None
 
     def split(self, text: bytes, final: bool) -> Batch:

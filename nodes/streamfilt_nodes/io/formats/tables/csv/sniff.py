@@ -1,7 +1,7 @@
 """Finds where a table begins and what separates its cells.
 
-A file is surveyed first. In a feed, and in a file of a few rows, lines are looked at one by one, and the search
-ends at the first line that leaves no doubt. So a plain table flows from its second row.
+A file is surveyed first. In a feed, and in a file of a few rows, lines are looked at one by one, and the
+search ends at the first line that leaves no doubt. So a plain table flows from its second row.
 """
 
 import itertools

@@ -43,6 +43,8 @@ def calendar_columns(columns: Sequence[Column], numbers: list[int]) -> tuple[set
     extremes = any(column.name.lower() == "max" for column in columns)
     parts = {k: _parts_of(columns[k]) for k in numbers if not (extremes and columns[k].words == ["min"])}
     parts = {k: found for k, found in parts.items() if found}
+    if list(parts.values()) == [["second"]]:
+        parts = {}
     if len(parts) == 1:  # By itself, `mm` may be rain, and `min` a least value.
         parts = {
             k: found for k, found in parts.items() if columns[k].words[:1] == found[:1] or "hh" in found[0]

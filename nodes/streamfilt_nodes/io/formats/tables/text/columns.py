@@ -166,13 +166,15 @@ class Column:
         words, steps = set(self.words), np.diff(self.values)
         if words & _TIME_WORDS and words <= _TIME_WORDS | _TIME_DETAILS:
             return True
-        if self._has_short_time_name():
+        if self._has_short_time_name() or self.name == "X_Value":  # as LabVIEW calls it
             stamped = any(map(epoch_ticks, self.values[:1]))  # Rows may share a second.
             return stamped or (self.rises() and (leading or self.values[0] == 0))
         return bool(words & _TIME_WORDS) and ((leading and not (steps < 0).any()) or self._keeps_on(1))
 
     def _keeps_on(self, sign: int) -> bool:
-        return len(self.sampled) >= 2 * _COUNTING_ROWS and bool((sign * np.diff(self.sampled) > 0).all())
+        """Whether it moves one way only. The last rows of the sample may be those of a footer."""
+        onward = sign * np.diff(self.sampled) > 0
+        return len(onward) >= 2 * _COUNTING_ROWS and bool(onward[: len(onward) * 9 // 10].all())
 
     def is_axis(self) -> bool:
         """Whether, as a first column, it is what the others were measured against, such as a wavelength."""

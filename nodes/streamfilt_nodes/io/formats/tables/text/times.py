@@ -38,6 +38,7 @@ _EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 _SPREADSHEET_EPOCH = -25569 * DAY
 _SERIALS = (20_000, 80_000)  # 1954 to 2119
 _USUAL_STEPS = np.append(np.outer([1, 60], [1, 2, 5, 6, 10, 15, 20, 30]), [3600, 7200, 14_400])  # s
+_MOST_HOURS = 10**7  # With more, as in 20240131:1305, they are a date.
 LATEST_COUNT = 2.0**64
 """No clock counts so far, so a larger number is damage."""
 _LATEST_DATE = 253_402_300_800  # s; the year 10000
@@ -82,11 +83,11 @@ def read_times(text: bytes, spans: Array, day_first: bool) -> Array:
     """Seconds for each span, or NaN."""
     spans, seconds = np.ascontiguousarray(spans, np.int32), np.empty(len(spans))
     parse_times(as_array(text), spans, day_first, seconds)
-    if len(left := np.flatnonzero(np.isnan(seconds))):
+    if len(left := np.flatnonzero(~(seconds < _MOST_HOURS * 3600))):
         cells = Text.of(_respell(text[start : min(stop, start + 80)]) for start, stop in spans[left].tolist())
         again = np.empty(len(left))
         parse_times(cells.buffer, spans_of(cells), day_first, again)
-        seconds[left] = again
+        seconds[left] = np.where(np.isnan(again), seconds[left], again)
     return seconds
 
 
@@ -101,7 +102,7 @@ def is_time(cell: bytes) -> bool:
 
 
 def is_time_of_day(cell: bytes) -> bool:
-    return bool(re.match(rb"\[?\d+:", cell))
+    return bool(re.match(rb"\[?\d{1,7}:", cell))
 
 
 def has_zone(cell: bytes) -> bool:
