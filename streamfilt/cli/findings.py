@@ -61,17 +61,35 @@ class Findings:
         return "\n".join(parts)
 
 
-def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
-    names = tally["channels"]
-    levels = _metric(summary, "noise_level")
+def _printable(name: str) -> str:
+    """A series' name comes from the data, and must not steer the terminal."""
+    return name if name.isprintable() else repr(name)
+
+
+def _rows(names: list[str], counts: dict[str, Any], levels: Any) -> list[tuple[Any, ...]]:
     if not isinstance(levels, list) or len(levels) != len(names):
         levels = [levels] * len(names)
-    rows = [(name, levels[k], *(tally[key][k] for key in _COUNTS.values())) for k, name in enumerate(names)]
-    if len(rows) > _LISTED_CHANNELS:
+    return [(name, levels[k], *(counts[key][k] for key in _COUNTS.values())) for k, name in enumerate(names)]
+
+
+def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
+    names = tally["channels"]
+    rows, what = _rows(names, tally, _metric(summary, "noise_level")), "channels"
+    if each := tally.get("by_series"):
+        rows, what = [], "series"
+        measured = [metrics.get("by_series", {}) for metrics in summary.metrics.values()]
+        for series, counts in each.items():
+            levels = [one[series]["noise_level"] for one in measured if "noise_level" in one.get(series, ())]
+            labels = [f"{series} {name}" for name in names] if len(names) > 1 else [series]
+            rows += _rows(list(map(_printable, labels)), counts, next(iter(levels), None))
+    count = len(rows)
+    if count > _LISTED_CHANNELS:
         rows = sorted(rows, key=lambda row: -sum(row[-2:]))[:_LISTED_CHANNELS]
     parts = [table([("", "noise", *_COUNTS), *rows])]
-    if len(rows) < len(names):
-        parts.append(f"and {number(len(names) - len(rows))} channels with less damage")
+    if each and sum(counts["values"] for counts in each.values()) < tally["values"]:
+        parts.append(f"and more series; these have the most damage of the first {number(len(each))}")
+    elif len(rows) < count:
+        parts.append(f"and {number(count - len(rows))} {what} with less damage")
     if values := tally["values"] * len(names):
         parts.append(f"repaired {sum(tally['repaired']) / values:.3%} of {number(values)} values")
         if (evened := _metric(summary, "destriped")) is not None:

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamfilt.stream import Array
 
+_SPARE_ROWS = 32  # Fewer are not worth a copy.
+
 
 class Ring:
     """Rows enter at the back and leave at the front.
@@ -37,6 +39,11 @@ class Ring:
             self._front, self._back = 0, len(held)
         self._storage[self._back : self._back + count] = rows
         self._back += count
+
+    def shrink(self) -> None:
+        """Give back the storage that a large block has left behind."""
+        if len(self._storage) > 3 * len(self) + _SPARE_ROWS:
+            self._storage, self._front, self._back = self.rows.copy(), 0, len(self)
 
     def drop(self, count: int) -> None:
         self._front += count

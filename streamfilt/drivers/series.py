@@ -1,18 +1,36 @@
 """Interleaved series, each on its own."""
 
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.ring import Ring
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
 from streamfilt.node.window import State
-from streamfilt.stream import Array, Block, StreamInfo, by_row, concatenate
-from streamfilt.stream.extras import pick_extras
+from streamfilt.stream import MISSING, TIME, Array, Block, Event, StreamInfo, by_row, concatenate, to_type
+from streamfilt.stream.extras import SERIES_NAME, Extras, Text, pick_extras, take_extras
+from streamfilt.stream.series import NEW, NUMBER, QUIET, RESTART, runs
 
 _ARRIVAL = "arrival in series driver"
+_MEASURED = 100  # series whose metrics are given; they are sent several times a second
+
+
+class _Piece(NamedTuple):
+    """Rows of one series that are ready."""
+
+    series: int
+    out: Block
+    rows: Array
+    """The rows of the block at hand that have come to this series, or the one at which it broke."""
+    first: int | None = None
+    """The index in the series of the first of them; `None` at a break."""
 
 
 class SeriesDriver(Driver):
@@ -24,49 +42,84 @@ class SeriesDriver(Driver):
 
     node: WindowNode
 
+    def __new__(cls, node: WindowNode, info: StreamInfo, name: str) -> "SeriesDriver":
+        return super().__new__(OrderedSeriesDriver if info.in_order else cls)
+
     def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
         super().__init__(node, info, name)
         self._reach = node.reach(info.kind)
+        self._plain = replace(info, interleaved=False, in_order=False)
         self._series: dict[int, WindowDriver] = {}
         self._held = 0
 
     def advance(self, block: Block) -> Block:
         start = block.start - self._held
-        pieces = [piece for series, rows in _runs(block) for piece in self._push(series, block, rows)]
-        if block.ends:
-            pieces += [self._flush(series, block.rows) for series in sorted(self._series)]
-        out = _in_order(start, pieces) if pieces else Block.empty(start, self.output)
+        pieces = [*self._work(block, block.extras)]
+        turns = np.concatenate([np.empty(0, np.intp), *map(self._turns, pieces)])
+        out = _by_turn(start, pieces, turns) if pieces else Block.empty(start, self.output)
         self._held += block.rows - out.rows
         # Events from upstream go with the first row that leaves once their own row has come in.
-        turns = np.sort(np.concatenate([[], *(turns for _, _, turns in pieces)]))
+        turns.sort()
         passed = [
             replace(event, row=start + int(np.searchsorted(turns, event.row - block.start)))
             for event in block.events
         ]
         return replace(out, events=tuple(sorted([*passed, *out.events], key=by_row)), ends=block.ends)
 
-    def _driver(self, series: int) -> WindowDriver:
-        if series not in self._series:
-            self._series[series] = WindowDriver(self.node, replace(self.input, interleaved=False), self.name)
-        return self._series[series]
-
-    def _push(self, series: int, block: Block, rows: Array) -> list[tuple[int, Block, Array]]:
-        """What leaves: the series, its rows, and for each the row of `block` whose coming let it go."""
-        restarts = "restart" in block.extras and np.asarray(block.extras["restart"])[rows[0]]
-        pieces = [self._flush(series, rows[0])] if restarts else []
-        driver, flags = self._driver(series), None if block.flags is None else block.flags[rows]
-        extras = {**pick_extras(block.extras, rows), _ARRIVAL: block.start + rows}
-        out = driver.advance(Block(driver.received, block.data[rows], flags, extras))
+    def _turns(self, piece: _Piece) -> Array:
+        """For each row that leaves, the row of the block whose coming let it go."""
+        if piece.first is None:
+            return np.resize(piece.rows, piece.out.rows)
         step = self._reach.step
-        needed = out.start + np.arange(out.rows) // step * step + self._reach.look_ahead
-        pieces.append((series, out, rows[needed - driver.received]))
-        driver.received += len(rows)
-        return pieces
+        needed = piece.out.start + np.arange(piece.out.rows) // step * step + self._reach.look_ahead
+        return np.asarray(piece.rows[needed - piece.first])
 
-    def _flush(self, series: int, turn: int) -> tuple[int, Block, Array]:
-        driver = self._driver(series)
+    def _work(self, block: Block, carried: Extras) -> Iterator[_Piece]:
+        """Give each series its rows, with the `carried` extras, in one call unless it breaks among them."""
+        if block.rows:
+            no = np.zeros(block.rows, np.bool_)
+            restart, new = (np.asarray(block.extras.get(name, no)) for name in (RESTART, NEW))
+            quiet = np.asarray(block.extras.get(QUIET, -1))
+            steps: list[tuple[float, int, Array | None]] = [
+                (int(rows[0]), series, rows)
+                for series, rows in runs(np.asarray(block.extras[NUMBER]), restart | new)
+            ]
+            steps += [(row + 0.5, int(quiet[row]), None) for row in np.flatnonzero(quiet >= 0).tolist()]
+            carried = {**carried, _ARRIVAL: np.arange(block.start, block.stop)}
+            for at, series, rows in sorted(steps, key=lambda step: step[0]):
+                if series in self._series and (rows is None or restart[rows[0]] or new[rows[0]]):
+                    yield self._flush(series, int(at))
+                if rows is not None:
+                    if series >= 0 and (new[rows[0]] or series not in self._series):
+                        self._open(series, block, int(at))
+                    yield self._push(series, block, rows, pick_extras(carried, rows))
+        if block.ends:
+            yield from (self._flush(series, block.rows) for series in sorted(self._series))
+
+    def _open(self, series: int, block: Block, row: int) -> None:
+        self._series[series] = WindowDriver(self.node, self._plain, self.name)
+
+    def _push(self, series: int, block: Block, rows: Array, extras: Extras) -> _Piece:
+        data, flags = block.data[rows], None if block.flags is None else block.flags[rows]
+        if series < 0:
+            return _Piece(series, self._unfiltered(Block(0, data, flags, extras)), rows)
+        driver = self._series[series]
+        first, driver.received = driver.received, driver.received + len(rows)
+        out = driver.advance(Block(first, data, flags, extras))
+        driver.shrink()
+        return _Piece(series, out, rows, first)
+
+    def _unfiltered(self, block: Block) -> Block:
+        if self.output.width == self.input.width:
+            return block.with_data(to_type(block.data, self.output.dtype))
+        shape = (block.rows, self.output.width)
+        return replace(block, data=np.zeros(shape, self.output.dtype), flags=np.full(shape, MISSING, "u1"))
+
+    def _flush(self, series: int, turn: int) -> _Piece:
+        driver = self._series[series]
         out = driver.advance(Block.empty(driver.received, self.input, ends=True))
-        return series, out, np.full(out.rows, turn)
+        driver.shrink()
+        return _Piece(series, out, np.array([turn]))
 
     def metrics(self) -> dict[str, Any]:
         return {}
@@ -78,31 +131,103 @@ class SeriesDriver(Driver):
         super().restore(saved)
         self._held = saved["held"]
         for series, state in saved["series"].items():
-            self._driver(series).restore(state)
+            self._series[series] = WindowDriver(self.node, self._plain, self.name)
+            self._series[series].restore(state)
 
 
-def _runs(block: Block) -> list[tuple[int, Array]]:
-    """The rows of each series, cut before each restart."""
-    if not block.rows:
-        return []
-    series = np.asarray(block.extras["series"])
-    order = np.argsort(series, kind="stable")
-    cuts = np.diff(series[order]) != 0
-    if "restart" in block.extras:
-        cuts |= np.asarray(block.extras["restart"])[order[1:]]
-    return [(int(series[rows[0]]), rows) for rows in np.split(order, np.flatnonzero(cuts) + 1)]
+class OrderedSeriesDriver(SeriesDriver):
+    """Keeps the rows in their order: each waits for all before it. The source's `series.quiet` bounds that.
+
+    A series sees only its values and times. The other extras wait here, once for all.
+    """
+
+    def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
+        super().__init__(node, info, name)
+        self._data = Ring(self.output.width, self.output.dtype)
+        self._flags = Ring(self.output.width, np.dtype(np.uint8))
+        self._ready = Ring(1, np.dtype(np.bool_))
+        self._extras: deque[Extras] = deque()
+        self._events: list[Event] = []
+        self._names: dict[int, str] = {}
+
+    def next_row(self) -> int:
+        return self.received - len(self._ready)
+
+    def advance(self, block: Block) -> Block:
+        start = block.start - len(self._ready)
+        for ring in (self._data, self._flags, self._ready):
+            ring.append(np.zeros((block.rows, ring.rows.shape[1]), ring.rows.dtype))
+        if block.rows:
+            self._extras.append(block.extras)
+        events = [*block.events]
+        timed = self.node.needs_time and TIME in block.extras
+        for piece in self._work(block, {TIME: block.extras[TIME]} if timed else {}):
+            if piece.out.rows:
+                events += self._place(piece, start)
+        if events:
+            self._events = sorted([*self._events, *events], key=by_row)
+        return self._leave(start, block.ends)
+
+    def _open(self, series: int, block: Block, row: int) -> None:
+        super()._open(series, block, row)
+        if isinstance(names := block.extras.get(SERIES_NAME), Text):
+            self._names[series] = names.word(row)
+
+    def _place(self, piece: _Piece, start: int) -> list[Event]:
+        """Put rows that are ready where they arrived. Return their events."""
+        out = piece.out
+        rows = np.asarray(out.extras[_ARRIVAL]) - start
+        self._data.rows[rows], self._ready.rows[rows] = out.data, True
+        if out.flags is not None:
+            self._flags.rows[rows] = out.flags
+        return [_moved(event, start + int(rows[event.row - out.start]), piece.series) for event in out.events]
+
+    def _leave(self, start: int, ends: bool) -> Block:
+        ready = self._ready.rows[:, 0]
+        count = int(ready.argmin()) if len(ready) else 0
+        count = len(ready) if len(ready) and ready[count] else count
+        leaving = len(self._events)
+        if count < len(ready):
+            leaving = bisect_left(self._events, start + count, key=by_row)
+        events, self._events[:leaving] = tuple(self._events[:leaving]), []
+        flags = self._flags.rows[:count]
+        data, extras = self._data.rows[:count].copy(), take_extras(self._extras, count)
+        out = Block(start, data, flags.copy() if flags.any() else None, extras, events, ends)
+        for ring in (self._data, self._flags, self._ready):
+            ring.drop(count)
+        return out
+
+    def metrics(self) -> dict[str, Any]:
+        """The node's metrics of each of the first series, by name."""
+        first = islice(self._series.items(), _MEASURED)
+        each = {self._names.get(k, str(k)): found for k, driver in first if (found := driver.metrics())}
+        return {"by_series": each} if each else {}
+
+    def save(self) -> State:
+        rings = {"data": self._data.rows, "flags": self._flags.rows, "ready": self._ready.rows}
+        others = {"extras": list(self._extras), "events": self._events, "names": self._names}
+        return super().save() | rings | others
+
+    def restore(self, saved: State) -> None:
+        super().restore(saved)
+        for name, ring in (("data", self._data), ("flags", self._flags), ("ready", self._ready)):
+            ring.clear()
+            ring.append(saved[name])
+        self._extras, self._events, self._names = deque(saved["extras"]), saved["events"], saved["names"]
 
 
-def _in_order(start: int, pieces: list[tuple[int, Block, Array]]) -> Block:
-    whole = concatenate([piece for _, piece, _ in pieces])
+def _moved(event: Event, row: int, series: int) -> Event:
+    """The series' name takes the place of its number when the event is stamped."""
+    return replace(event, row=row, values={**event.values, "series": series})
+
+
+def _by_turn(start: int, pieces: list[_Piece], turns: Array) -> Block:
+    whole = concatenate([piece.out for piece in pieces])
     extras = dict(whole.extras)
-    arrivals = np.asarray(extras.pop(_ARRIVAL, ()))
-    order = np.lexsort((arrivals, np.concatenate([turns for _, _, turns in pieces])))
+    order = np.lexsort((np.asarray(extras.pop(_ARRIVAL, ())), turns))
     new_rows, first, events = start + np.argsort(order), 0, []
-    for series, piece, _ in pieces:
-        for event in piece.events:
-            row = int(new_rows[first + event.row - piece.start])
-            events.append(replace(event, row=row, values={**event.values, "series": series}))
-        first += piece.rows
+    for series, out, *_ in pieces:
+        events += [_moved(one, int(new_rows[first + one.row - out.start]), series) for one in out.events]
+        first += out.rows
     flags = None if whole.flags is None else whole.flags[order]
     return Block(start, whole.data[order], flags, pick_extras(extras, order), tuple(events))

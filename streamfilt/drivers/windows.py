@@ -16,7 +16,7 @@ from streamfilt.drivers.strips import LEAST_VALUES, Strips
 from streamfilt.node import Detector, WindowNode
 from streamfilt.node.window import Reach, State, Window, reflect
 from streamfilt.stream import TIME, Array, Block, Event, Flags, StreamInfo, by_row
-from streamfilt.stream.extras import Extras, concatenate_extras, cut_extras
+from streamfilt.stream.extras import Extras, pick_extras, take_extras
 
 # Larger blocks are worked on where they lie; only their first and last rows pass through the ring.
 _IN_PLACE_BYTES = 1 << 16
@@ -177,16 +177,18 @@ class WindowDriver(Driver):
     def _delay_extras(self, block: Block, count: int) -> Extras:
         if block.rows:
             self._extras.append(block.extras)
-        leaving = []
-        while count:
-            piece = self._extras.popleft()
-            rows = len(next(iter(piece.values())))
-            if rows > count:
-                self._extras.appendleft(cut_extras(piece, count, rows))
-                piece, rows = cut_extras(piece, 0, count), count
-            leaving.append(piece)
-            count -= rows
-        return concatenate_extras(leaving)
+        return take_extras(self._extras, count)
+
+    def shrink(self) -> None:
+        """Keep no more than the rows that are held, since one of many series may long lie idle."""
+        self._data.shrink()
+        self._flags.shrink()
+        self._window.move(self._data.rows, None, 0, 0, 0)
+        if self._window.timeline:
+            self._window.timeline = (self.received - len(self._times), self._times)
+        if self._extras:  # The first piece is a view of rows that have left, and each piece has its cost.
+            held = take_extras(self._extras, self.waiting)
+            self._extras.append(pick_extras(held, np.arange(self.waiting)))
 
     def _delay_events(self, new: list[Event], out: Block) -> tuple[Event, ...]:
         events = sorted([*self._events, *new], key=by_row)

@@ -110,7 +110,7 @@ class Board:
             "stride": pixel_stride(info),
             "channels": channels if info.kind == "samples" else [],
             "units": info.units[shown.start : shown.stop],
-            "noise": self._noise(name, shown),
+            "noise": self._series_noise(name, channels) if info.interleaved else self._noise(name, shown),
         }
 
     def _metrics(self, viewed: str) -> dict[str, Any]:
@@ -118,10 +118,17 @@ class Board:
         found = {}
         for name in self.gauges.names:
             metrics = self._summary.nodes[name].metrics
-            own = {key: value for key, value in metrics.items() if key != "noise_level"}
+            own = {key: value for key, value in metrics.items() if key not in ("noise_level", "by_series")}
             if own and (name == viewed or not any(isinstance(value, list) for value in own.values())):
                 found[name] = jsonable(own, _LISTED)
         return found
+
+    def _series_noise(self, name: str, shown: list[str]) -> Any:
+        for step in reversed(received_by(self._plan, name)):
+            each = self._summary.nodes[step.name].metrics.get("by_series", {})
+            if any(levels := [each.get(series, {}).get("noise_level") for series in shown]):
+                return jsonable([level[0] if isinstance(level, list) else level for level in levels])
+        return []
 
     def _noise(self, name: str, shown: range) -> Any:
         """The level that the first node to measure one has found, for each channel shown."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.stream.extras import Extras, concatenate_extras, cut_extras
+from streamfilt.stream.extras import SERIES_NAME, Extras, Text, concatenate_extras, cut_extras
 from streamfilt.stream.flags import MISSING, REPAIRED, Flags
 from streamfilt.stream.info import StreamInfo
 from streamfilt.stream.time import TIME, Seconds, stamps
@@ -134,11 +134,14 @@ def concatenate(blocks: Sequence[Block]) -> Block:
 
 
 def stamp(events: Iterable[Event], block: Block, info: StreamInfo) -> None:
-    """Give new events the times of their rows in `block`."""
-    if not (info.clock or info.rate):
+    """Give new events the times of their rows in `block`, and the names of their series."""
+    if not (info.clock or info.rate or info.interleaved):
         return
     start, stop = block.start, block.stop
     events = [event for event in events if start <= event.row < stop]
+    if info.interleaved and isinstance(names := block.extras.get(SERIES_NAME), Text):
+        for event in events:
+            event.values = {**event.values, "series": names.word(event.row - start)}
     rows = np.array([event.row for event in events], np.intp)
     if TIME in block.extras:
         times = stamps(np.asarray(block.extras[TIME])[rows - start], info.clock)

@@ -1,11 +1,15 @@
 """Extras: values that travel with each row and are not filtered, such as timestamps and typed text."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+SERIES_NAME = "column.series"
+"""The extra that names each row's series."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,7 +34,13 @@ class Text:
         return Text(self.buffer[bounds[0] : bounds[-1]], bounds - bounds[0])
 
     def pick(self, rows: NDArray[np.intp]) -> "Text":
-        return Text.of(self.buffer[self.bounds[row] : self.bounds[row + 1]].tobytes() for row in rows)
+        starts = self.bounds[rows]
+        sizes = self.bounds[np.asarray(rows) + 1] - starts
+        bounds = np.concatenate([[0], np.cumsum(sizes)], dtype=np.int64)
+        return Text(self.buffer[np.repeat(starts - bounds[:-1], sizes) + np.arange(bounds[-1])], bounds)
+
+    def word(self, row: int) -> str:
+        return self.buffer[self.bounds[row] : self.bounds[row + 1]].tobytes().decode(errors="replace")
 
     def __iter__(self) -> Iterator[bytes]:
         whole, bounds = self.buffer.tobytes(), self.bounds.tolist()
@@ -47,6 +57,20 @@ def cut_extras(extras: Extras, start: int, stop: int) -> Extras:
 
 def pick_extras(extras: Extras, rows: NDArray[np.intp]) -> Extras:
     return {name: x.pick(rows) if isinstance(x, Text) else x[rows] for name, x in extras.items()}
+
+
+def take_extras(held: deque[Extras], count: int) -> Extras:
+    """Remove the first `count` rows from a queue of pieces, and return them."""
+    leaving = []
+    while count:
+        piece = held.popleft()
+        rows = len(next(iter(piece.values())))
+        if rows > count:
+            held.appendleft(cut_extras(piece, count, rows))
+            piece, rows = cut_extras(piece, 0, count), count
+        leaving.append(piece)
+        count -= rows
+    return concatenate_extras(leaving)
 
 
 def concatenate_extras(pieces: Sequence[Extras]) -> Extras:

@@ -37,12 +37,16 @@ class StreamInfo:
     """Each row belongs to the series that its int64 extra `series` names, and windows keep to one series.
 
     A true value in the optional extra `restart` puts a break before that row, in its series alone.
+    `streamfilt.stream.series` has the others.
     """
     origin: Mapping[str, Any] = field(default_factory=dict)
     """Plain data on how the input was saved, so that a writer can save it the same way."""
 
     clock: Clock | None = None
     """What the rows' own times count from; `None` if they have none."""
+
+    in_order: bool = False
+    """Interleaved rows keep their order through every node. Otherwise each leaves when it is ready."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dtype", np.dtype(self.dtype))

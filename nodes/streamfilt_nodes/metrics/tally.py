@@ -4,20 +4,26 @@ import numpy as np
 
 from streamfilt.node import (
     FLAG_NAMES,
+    Array,
     Block,
     Context,
     State,
     StreamInfo,
+    Text,
     is_bad,
+    series,
 )
 from streamfilt_nodes.metrics.base import Score
+
+_MOST_SERIES = 1000  # Metrics are sent several times a second.
 
 
 class Tally(Score):
     """Count the flags: `spike`, `line`, `missing`, `repaired`, `suspect`, and damage `left` unrepaired.
 
     Each count is a list, with one entry for each of the `channels` of samples, and one for lines.
-    `values` is how many values each entry covers.
+    `values` is how many values each entry covers. Of interleaved series, `by_series` has such counts
+    under each name, for the first 1,000.
     """
 
     takes_complex = True
@@ -33,6 +39,8 @@ class Tally(Score):
     def count(self, block: Block, rows: slice, run: Context) -> None:
         counts = run.state["counts"]
         run.state["values"] += block.data[rows].size // len(counts["left"])
+        if run.info.interleaved and run.info.kind == "samples":
+            _count_by_series(block, rows, run.state.setdefault("series", {}))
         if block.flags is None:
             return
         # Few values are flagged, so they are picked out first.
@@ -46,4 +54,24 @@ class Tally(Score):
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         names = list(map(info.channel, range(info.width))) if info.kind == "samples" else ["image"]
         counts = {name: values.tolist() for name, values in state["counts"].items()}
-        return {"channels": names, "values": state["values"], **counts}
+        each = {
+            name: dict(zip([*FLAG_NAMES, "left"], own[1:].tolist(), strict=True)) | {"values": int(own[0, 0])}
+            for name, own in state.get("series", {}).items()
+        }
+        return {"channels": names, "values": state["values"], **counts} | (
+            {"by_series": each} if each else {}
+        )
+
+
+def _count_by_series(block: Block, rows: slice, totals: dict[str, Array]) -> None:
+    """A series' totals have a column for each channel, and a row for its values and then for each count."""
+    names, new = block.extras.get(series.SERIES_NAME), block.extras.get(series.NEW)
+    if not isinstance(names, Text) or new is None:
+        return
+    flags = block.all_flags()[rows]
+    hits = np.stack([flags >= 0, *(flags & flag > 0 for flag in FLAG_NAMES.values()), is_bad(flags)], axis=1)
+    numbers = np.asarray(block.extras[series.NUMBER])[rows]
+    for number, own in sorted(series.runs(numbers, np.asarray(new)[rows]), key=lambda run: run[1][0]):
+        name = names.word(rows.start + own[0])
+        if number >= 0 and (name in totals or len(totals) < _MOST_SERIES):
+            totals[name] = totals.get(name, 0) + hits[own].sum(axis=0)

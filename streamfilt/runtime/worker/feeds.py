@@ -16,6 +16,7 @@ from streamfilt.runtime.recovery.store import Store, refusal
 from streamfilt.stream import END, Block, Event, Item, StreamInfo, stamp
 from streamfilt.stream.extras import Text
 from streamfilt.stream.position import CatchUp, Position
+from streamfilt.stream.series import continued, input_stop
 
 
 def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
@@ -47,13 +48,13 @@ def after(position: Position, items: Iterator[Item]) -> Iterator[Item]:
 
 def journalled(name: str, journal: Journal, items: Iterator[Item]) -> Iterator[Item]:
     """What the journal holds, then a gap if that is anything, then what arrives now, numbered on."""
-    info, offset = None, 0
+    info, offset, input_rows = None, 0, None
     for item in journal.replay():
         yield item
         if item is END:
             return
         if isinstance(item, Block):
-            offset = item.stop
+            offset, input_rows = item.stop, input_stop(item, input_rows)
         else:
             info = item
     if info:
@@ -69,7 +70,7 @@ def journalled(name: str, journal: Journal, items: Iterator[Item]) -> Iterator[I
             continue
         if isinstance(item, Block) and offset:
             events = tuple(replace(event, row=event.row + offset) for event in item.events)
-            item = replace(item, start=item.start + offset, events=events)
+            item = continued(replace(item, start=item.start + offset, events=events), input_rows)
         journal.append(item)
         yield item
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from streamfilt.node import Block, InputError, StreamInfo
+from streamfilt.node import Block, InputError, StreamInfo, series
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.origin import Facts
 
@@ -14,16 +14,21 @@ class Chain:
     def __init__(self) -> None:
         self.info: StreamInfo | None = None
         self.rows = 0
+        self._input_rows: int | None = None
         self._first_name = ""
         self._extras: set[tuple[str, object]] | None = None
 
     def add(self, name: str, part: Iterable[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
         """The part's blocks, and the info if it is the first part."""
-        offset = self.rows
+        offset, input_rows = self.rows, self._input_rows
         for item in part:
             if isinstance(item, Block):
                 self._check_extras(name, item)
-                self.rows = offset + item.stop
+                item = series.continued(item, input_rows)
+                self.rows, self._input_rows = (
+                    offset + item.stop,
+                    series.input_stop(item, self._input_rows),
+                )
                 yield shifted(item, offset) if offset else item
             elif self.info is None:
                 self.info, self._first_name = item, name

@@ -2,7 +2,7 @@ import json
 import math
 from typing import Annotated, Any
 
-from streamfilt.node import Block, OutputPath, StreamInfo, Writer, param
+from streamfilt.node import Block, OutputPath, StreamInfo, Writer, param, series
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.sinks.output import Output
 from streamfilt_nodes.io.sinks.writers import open_writer
@@ -44,7 +44,9 @@ class _Lines(Encoder):
         return type != "text" if self._types is None else type in self._types
 
     def messages(self, block: Block) -> list[bytes]:
-        wanted = (event for event in block.events if self._wants(event.type))
+        if (stop := series.input_stop(block, self.state.get("input_stop"))) is not None:
+            self.state["input_stop"] = stop
+        wanted = (series.at_input_row(e, block, stop) for e in block.events if self._wants(e.type))
         return [(json.dumps(_finite(event.as_dict())) + "\n").encode() for event in wanted]
 
     def encode(self, block: Block) -> bytes:

@@ -54,6 +54,8 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
     of name, with a break after each, and `file` and `file_end` events around its rows.
     """
 
+    former_defaults = {"series": ("none",), "series_order": "former"}  # noqa: RUF012
+
     rate: Annotated[
         Annotated[float, param("", gt=0)] | None,
         param("The rate at which rows were taken. Null is what the input says.", unit="rows/s"),

@@ -14,6 +14,7 @@ from streamfilt.runtime.statistics import RECENT_EVENTS, NodeStatistics
 from streamfilt.runtime.worker.samplers import Sampler
 from streamfilt.runtime.worker.vitals import Vitals
 from streamfilt.stream import END, FLAG_NAMES, Batch, Block, Event, Flags
+from streamfilt.stream.series import INPUT_ROW, at_input_row, input_stop
 
 _SAVED = ("info", "rows", "event_counts", "metrics", "flag_counts")
 
@@ -26,6 +27,7 @@ class Host:
         self.targets: list[Callable[[Batch], None]] = []
         self.sampler: Sampler | None = None
         self.ended = False
+        self._input_stop: int | None = None
         self.vitals = Vitals(step.name)
 
     def send(self, batch: Batch) -> None:
@@ -42,6 +44,8 @@ class Host:
         rows = 0
         for block in blocks:
             rows += len(block.data)
+            if INPUT_ROW in block.extras:
+                self._input_stop = input_stop(block, self._input_stop)
             if block.events:
                 self._note_events(block)
             if block.flags is not None and not self.targets:
@@ -58,7 +62,7 @@ class Host:
         for event in block.events:
             if event.node == self.step.name:
                 counts[event.type] = counts.get(event.type, 0) + 1
-                self.recent_events.append(event)
+                self.recent_events.append(at_input_row(event, block, self._input_stop))
 
     def _count_flags(self, flags: Flags) -> None:
         counts = self.statistics.flag_counts

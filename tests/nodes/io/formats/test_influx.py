@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from commands import read_line, started
 from streamfilt.node import pack, unpack
 from streamfilt.stream import concatenate
-from streamfilt_nodes.io.formats.tables.influx.reader import MAX_SERIES
 from tabular import CUTS, Chunks, calm, cut, read
 
 LINES = (
@@ -64,11 +64,47 @@ def test_a_gap_restarts_its_own_series_alone():
     assert (table.breaks, table.events[0].values["series"]) == ([], "b v")
 
 
-def test_series_past_the_limit_pass_through(caplog):
-    text = b"".join(b"m,n=%d v=1\n" % k for k in range(MAX_SERIES + 2))
+def test_a_repair_near_the_end_of_the_integers_does_not_pass_it():
+    text = b"m a=9223372036854775807i,b=1i,c=1u,d=1i,e=1\n"
+    table = read(text, "influx").changed({(1, 0): 2.0**63, (2, 0): 2.0**64, (3, 0): -1e19, (4, 0): 1e19})
+    numbers = [int(field[2:].strip(b"iu\n")) for field in table.written()[2:].split(b",")]
+    assert numbers == [2**63 - 1, 2**63 - 1024, 2**64 - 2048, -(2**63), 10**19]
+
+
+def test_an_integer_that_begins_missing_is_filled_with_an_integer():
+    assert read(b"m a=-9999i\n", "influx").changed({(0, 0): 2.4}).written() == b"m a=2i\n"
+
+
+@given(CUTS, st.booleans())
+def test_a_string_may_run_over_lines_that_look_like_points(sizes, live):
+    text = b'log n=1i,text="a \\"b\nfake v=7 5\n\n",m=2 5\r\n# note\nm v=3 6\n'
+    table = read(Chunks(cut(text, sizes), live=live), "influx")
+    assert (table.data[:, 0].tolist(), table.written()) == ([1, 2, 3], text)
+    assert table.changed({(0, 0): np.nan}).written() == text.replace(b"n=1i,", b"")
+
+
+def test_a_quote_that_never_closes_costs_its_own_line_alone(caplog):
+    text = b'm v=1\nm s="cut\nm v=2\nm s="x",v=3\nm s="cut\nm v=4\n'
     table = read(text, "influx")
-    assert (len(table.data), table.written()) == (MAX_SERIES, text)
-    assert caplog.text.count("past the limit") == 1
+    assert (table.data[:, 0].tolist(), table.written()) == ([1, 2, 3, 4], text)
+    assert "line 2" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["m", "m v", "m v=", "m v=1,", "m,t v=1", "m,t= v=1", ",t=1 v=1", "m v=1x", "m v=.", "m v=1e", "m v=-1u",
+     "m v=1.5i", "m v=tru", "m v=1 x", "m v=1 1 1", "m v=1 " + "1" * 20, "m =1", "m v=nan"],
+)  # fmt: skip
+def test_a_malformed_line_is_kept_and_gives_no_row(line, caplog):
+    table = read(text := f"m v=.5e1,t=TRUE -1 \n{line}\nm v=+2.\n".encode(), "influx")
+    assert (table.data[:, 0].tolist(), table.written()) == ([5, 2], text)
+    assert "line 2" in caplog.text
+
+
+def test_points_with_no_number_do_not_pile_up_behind_a_held_row():
+    text = b"m v=1\n" + b"m up=t\n" * 10_001 + b"m v=2\n"
+    table = read(text, "influx")
+    assert (table.breaks, table.written()) == ([1], text)
 
 
 def test_a_line_waits_for_all_its_fields_even_across_a_restart():
@@ -81,7 +117,7 @@ def test_a_line_waits_for_all_its_fields_even_across_a_restart():
 
 
 def test_a_last_line_with_no_line_end_may_leave_before_another():
-    table = read(b"a v=1 5\nb v=2 5", "influx")
+    table = read(b"a v=1 5\nb v=2 5", "influx", series_order="ready")
     first, second = concatenate(table.blocks).split(1)
     assert table.encoder().encode(concatenate([second, first])) == b"b v=2 5\na v=1 5\n"
 
@@ -127,8 +163,7 @@ def test_denoise_works_as_a_telegraf_processor():
         process.stdin.write(b"".join([b"dead v=1 1\n", b"nonsense\n", *lines[:100]]))
         early = [read_line(process.stdout) for _ in range(20)]
         rest, _ = process.communicate(b"".join(lines[100:]))
-    cleaned = [line for line in early + rest.splitlines(keepends=True) if line != b"dead v=1 1\n"]
-    assert (process.returncode, rest.count(b"dead")) == (0, 1)
-    cleaned.sort(key=lambda line: (line.split()[-1], line))
+    dead, *cleaned = early + rest.splitlines(keepends=True)
+    assert (process.returncode, dead) == (0, b"dead v=1 1\n")
     changed = [new for old, new in zip(lines, cleaned, strict=True) if new != old]
     assert [round(float(line.split(b"=")[2][:-2])) for line in changed] == [20, 520]

@@ -36,6 +36,17 @@ class TextReadOptions(ColumnOptions):
         Annotated[float, param("", gt=0)] | None,
         param("A longer step in time is a break. Null takes five times the usual step.", unit="seconds"),
     ] = None
+    series: Annotated[
+        Annotated[tuple[str, ...], param("", min_length=1)] | None,
+        param("The columns or keys that name each row's series, or none. Null looks for them."),
+    ] = None
+    series_order: Annotated[
+        Literal["input", "ready", "former"],
+        param(
+            "How rows of interleaved series leave: in the input's order; each when it is ready, so that a "
+            "slow series holds up no other; or so, and never giving up on a series, as in the first release."
+        ),
+    ] = "input"
     day_first: Annotated[
         bool | None, param("Whether 01/02/2024 is in February. Null goes by the dates that follow.")
     ] = None

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from streamfilt.node import Block, State, StreamInfo
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.tables.influx.reader import PointReader
+from streamfilt_nodes.io.formats.tables.influx.reassembler import Reassembler
 from streamfilt_nodes.io.formats.tables.influx.stamps import whole_lines
-from streamfilt_nodes.io.formats.tables.influx.writer import Composer, Reassembler
+from streamfilt_nodes.io.formats.tables.influx.writer import Composer
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions, TextWriteOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.format import TextFormat

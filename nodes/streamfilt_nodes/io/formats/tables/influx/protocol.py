@@ -1,51 +1,50 @@
 """The syntax of InfluxDB's line protocol: `measurement,tag=a field=1.5,count=3i 1700000000000000000`."""
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
 
-_NAME = rb"(?:[^\\ ,=\r\n]|\\.)++"
-_NUMBER = rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
-_OTHER = rb'"(?:[^"\\]++|\\.)*+"|(?i:true|false|t|f)'
-_KEY = re.compile(rb"\s*((?:[^\\ ,\r\n]|\\.)++(?:,%b=(?:[^\\ ,\r\n]|\\.)++)*+) +" % _NAME)
-_FIELD = re.compile(rb"(%b)=(?:(-?\d++(?=i)|\d++)[iu]|(%b)|%b)(,|(?=\s|$))" % (_NAME, _NUMBER, _OTHER))
-_TIME = re.compile(rb"(?: +(-?\d{1,19}))?\s*")
+import numpy as np
+
+from streamfilt.node import Array
+from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, count_lines, excerpt
+from streamfilt_nodes.io.formats.tables.text.numbers import as_array
+from streamfilt_nodes.kernels.text import points
+
 _PART = re.compile(rb"(?:[^\\,]|\\.)+")
+_FAULTS = {
+    points.NO_KEY: "does not begin with a measurement, its tags and a space",
+    points.NO_FIELD: "has no field=value at character {}",
+    points.NO_STAMP: "does not end in a timestamp",
+}
 
 
-class Field(NamedTuple):
-    name: bytes
-    text: tuple[int, int]
-    """Where all of the field starts and stops."""
-    number: tuple[int, int] | None
-    """Where its number does, without the `i` or `u` of an integer."""
+class Points(NamedTuple):
+    """Whole records, cut up. `kernels.text.points` names the columns of the arrays."""
+
+    text: bytes
+    records: Array
+    stamps: Array
+    fields: Array
+
+    @classmethod
+    def of(cls, text: bytes, final: bool = True, longest: int = MAX_LINE_BYTES) -> "Points":
+        """Unless the text is `final`, a last point whose string is still open is left out."""
+        records = np.empty((count_lines(text) + 1, 6), np.int32)
+        stamps, fields = np.empty(len(records)), np.empty((text.count(b"="), 5), np.int32)
+        count, found = points.scan_points(as_array(text), final, longest, records, stamps, fields)
+        size = records[count - 1, points.STOP] if count else 0
+        return cls(text[:size], records[:count], stamps[:count], fields[:found])
+
+    def line(self, record: int) -> bytes:
+        return self.text[self.records[record, points.START] : self.records[record, points.STOP]]
+
+    def fault(self, record: int) -> str:
+        cause = _FAULTS[self.records[record, points.KIND]].format(self.records[record, points.FAULT_AT] + 1)
+        return f"{excerpt(self.line(record))} {cause}"
 
 
-class Point(NamedTuple):
-    key: bytes
-    """The measurement and the tags, in order of name."""
-    fields: list[Field]
-    time: int | None
-
-
-def parse_point(line: bytes) -> Point:
-    """Raises `ValueError` with the cause."""
-    if not (key := _KEY.match(line)):
-        raise ValueError("does not begin with a measurement, its tags and a space")
-    fields, at, more = [], key.end(), True
-    while more:
-        if not (field := _FIELD.match(line, at)):
-            raise ValueError(f"has no field=value at character {at + 1}")
-        number = field.span(2) if field[2] else field.span(3) if field[3] else None
-        fields.append(Field(field[1], (at, field.start(4)), number))
-        at, more = field.end(), bool(field[4])
-    if not (time := _TIME.fullmatch(line, at)):
-        raise ValueError("does not end in a timestamp")
-    return Point(_sorted_key(key[1]), fields, int(time[1]) if time[1] else None)
-
-
-@lru_cache(maxsize=1024)
-def _sorted_key(key: bytes) -> bytes:
+def sorted_key(key: bytes) -> bytes:
+    """The measurement, and the tags in order of name."""
     measurement, *tags = _PART.findall(key)
     return b",".join([measurement, *sorted(tags)])
 

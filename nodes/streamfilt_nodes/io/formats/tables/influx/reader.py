@@ -1,190 +1,203 @@
 """Reads line protocol as interleaved series: a row for each number, which carries its part of the line."""
 
 import logging
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
-from streamfilt.node import Array, Block, Event, InputError, StreamInfo, Text, suggest
+from streamfilt.node import Array, Block, InputError, StreamInfo, Text, series, suggest
 from streamfilt_nodes.io.formats.gaps import gap
-from streamfilt_nodes.io.formats.tables.influx.protocol import Field, Point, parse_point, unescape
+from streamfilt_nodes.io.formats.tables.influx.protocol import Points, sorted_key, unescape
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
-from streamfilt_nodes.io.formats.tables.text.breaks import Gaps, time_gap
 from streamfilt_nodes.io.formats.tables.text.columns import names_a_code
-from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, excerpt
-from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
+from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines
+from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, as_array
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_event
+from streamfilt_nodes.io.formats.tables.text.series import SeriesStyles
 from streamfilt_nodes.io.formats.tables.text.times import epoch_ticks
 from streamfilt_nodes.io.transports.base import Lost
+from streamfilt_nodes.kernels.text import points as part
+from streamfilt_nodes.kernels.text.numerals import FEWEST, MANTISSA, MOST
 from streamfilt_nodes.origin import Facts
 
-MAX_SERIES = 10_000
 _FIRST_LINES = 100
+_FORMER_SERIES = 10_000  # the first release's limit
+_ROWLESS = 10_000  # points in a row with no number to filter, after which they wait for no held row
 _log = logging.getLogger("streamfilt")
-
-
-@dataclass
-class _Series:
-    number: int
-    name: bytes
-    time: float = math.nan
-
-
-class _Row(NamedTuple):
-    series: _Series
-    part: bytes
-    lead: int
-    span: tuple[int, int]
-    place: tuple[int, int, int]
-    """The line's number, this row's place among the line's rows, and their number."""
-    time: float
-    step: float
-    unsigned: bool
 
 
 class PointReader:
     def __init__(self, lines: Lines, options: TextReadOptions) -> None:
+        if options.series and options.series != ("none",):
+            raise InputError(f"{lines.name} is line protocol, whose tags name its series: leave out --series")
         if not lines.live:
             _require_points(lines)
-        origin = Facts("influx").dump() | lines.describe(TextTable(filtered=[0])).dump()
         self.info = StreamInfo(
             "samples",
             np.dtype(np.float64),
             1,
             channels=("value",),
             interleaved=True,
-            origin=origin,
+            in_order=options.series_order == "input",
+            origin=Facts("influx").dump() | lines.describe(TextTable(filtered=[0])).dump(),
             clock="utc",
         )
-        self._lines, self._wanted = lines, options.columns
+        self._lines, self._former = lines, options.series_order == "former"
         self._spelling = Spelling(".", options.missing, None)
-        self._styles = NumberStyles(self._spelling, 1, MAX_SERIES)
-        self._gaps = Gaps(options.time_gap, MAX_SERIES)
-        self._series: dict[tuple[bytes, bytes], _Series] = {}
-        self._names: set[str] = set()
-        self._full = False
+        self._styles = SeriesStyles(self._spelling, 1)
+        self._series = series.Series(lines.name, options.time_gap, options.series_order)
+        self._fields = _Fields(options.columns, _FORMER_SERIES if self._former else None)
         self._ticks: float | None = None
-        self._row = self._line = 0
+        self._row = self._point = self._line = self._record = self._rowless = 0
         self._aside = b""
 
     def stream(self) -> Iterator[StreamInfo | Block]:
         yield self.info
+        held = b""
         for piece in filter(None, self._lines):
-            if not isinstance(piece, Lost):
-                yield self._block(piece)
-            elif self._row:
+            text, final = (held, True) if isinstance(piece, Lost) else (held + piece, self._lines.messages)
+            points = Points.of(text, final, 0 if self._former else MAX_LINE_BYTES)
+            held = text[len(points.text) :]
+            yield from self._blocks(points)
+            if isinstance(piece, Lost) and self._row:
                 yield gap(self._row, self.info, piece.cause)
+        yield from self._blocks(Points.of(held))
         if self._aside:
             # The break lets the held lines out first.
             yield Block.empty(self._row, self.info, ends=True)
             yield Block.empty(self._row, self.info, [text_event(self._row, self._aside)])
-        for name in set(self._wanted or ()) - self._names:
-            _log.warning("%s had no field '%s'%s", self._lines.name, name, suggest(name, self._names))
+        for name in self._fields.unseen:
+            _log.warning("%s had no field '%s'%s", self._lines.name, name, suggest(name, self._fields.seen))
 
-    def _block(self, text: bytes) -> Block:
-        rows: list[_Row] = []
-        events = []
-        for line in text.splitlines(keepends=True):
-            self._line += 1
-            point = self._parse(line)
-            if point and (found := self._rows(line, point)):
-                rows += found
-                self._aside = b""
-            elif point or len(self._aside) > MAX_LINE_BYTES:
-                events.append(text_event(self._row + len(rows), self._aside + (line if point else b"")))
-                self._aside = b""
-        block = self._assemble(rows, events) if rows else Block.empty(self._row, self.info, events)
-        self._row = block.stop
-        return block
+    def _blocks(self, points: Points) -> Iterator[Block]:
+        fields, names = self._fields.choose(points)
+        counts = np.bincount(fields[:, part.RECORD], minlength=len(points.records))
+        is_point = points.records[:, part.KIND] == part.A_POINT
+        text, shifts, leads, others, breaks = self._gather(points, counts)
+        block = Block.empty(self._row, self.info, [text_event(self._row + row, one) for row, one in others])
+        if len(fields):
+            record = fields[:, part.RECORD]
+            place = np.arange(len(fields)) - (np.cumsum(counts) - counts)[record]
+            is_last = place + 1 == counts[record]
+            numbers = fields[:, part.VALUE_START : part.VALUE_STOP + 1] + shifts[record, None]
+            stops = np.where(is_last, (points.records[:, part.STOP] + shifts)[record], numbers[:, 1])
+            bounds, lead = np.concatenate([[0], stops], dtype=np.int64), leads[record] * (place == 0)
+            values, styles = self._spelling.parse(text, numbers[:, None])
+            spans = (numbers - (bounds[:-1] + lead)[:, None]).astype(np.int32)[:, None]
+            extras = Typed(Text(as_array(text), bounds), lead, spans, values, styles).extras() | {
+                "time": self._times(points.stamps[record]),
+                "influx.place": np.stack([self._record + 1 + record, place, counts[record]], axis=1),
+                "influx.unsigned": fields[:, part.TYPE] == part.UNSIGNED,
+            }
+            if not self._former:
+                extras[series.INPUT_ROW] = self._point + np.cumsum(is_point)[record] - 1
+                extras["influx.signed"] = fields[:, part.TYPE] == part.SIGNED
+            block = self._series.label(Block(self._row, values, None, extras, block.events), names)
+            self._styles.learn(block, styles)
+            if not self._former:  # An integer stays one, even before its series has shown a good value.
+                whole = fields[:, part.TYPE] != part.FLOAT
+                styles[whole, 0, FEWEST], styles[whole, 0, MOST], styles[whole, 0, MANTISSA] = 0, 0, -1
+        self._point, self._record = self._point + int(is_point.sum()), self._record + len(is_point)
+        first, self._row = self._row, block.stop
+        for row in breaks:
+            early, block = block.split(first + row - block.start)
+            early.ends = True
+            yield early
+        yield block
 
-    def _parse(self, line: bytes) -> Point | None:
-        try:
-            if line.strip()[:1] not in b"#":
-                return parse_point(line)
-        except ValueError as error:
-            fate = "skipped" if self._lines.live else "kept as it is"
-            self._lines.skips.report(f"line {self._line}", f"{excerpt(line)} {error}; {fate}")
-            if self._lines.live:
-                return None
-        self._aside += line
-        return None
+    def _gather(
+        self, points: Points, counts: Array
+    ) -> tuple[bytes, Array, Array, list[tuple[int, bytes]], list[int]]:
+        """The text of the records that have rows, each after the lines that are not points.
 
-    def _rows(self, line: bytes, point: Point) -> list[_Row]:
-        numbers = [
-            (series, field.number)
-            for field in point.fields
-            if field.number and (series := self._series_of(point, field, line[slice(*field.number)]))
-        ]
-        time = math.nan
-        if point.time is not None:
-            self._ticks = self._ticks or epoch_ticks(point.time) or 1e9
-            time = point.time / self._ticks
-        rows, start, lead = [], 0, self._aside
-        for k, (series, (begin, end)) in enumerate(numbers):
-            stop = end if k + 1 < len(numbers) else len(line)
-            span, place = (begin - start, end - start), (self._line, k, len(numbers))
-            step, unsigned = time - series.time, line[end : end + 1] == b"u"
-            rows.append(_Row(series, lead + line[start:stop], len(lead), span, place, time, step, unsigned))
-            series.time, start, lead = time, stop, b""
-        return rows
+        Then for each record how far it has moved, and the length of those lines; other text, by the row
+        that it comes before; and the rows that a break comes before.
+        """
+        text, bounds = points.text, [*points.records[:, part.START].tolist(), len(points.text)]
+        moves, leads = np.zeros((2, len(counts) + 1), np.int32)
+        pieces, others, breaks, done, counted = [], [], [], 0, 0
+        rows = np.concatenate([[0], np.cumsum(counts)])
+        for record in [*np.flatnonzero(counts == 0).tolist(), len(counts)]:
+            if record > done:
+                pieces += [self._aside, text[bounds[done] : bounds[record]]]
+                leads[done], self._aside, self._rowless = len(self._aside), b"", 0
+            if record == len(counts):
+                break
+            line, kind, done = points.line(record), points.records[record, part.KIND], record + 1
+            moves[record] = -len(line)
+            if kind > part.REMARK:
+                self._line, counted = self._line + count_lines(text[counted : bounds[record]]), bounds[record]
+                fate = "skipped" if self._lines.live else "kept as it is"
+                self._lines.skips.report(f"line {self._line + 1}", f"{points.fault(record)}; {fate}")
+            self._aside += b"" if kind > part.REMARK and self._lines.live else line
+            if kind == part.A_POINT or len(self._aside) > MAX_LINE_BYTES:
+                others.append((int(rows[record]), self._aside))
+                self._aside, self._rowless = b"", self._rowless + 1
+                breaks += [int(rows[record])] * (self._rowless == _ROWLESS and not self._former)
+        self._line += count_lines(text[counted:])
+        return b"".join(pieces), np.cumsum(moves + leads)[:-1], leads, others, breaks
 
-    def _series_of(self, point: Point, field: Field, number: bytes) -> _Series | None:
-        if series := self._series.get((point.key, field.name)):
-            return series
-        name = unescape(field.name)
-        if len(self._names) < MAX_SERIES:
-            self._names.add(name)
+    def _times(self, stamps: Array) -> Array:
+        if not self._ticks and len(known := stamps[~np.isnan(stamps)]):
+            self._ticks = epoch_ticks(known[0]) or 1e9
+        return stamps / (self._ticks or 1)
+
+
+class _Fields:
+    """Chooses the fields to filter, and names their series."""
+
+    def __init__(self, wanted: tuple[str, ...] | None, limit: int | None) -> None:
+        self.unseen, self.seen = set(wanted or ()), set[str]()
+        self._wanted, self._limit = wanted, limit
+        self._counted: set[bytes] = set()
+        self._fractional: dict[bytes, None] = {}  # series with a code's name that have proved to be none
+        self._name = lru_cache(series.MAX_SERIES)(self._find_name)
+
+    def choose(self, points: Points) -> tuple[Array, list[bytes]]:
+        text, fields = points.text, points.fields[points.fields[:, part.TYPE] != part.OTHER]
+        keys = points.records[fields[:, part.RECORD], part.KEY_START : part.KEY_STOP + 1].T.tolist()
+        starts, stops = fields[:, part.NAME_START].tolist(), (fields[:, part.VALUE_START] - 1).tolist()
+        name = self._name
+        found = [name(text[a:b], text[c:d]) for a, b, c, d in zip(*keys, starts, stops, strict=True)]
+        names = [one for one, _ in found]
+        for k in [k for k, (_, in_doubt) in enumerate(found) if in_doubt]:
+            names[k] = self._settle(*found[k], text[fields[k, part.VALUE_START] : fields[k, part.VALUE_STOP]])
+        if all(names):
+            return fields, names
+        return fields[np.array(list(map(bool, names)))], list(filter(None, names))
+
+    def _find_name(self, key: bytes, field: bytes) -> tuple[bytes, str]:
+        """The series' name, or none for a field that is not wanted; and what may still rule it out."""
+        name = unescape(field)
+        self.unseen.discard(name)
+        if len(self.seen) < series.MAX_SERIES and self.unseen:
+            self.seen.add(name)
         if self._wanted is not None and name not in self._wanted:
-            return None
-        if self._wanted is None and names_a_code(name) and float(number).is_integer():
-            return None
-        if len(self._series) == MAX_SERIES:
-            if not self._full:
-                _log.warning(
-                    "%s: series past the limit of %d pass through unfiltered", self._lines.name, MAX_SERIES
-                )
-            self._full = True
-            return None
-        series = _Series(len(self._series), b"%b %b" % (point.key, field.name))
-        return self._series.setdefault((point.key, field.name), series)
+            return b"", ""
+        doubt = "code" if self._wanted is None and names_a_code(name) else "limit" if self._limit else ""
+        return b"%b %b" % (sorted_key(key), field), doubt
 
-    def _assemble(self, rows: list[_Row], events: list[Event]) -> Block:
-        owners, parts, leads, spans, places, times, steps, unsigned = zip(*rows, strict=True)
-        series, records = np.array([owner.number for owner in owners], np.int64), Text.of(parts)
-        lead, span = np.array(leads, np.int32), np.array(spans, np.int32)[:, None]
-        values, styles = self._spelling.parse(
-            b"".join(parts), span + (records.bounds[:-1] + lead)[:, None, None]
-        )
-        self._styles.apply(values, styles, series)
-        restarts = self._gaps.among(np.array(steps), series)
-        for row in np.flatnonzero(restarts).tolist():
-            events.append(time_gap(self._row + row, steps[row], series=unescape(owners[row].name)))
-        extras: dict[str, Array | Text] = {
-            **Typed(records, lead, span, values, styles).extras(),
-            "series": series,
-            "restart": restarts,
-            "time": np.array(times),
-            "column.series": Text.of(owner.name for owner in owners),
-            "influx.place": np.array(places, np.int64),
-            "influx.unsigned": np.array(unsigned),
-        }
-        return Block(self._row, values, None, extras, tuple(sorted(events, key=lambda event: event.row)))
+    def _settle(self, name: bytes, doubt: str, number: bytes) -> bytes:
+        if doubt == "code" and name not in self._fractional:
+            if float(number).is_integer():
+                return b""
+            if len(self._fractional) == series.MAX_SERIES:
+                del self._fractional[next(iter(self._fractional))]
+            self._fractional[name] = None
+        if self._limit and len(self._counted) < self._limit:
+            self._counted.add(name)
+        return name if not self._limit or name in self._counted else b""
 
 
 def _require_points(lines: Lines) -> None:
-    faults = []
     with lines.ahead(None) as each:
-        for number, line in enumerate(each, 1):
-            try:
-                if line.strip()[:1] not in b"#" and parse_point(line):
-                    return
-            except ValueError as error:
-                faults.append(f"line {number}, {excerpt(line)}, {error}")
-            if number == _FIRST_LINES:
-                break
-    if faults:
-        raise InputError(f"{lines.name} is not line protocol: {faults[0]}")
+        first = list(islice(each, _FIRST_LINES))
+    points = Points.of(b"".join(first), final=len(first) < _FIRST_LINES)
+    kinds = points.records[:, part.KIND]
+    if not (kinds == part.A_POINT).any() and len(faults := np.flatnonzero(kinds > part.REMARK)):
+        raise InputError(
+            f"{lines.name} is not line protocol: line {faults[0] + 1}, {points.fault(faults[0])}"
+        )

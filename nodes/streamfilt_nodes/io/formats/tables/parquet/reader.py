@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import IO, Any, cast
 
 import numpy as np
@@ -21,6 +23,7 @@ from streamfilt_nodes.io.formats.tables.text.columns import sample_rows, unique_
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, steady_rate
 from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
+from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
 from streamfilt_nodes.io.formats.tables.text.times import Clock
 from streamfilt_nodes.io.formats.tables.typed import readings, typed_column
 from streamfilt_nodes.origin import Facts
@@ -55,6 +58,8 @@ def read_parquet(file: IO[bytes], options: TextReadOptions, place: str) -> Itera
         for name, values in zip(names, first.columns, strict=True)
     ]
     roles = assign_roles(columns, options, place)
+    samples = (_sample(batch, roles, spelling) for batch in source.iter_batches(size, use_threads=False))
+    roles = without_key(roles, key := find_key(columns, roles, options, place, samples))
     for k in roles.filtered:
         if not is_number(schema.field(k)):
             raise InputError(f"{place}: column '{names[k]}' holds {schema.field(k).type}, not numbers")
@@ -73,16 +78,35 @@ def read_parquet(file: IO[bytes], options: TextReadOptions, place: str) -> Itera
         origin=Facts("parquet").dump() | saved.dump(),
         clock=roles.counts_from,
     )
-    yield info
+    # A batch's other columns travel with its first row, so its rows must keep their order.
+    ordered = options.model_copy(update={"series_order": "input"})
+    long_form = LongForm(key, info, ordered, place, spelling) if key else None
+    yield long_form.info if long_form else info
     breaks, styles = Breaks(options.time_gap), NumberStyles(spelling, info.width)
     for batch in filter(len, itertools.chain([first], batches)):
         values = np.stack([_floats(batch.column(k)) for k in roles.filtered], axis=1)
-        styles.apply(values, None)
-        data = values.astype(info.dtype, copy=False)
-        extras, steps = carrying(batch) | {"parquet.values": data}, None
+        extras, steps = carrying(batch), None
         if roles.clock:
             extras["time"], steps = roles.clock.advance(_readings(batch, roles, spelling))
-        yield from breaks.blocks(data, extras, steps)
+        if long_form:
+            labelled = long_form.label(Block(breaks.row, values, None, extras), partial(_cells, batch))
+            extras, steps = dict(labelled.extras), None
+        else:
+            styles.apply(values, None)
+        data = values.astype(info.dtype, copy=False)
+        for block in breaks.blocks(data, extras | {"parquet.values": data}, steps):
+            yield replace(block, events=labelled.events) if long_form else block
+
+
+def _cells(batch: Any, column: int) -> list[bytes]:
+    return [(text or "").encode() for text in as_text(batch.column(column))]
+
+
+def _sample(batch: Any, roles: Roles, spelling: Spelling) -> Sample:
+    numbers = [batch.column(k) for k in roles.filtered]
+    values = [_floats(column) if is_number(column) else np.full(len(batch), np.nan) for column in numbers]
+    times = _readings(batch, roles, spelling)[0] if roles.clock else None
+    return partial(_cells, batch), times, np.stack(values, axis=1)
 
 
 def _index_of(schema: Any) -> list[Any]:

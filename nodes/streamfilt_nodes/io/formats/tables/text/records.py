@@ -17,6 +17,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -37,10 +38,12 @@ from streamfilt_nodes.io.formats.tables.text.numbers import (
     spans_of,
 )
 from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, needs_more_times, steady_rate
-from streamfilt_nodes.io.formats.tables.text.roles import assign_roles
+from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
+from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.origin import Facts
 
+_SAMPLE_BYTES = 1 << 24  # the most that is held while the key of a table is sought
 COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```|\x1a)")
 _SUMMARY = re.compile(
     rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average|avg|median|(min|max)(imum)?|std ?(dev)?)\b',
@@ -95,6 +98,10 @@ class Batch:
     absent: Array | None = None
     """Which of `cells` have no place in their line."""
 
+    def column(self, rows: Array | slice, column: int) -> list[bytes]:
+        text = self.text
+        return [text[start:stop] for start, stop in zip(*self.cells[rows, column].T.tolist(), strict=True)]
+
 
 class RecordReader(ABC):
     """Turns batches of lines into blocks. A format's own part is to `split` them."""
@@ -102,37 +109,43 @@ class RecordReader(ABC):
     def __init__(
         self, lines: Lines, options: TextReadOptions, columns: Sequence[Column], format: str, saved: TextTable
     ) -> None:
-        self._roles = roles = assign_roles(columns, options, lines.name)
-        filtered = [columns[k] for k in roles.filtered]
-        self._lines, self._spelling = lines, filtered[0].spelling
+        self._lines, self._options, self._columns = lines, options, columns
+        self._format, self._saved = format, saved
+        self._take_roles(roles := assign_roles(columns, options, lines.name))
+        self._long_form: LongForm | None = None
+        self._first_stamps = list(zip(*(columns[k].cells for k in roles.time), strict=True))
+        self._patience = options.release_after
+        self._breaks = Breaks(options.time_gap)
+        self._header_lines = set(saved.preamble.splitlines())
+        self._line = 1 + count_lines(saved.preamble)
+        self._aside = b""
+        lines.skip(len(saved.preamble))
+
+    def _take_roles(self, roles: Roles) -> None:
+        filtered, saved = [self._columns[k] for k in roles.filtered], self._lines.describe(self._saved)
+        self._roles, self._spelling = roles, filtered[0].spelling
         self.info = StreamInfo(
-            options.kind or "samples",
+            self._options.kind or "samples",
             np.dtype(np.float64),
             len(filtered),
             channels=tuple(column.name for column in filtered),
             units=tuple(column.unit for column in filtered)
             if any(column.unit for column in filtered)
             else (),
-            origin=Facts(format).dump() | roles.describe(columns, lines.describe(saved)).dump(),
+            origin=Facts(self._format).dump() | roles.describe(self._columns, saved).dump(),
             clock=roles.counts_from,
         )
-        self._first_stamps = list(zip(*(columns[k].cells for k in roles.time), strict=True))
-        self._patience = options.release_after
-        self._breaks = Breaks(options.time_gap)
         self._styles = NumberStyles(self._spelling, len(filtered))
         self._styles.preview(list(zip(*(column.cells for column in filtered), strict=True)))
         self._numeric = np.array([column.expects_numbers() for column in filtered])
-        self._header_lines = set(saved.preamble.splitlines())
-        self._line = 1 + count_lines(saved.preamble)
-        self._aside = b""
-        lines.skip(len(saved.preamble))
 
     @abstractmethod
     def split(self, text: bytes, final: bool) -> Batch:
         """The lines of `text`. Unless it is `final`, the batch may leave the last ones for later."""
 
     def stream(self) -> Iterator[StreamInfo | Block]:
-        self.info = replace(self.info, rate=self._rate())
+        self._find_series()
+        self.info = self._long_form.info if self._long_form else replace(self.info, rate=self._rate())
         yield self.info
         held = b""
         for piece in filter(None, self._lines):
@@ -147,6 +160,24 @@ class RecordReader(ABC):
         yield from self._blocks(self.split(held, final=True))
         if self._aside:
             yield self._put_aside()
+
+    def _find_series(self) -> None:
+        lines, options = self._lines, self._options
+        with lines.ahead(self._patience) as each:
+            key = find_key(self._columns, self._roles, options, lines.name, self._samples(each), lines.live)
+        if key:
+            self._take_roles(without_key(self._roles, key))
+            self._long_form = LongForm(key, self.info, options, lines.name, self._spelling)
+
+    def _samples(self, each: Iterator[bytes]) -> Iterator[Sample]:
+        """A feed's lines come one at a time, so that it waits for none that is not needed."""
+        each, roles, size = takewhile(bool, each), self._roles, 0
+        while size < _SAMPLE_BYTES and (text := b"".join(islice(each, 1 if self._lines.live else 4096))):
+            batch, size = self.split(text, final=True), size + len(text)
+            clock, stamps = roles.clock, batch.cells[:, roles.time]
+            times = clock.preview(text, stamps, self._spelling) if clock else None
+            values = self._spelling.parse(text, batch.cells[:, roles.filtered])[0]
+            yield partial(batch.column, slice(None)), times, values
 
     def _rate(self) -> float | None:
         """From the rows that showed the layout, and a few more if their step may be a rounded one."""
@@ -185,12 +216,16 @@ class RecordReader(ABC):
         rows, values, styles = batch.rows[good], values[good], styles[good]
         records, leads = self._records(batch.text, rows, self._report(batch))
         if len(rows):
-            self._styles.apply(values, styles)
             spans = np.maximum(spans[good] - rows[:, :1, None], 0)
             extras, steps = Typed(records, leads, spans, values, styles).extras(), None
             if clock:
                 extras["time"], steps = clock.advance(readings[:, good])
-            yield from self._breaks.blocks(values, extras, steps)
+            if self._long_form:
+                (block,) = self._breaks.blocks(values, extras, None)
+                yield self._long_form.label(block, partial(batch.column, good), styles)
+            else:
+                self._styles.apply(values, styles)
+                yield from self._breaks.blocks(values, extras, steps)
 
     def _sift(self, batch: Batch, values: Array, unreadable: Array, timeless: Array) -> Array | slice:
         """Which lines of the batch are rows."""

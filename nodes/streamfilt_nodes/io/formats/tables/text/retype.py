@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamfilt.node import REPAIRED, Array, Block, StreamInfo, Text
+from streamfilt.node import REPAIRED, Array, Block, Event, StreamInfo, Text
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable, has_new_values
@@ -45,13 +45,13 @@ class Retyper(Encoder):
     """With flags as its content, it writes a code in place of each number, line for line."""
 
     not_a_number: ClassVar[bytes] = b"NaN"
-    keeps_order: ClassVar[bool] = True
 
     def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
         self._table, self._content = TextTable.load(info), options.content
         self._separator, self._all_digits = self._table.separator, has_new_values(info)
         self._is_json = Facts.load(info).format in ("jsonl", "msgpack")
+        self._keeps_order = info.in_order or not info.interleaved
         self._formula = re.compile(
             rb'((?:^|[\r%b]) *"?)(?=%b)' % (re.escape(self._separator), FORMULA.encode()), re.M
         )
@@ -60,7 +60,7 @@ class Retyper(Encoder):
         return self._saved(self._table.mark) + self._saved(self._table.preamble)
 
     def encode(self, block: Block) -> bytes:
-        return self._saved(b"".join(self._pieces(block, whole=self.keeps_order)))
+        return self._saved(b"".join(self._pieces(block, whole=self._keeps_order)))
 
     def messages(self, block: Block) -> list[bytes]:
         return [self._saved(piece) for piece in self._pieces(block, whole=False)]
@@ -69,6 +69,10 @@ class Retyper(Encoder):
         if self._content != "data" and self._separator and re.search(rb"[=(!']", text):
             text = self._formula.sub(rb"\1'", text)
         return to_saved(text, self._table.encoding)
+
+    def other_lines(self, event: Event) -> bytes:
+        """What to write for a `text` event."""
+        return text_of(event) if self._content == "data" else b""
 
     def records(self, block: Block) -> Text:
         """The text to write for each row."""
@@ -89,11 +93,11 @@ class Retyper(Encoder):
         records = self.records(block)
         pieces: list[bytes] = []
         done = 0
-        texts = [event for event in block.events if event.type == "text" and self._content == "data"]
+        texts = [event for event in block.events if event.type == "text"]
         for event in [*texts, None]:
             stop = block.rows if event is None else max(done, event.row - block.start)
             pieces += [records[done:stop].buffer.tobytes()] if whole else records[done:stop]
-            pieces += [text_of(event)] if event else []
+            pieces += [self.other_lines(event)] if event else []
             done = stop
         return [self._on_a_new_line(piece) for piece in pieces if piece]
 

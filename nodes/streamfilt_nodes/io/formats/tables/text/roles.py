@@ -1,7 +1,6 @@
 """Which columns are filtered, which tell the time, and which only pass through."""
 
 import itertools
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -89,7 +88,6 @@ def assign_roles(columns: Sequence[Column], options: TextReadOptions, place: str
     for k in chosen:
         if columns[k].kind is Cell.TIME or k in time:
             raise InputError(f"{place}: column '{names[k]}' holds times, which cannot be filtered")
-    _warn_of_mixed_series(columns, time, place)
     unjudged = sorted(set(measured) - set(filtered))
     if not time:
         return Roles(filtered, unjudged, [], None)
@@ -113,23 +111,6 @@ def _side_header(columns: Sequence[Column]) -> set[int]:
         ):
             found |= {k, k + 1}
     return found
-
-
-def _warn_of_mixed_series(columns: Sequence[Column], time: list[int], place: str) -> None:
-    if (
-        not time
-        or len({tuple(columns[k].cells[row] for k in time) for row in range(len(columns[0].cells))[:2]}) > 1
-    ):
-        return
-    for column in columns:
-        if column.kind is Cell.TEXT and len(set(column.cells[:2])) > 1:
-            logging.getLogger("streamfilt").warning(
-                "%s: rows share a time and differ in '%s', yet a column is filtered as one series; "
-                "give each series a column or a file of its own",
-                place,
-                column.name,
-            )
-            return
 
 
 def _is_key(column: Column, leading: bool) -> bool:
