@@ -22,16 +22,16 @@ class Pipeline:
         """`infos` holds the stream at each of the node's inputs, main input first."""
         self._streams = {f"<{port}>": info for port, info in infos.items()}
         self._steps: list[tuple[Driver, dict[str, str]]] = []
-        inputs = {port: Outlet(f"<{port}>", info.kind, info) for port, info in infos.items()}
+        inputs = {port: Outlet.of_source(f"<{port}>", info) for port, info in infos.items()}
         if isinstance(node, Composite):
             steps, outlet = _plan(node, inputs)
             for step in steps:
                 self._add(step.node, step.name, step.inputs, step.changes)
-            self._output, self.delay = outlet.name, outlet.delay
+            self._output, self.timing = outlet.name, outlet.timing
         else:  # Planning would take longer than filtering a small array.
-            self._output, self.delay = node.type_name(), delay_after(node, inputs.values())
+            self._output, self.timing = node.type_name(), delay_after(node, inputs.values())
             self._add(node, self._output, dict(zip(infos, self._streams, strict=True)), ())
-        self.output = self._streams[self._output]
+        self.output, self.delay = self._streams[self._output], self.timing.in_rows
 
     def _add(self, node: Node, name: str, inputs: dict[str, str], changes: Sequence[Change]) -> None:
         infos = {port: self._streams[feeder] for port, feeder in inputs.items()}

@@ -5,6 +5,7 @@ def test_my_node_conforms():
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from streamfilt.errors import RunError
-from streamfilt.node import Detector, Processor, Repairer, WindowNode
+from streamfilt.node import TIME, Detector, Processor, Repairer, WindowNode
+from streamfilt.node.joins import TimeJoin
+from streamfilt.node.rates import NEW_ROWS
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.stream import (
     COMPLEX_TYPES,
@@ -26,12 +29,14 @@ from streamfilt.stream import (
     flag_non_finite,
     is_bad,
 )
+from streamfilt.stream.extras import pick_extras
 from streamfilt.stream.packing import pack, unpack
 from streamfilt.warm_up import damaged_stream
 
 __all__ = ["check_node"]
 
 _RATE = 1000.0
+_SLOWER = 3  # a time join's other inputs, than its main one
 _BATCH = 3  # blocks
 
 
@@ -47,6 +52,8 @@ def check_node(
     - The input is not written to, and extras stay with their rows.
     - NaN and infinity stay local: no other value becomes one, and what they hold changes nothing.
     - Streams of 0, 1 and 2 rows, and of one column, work.
+    - A node that changes the rate gives rows whose times rise, and a join by time takes another input of
+      another rate, width and type.
     - A detector changes no data, and a repairer only values that it marks as repaired.
 
     By default it tries every real type, and the complex ones too if the node `takes_complex`.
@@ -71,24 +78,41 @@ class _Trial:
 
     def __post_init__(self) -> None:
         self.ports = input_names(self.node, self.info.kind)
-        self.delay = self.open().delay
+        opened = self.open()
+        self.delay, self.step = opened.delay, opened.timing.step or 1
+        self.makes_rows = NEW_ROWS in opened.output.origin
+        # The made-up clock jitters by under a row.
+        self.slack = int(bool(opened.timing.seconds))
         self.input = damaged_stream(
             self.info, rows=3 * self.delay + (400 if self.info.kind == "samples" else 70)
         )
         self.expected = self.run([self.input])
 
     def open(self, info: StreamInfo | None = None) -> Pipeline:
-        return Pipeline(self.node, dict.fromkeys(self.ports, info or self.info))
+        other = info = info or self.info
+        if isinstance(self.node, TimeJoin):
+            names = self.node.pairing().channels
+            other = replace(
+                info, dtype=np.dtype(np.float32), width=len(names) or 2, channels=names, rate=_RATE / _SLOWER
+            )
+        return Pipeline(self.node, dict.fromkeys(self.ports, other) | {self.ports[0]: info})
+
+    def beside(self, block: Block) -> Block:
+        """What the other inputs get while the main one gets `block`."""
+        data, flags = block.data[:, ::-1], block.all_flags()[:, ::-1]
+        if not isinstance(self.node, TimeJoin):
+            return replace(block, data=data.copy(), flags=flags.copy())
+        rows = np.arange(-block.start % _SLOWER, block.rows, _SLOWER)
+        picked = np.ix_(rows, np.arange(len(self.node.pairing().channels) or 2) % data.shape[1])
+        extras, start = pick_extras(block.extras, rows), -(-block.start // _SLOWER)
+        return Block(start, data[picked].real.astype(np.float32), flags[picked], extras, (), block.ends)
 
     def push(self, pipeline: Pipeline, blocks: list[Block], last: bool = False) -> list[Block]:
         """As a worker does: several blocks at a call, and what leaves must be fit for a link."""
         before = pack([replace(block, rate=None) for block in blocks])
-        mirrored = [
-            replace(block, data=block.data[:, ::-1].copy(), flags=block.all_flags()[:, ::-1].copy())
-            for block in blocks
-        ]
+        others = [self.beside(block) for block in blocks] if len(self.ports) > 1 else []
         try:
-            ready = pipeline.push(dict.fromkeys(self.ports, mirrored) | {self.ports[0]: blocks}, last)
+            ready = pipeline.push(dict.fromkeys(self.ports, others) | {self.ports[0]: blocks}, last)
             pack(ready)
         except (RunError, TypeError) as error:
             raise AssertionError(str(error)) from error
@@ -129,10 +153,13 @@ def _cut(block: Block, sizes: Iterable[int]) -> Iterator[Block]:
 
 
 def _cuts(trial: _Trial) -> None:
-    _require(trial.expected.rows == trial.input.rows, f"{trial.input.rows} rows became {trial.expected.rows}")
-    _require(
-        np.array_equal(np.asarray(trial.expected.extras["index"]), range(trial.input.rows)), "extras moved"
-    )
+    out, rows = trial.expected, trial.input.rows
+    if trial.makes_rows:
+        _require(0 < out.rows * trial.step <= rows + trial.delay + 1, f"{rows} rows became {out.rows}")
+        _require((np.diff(np.asarray(out.extras.get(TIME, ()))) > 0).all(), "its times do not rise")
+    else:
+        _require(out.rows == rows, f"{rows} rows became {out.rows}")
+        _require(np.array_equal(np.asarray(out.extras["index"]), range(rows)), "extras moved")
     for sizes in ([0, 1, 2, 0, 7, 1, 31, 3], [64, 5]):
         blocks = list(_cut(trial.input, itertools.cycle(sizes)))
         _require_same(trial.run(blocks), trial.expected, f"in blocks of {sizes} rows")
@@ -149,10 +176,10 @@ def _look_ahead(trial: _Trial) -> None:
     for block in _cut(trial.input, itertools.repeat(1)):
         ready += (out := trial.push(pipeline, [block]))
         sent += sum(piece.rows for piece in out)
-        most_held = max(most_held, block.stop - sent)
+        most_held = max(most_held, block.stop - math.ceil(sent * trial.step))
     ready += trial.push(pipeline, [Block.empty(trial.input.rows, trial.info)], last=True)
     _require_same(concatenate(ready), trial.expected, "row by row (does it read past its reach?)")
-    _require(most_held <= trial.delay, f"it held {most_held} rows, but declares {trial.delay}")
+    _require(most_held <= trial.delay + trial.slack, f"it held {most_held} rows, but declares {trial.delay}")
 
 
 def _saving(trial: _Trial) -> None:
@@ -190,9 +217,11 @@ def _missing_values(trial: _Trial) -> None:
         data = trial.input.data.copy()
         data[[0, 25, 50], [0, 1, -1]] = values
         out = trial.run([flag_non_finite(replace(trial.input, data=data))])
-        was_finite = np.isfinite(data) if data.shape == out.data.shape else False
+        was_finite = np.isfinite(data) if data.shape == out.data.shape and not trial.makes_rows else False
         spread = ~np.isfinite(out.data) & (was_finite | ~is_bad(out.all_flags()))
         _require(not spread.any(), f"NaN or infinity spread to row and column {np.argwhere(spread)[:1]}")
+        if trial.makes_rows and np.isfinite(trial.expected.data[-1:]).all():
+            _require(np.isfinite(out.data[-1:]).all(), "NaN or infinity spread to the last row")
         results.append(replace(out, data=np.where(np.isfinite(out.data), out.data, 0)))
     _require_same(results[0], results[1], "with NaN and infinity swapped")
 
@@ -202,7 +231,9 @@ def _small_streams(trial: _Trial) -> None:
         info = replace(trial.info, width=width)
         block = damaged_stream(info, rows)
         whole = trial.run([block], info)
-        _require(whole.rows == rows, f"{rows} rows of {width} columns became {whole.rows}")
+        _require(
+            whole.rows == rows or trial.makes_rows, f"{rows} rows of {width} columns became {whole.rows}"
+        )
         if rows:
             by_row = trial.run(list(_cut(block, itertools.repeat(1))), info)
             _require_same(by_row, whole, f"with {rows} rows of {width} columns, row by row")

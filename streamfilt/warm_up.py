@@ -9,24 +9,32 @@ from streamfilt.drivers.factory import open_driver
 from streamfilt.drivers.outputs import describe
 from streamfilt.graph.plan import Step
 from streamfilt.node import Processor, WindowNode
+from streamfilt.node.rates import RateChanger
 from streamfilt.stream import LINE, SPIKE, TIME, Array, Block, StreamInfo, to_type
 
 _ROWS = 300
+_RATE = 1e6
 _MOST_PIXELS = 64  # kernels are compiled for any width
 
 
 def warm_up(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
-    """Compile the window nodes downstream of the streams in `infos`. `steps` are in running order."""
+    """Compile the window and rate nodes that follow the streams in `infos`. `steps` are in running order."""
     infos = dict(infos)
     for step in steps:
         node = step.node
         if isinstance(node, Processor) and (info := infos.get(step.inputs[node.inputs[0]])):
+            if not (info.rate or info.clock):  # The real feed may have one, and some nodes need it.
+                info = replace(info, rate=_RATE)
             infos[step.name] = describe(node, info)
             if isinstance(node, WindowNode):
-                _try_out(node, StreamInfo(info.kind, info.dtype, min(info.width, _MOST_PIXELS)))
+                _try_out(
+                    node, StreamInfo(info.kind, info.dtype, min(info.width, _MOST_PIXELS), rate=info.rate)
+                )
+            elif isinstance(node, RateChanger):
+                _try_out(node, info)
 
 
-def _try_out(node: WindowNode, info: StreamInfo) -> None:
+def _try_out(node: Processor, info: StreamInfo) -> None:
     damaged = damaged_stream(info, _ROWS)
     for flags in (None, damaged.flags):  # Rows with flags take another path.
         open_driver(node, {node.inputs[0]: info}, "warm-up").push(replace(damaged, flags=flags, ends=True))

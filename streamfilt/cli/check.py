@@ -4,6 +4,7 @@ from streamfilt.cli.options import add_graph_options, add_isolate_option, plan_f
 from streamfilt.cli.text import table
 from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
+from streamfilt.graph.timing import Timing
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +28,19 @@ def _listing(plan: Plan) -> str:
             str(step.outlet.info or step.outlet.kind),
             step.worker,
             step.outlet.delay,
+            _seconds(step.outlet.timing),
         )
         for name, step in plan.steps.items()
     ]
-    totals = f"nodes: {len(rows)}, workers: {len(plan.workers)}, delay: {plan.delay} rows"
-    return f"{table([('node', 'type', 'input', 'stream', 'worker', 'delay'), *rows])}\n\n{totals}"
+    totals = f"nodes: {len(rows)}, workers: {len(plan.workers)}, delay: {plan.timing}"
+    return f"{table([('node', 'type', 'input', 'stream', 'worker', 'delay', 'seconds'), *rows])}\n\n{totals}"
+
+
+def _seconds(timing: Timing) -> str:
+    """With the source's rate, the same delay again. Without it, what comes on top of the rows."""
+    if timing.source_rate:
+        return f"{timing.in_seconds:.4g}"
+    return f"+{timing.seconds:.4g}" if timing.seconds else ""
 
 
 def _flowchart(plan: Plan) -> str:

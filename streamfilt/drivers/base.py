@@ -1,7 +1,7 @@
 """What every driver does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamfilt.drivers.changes import Change, changed
@@ -15,12 +15,19 @@ from streamfilt.stream import Block, Event, StreamInfo, stamp
 class Driver(ABC):
     """Its caller gives it blocks with `feed` and then calls `end`, at the input that it has `wanted`."""
 
-    def __init__(self, node: Processor, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
+    def __init__(
+        self,
+        node: Processor,
+        info: StreamInfo,
+        name: str,
+        changes: Sequence[Change] = (),
+        others: Mapping[str, StreamInfo] | None = None,
+    ) -> None:
         """`changes` are in order of row. The caller may add more, for rows that have yet to leave."""
         self.node = node
         self.name = name
         self.input = info
-        self.output = describe(node, info)
+        self.output = describe(node, info, others)
         self._columns = Columns(info, self.output)
         self.received = 0
         """Index of the row expected next."""
@@ -59,9 +66,13 @@ class Driver(ABC):
         self._ended = True
         ready = [] if self._at_break else self.push(Block.empty(self.received, self.input, ends=True))
         if metrics := self.metrics():
-            event = Event(self.received, "metrics", {**metrics, "final": True}, self.name)
-            ready.append(Block.empty(self.received, self.output, [event], ends=True))
+            event = Event(self.next_output(), "metrics", {**metrics, "final": True}, self.name)
+            ready.append(Block.empty(event.row, self.output, [event], ends=True))
         return ready
+
+    def next_output(self) -> int:
+        """After a break, the index of the next row to leave."""
+        return self.received
 
     def next_row(self) -> int:
         """The first row that has not been worked on."""

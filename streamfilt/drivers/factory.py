@@ -6,12 +6,16 @@ from streamfilt.drivers.bands import BandDriver
 from streamfilt.drivers.base import Driver
 from streamfilt.drivers.changes import Change
 from streamfilt.drivers.joins import JoinDriver
+from streamfilt.drivers.rates import RateDriver
 from streamfilt.drivers.rows import RowDriver
 from streamfilt.drivers.series import SeriesDriver
+from streamfilt.drivers.time_joins import TimeJoinDriver
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.errors import InputError
 from streamfilt.node import Node, RowNode, WindowNode
 from streamfilt.node.base import require_type
+from streamfilt.node.joins import TimeJoin
+from streamfilt.node.rates import RateChanger
 from streamfilt.stream import StreamInfo
 
 
@@ -19,13 +23,17 @@ def open_driver(
     node: Node, infos: Mapping[str, StreamInfo], name: str, changes: Sequence[Change] = ()
 ) -> Driver:
     """`infos` holds the stream at each of the node's inputs."""
-    if not isinstance(node, RowNode | WindowNode):
+    if not isinstance(node, RowNode | WindowNode | RateChanger):
         raise InputError(f"node '{name}' reads or writes, so its graph needs streamfilt.run")
     info = infos[node.inputs[0]]
     if info.kind not in node.kinds:
         raise InputError(f"{node.type_name()} works on {node.kinds[0]}, not on {info.kind}")
     for given in infos.values():
         require_type(node, given)
+    if isinstance(node, RateChanger):
+        return RateDriver(node, info, name)
+    if isinstance(node, TimeJoin):
+        return TimeJoinDriver(node, infos, name, changes)
     if isinstance(node, RowNode):
         return (
             JoinDriver(node, infos, name, changes) if len(infos) > 1 else RowDriver(node, info, name, changes)

@@ -37,6 +37,9 @@ class JoinDriver(RowDriver):
         """Reading only the input that lags bounds memory."""
         return min(self._open, key=self._stops.__getitem__, default=None)
 
+    def held_rows(self, port: str) -> int:
+        return self._stops[port] - self._held[port][0].start if self._held[port] else 0
+
     def feed(self, port: str, blocks: list[Block]) -> list[Block]:
         for block in blocks:
             self._stops[port] = block.stop

@@ -1,25 +1,88 @@
 """Holds what a node returns to what it declared, and makes the flags follow a change of columns."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from streamfilt.errors import RunError
+from streamfilt.errors import InputError, RunError, suggest
 from streamfilt.node import Processor
 from streamfilt.node.base import require_type
+from streamfilt.node.joins import TimeJoin
+from streamfilt.node.rates import NEW_ROWS, RateChanger, Ratio
 from streamfilt.stream import REPAIRED, SUSPECT, Block, Flags, StreamInfo, is_bad
 
 
-def describe(node: Processor, info: StreamInfo) -> StreamInfo:
+def describe(node: Processor, info: StreamInfo, others: Mapping[str, StreamInfo] | None = None) -> StreamInfo:
     """The stream that a node puts out. Names and units that no longer fit its width are dropped."""
     require_type(node, info)
-    output = node.describe(info)
-    if output is info:
+    if isinstance(node, RateChanger | TimeJoin):
+        _require_one_series(node, info)
+    if isinstance(node, TimeJoin):
+        _require_time(node.inputs[0], info)
+        paired = {port: _paired(node, info, port, other) for port, other in (others or {}).items()}
+        output = node.describe_joined(info, paired)
+    else:
+        output = node.describe(info)
+    if output is info and not isinstance(node, RateChanger):
         return info
     if not isinstance(output, StreamInfo):
         raise RunError(f"{node.type_name()}'s describe must return a StreamInfo, not {output!r:.60}")
     names, units = (given if len(given) == output.width else () for given in (output.channels, output.units))
-    return replace(output, channels=names, units=units)
+    output = replace(output, channels=names, units=units)
+    return _at_new_rate(node, info, output) if isinstance(node, RateChanger) else output
+
+
+def _at_new_rate(node: RateChanger, info: StreamInfo, output: StreamInfo) -> StreamInfo:
+    output = replace(output, rows=None, origin={**output.origin, NEW_ROWS: True})
+    if isinstance(ratio := node.ratio(), Ratio):
+        return replace(output, rate=info.rate and info.rate * ratio.give / ratio.take)
+    _require_time(node.inputs[0], info)
+    rate = float(f"{1 / ratio.seconds:.12g}")  # 1 / (1 / 49) is not 49.
+    return replace(
+        output, rate=rate if 1 / rate == ratio.seconds else 1 / ratio.seconds, clock=info.clock or "elapsed"
+    )
+
+
+def _require_one_series(node: Processor, info: StreamInfo) -> None:
+    if info.interleaved:
+        raise InputError(
+            f"{node.type_name()} takes one series, and this stream interleaves several: read it from a table "
+            "with a column for each"
+        )
+
+
+def _require_time(port: str, info: StreamInfo) -> None:
+    if not (info.clock or info.rate):
+        raise InputError(
+            f"the rows at '{port}' have no times and no rate: give the source a time column or a 'rate', or "
+            "an array time= or rate="
+        )
+
+
+def paired_columns(node: TimeJoin, main: StreamInfo, port: str, other: StreamInfo) -> list[int]:
+    """The columns that a join takes of another input, once that is seen to be fit to pair."""
+    _require_one_series(node, other)
+    _require_time(port, other)
+    dated = [info.clock in ("local", "utc") for info in (main, other)]
+    if dated[0] != dated[1]:
+        raise InputError(
+            f"the times at '{port}' are {'dates' if dated[1] else 'elapsed seconds'}, and those at "
+            f"'{node.inputs[0]}' are not, so they cannot be paired"
+        )
+    names = [other.channel(column) for column in range(other.width)]
+    for name in node.pairing().channels:
+        if name not in names:
+            raise InputError(f"input '{port}' has no channel '{name}'{suggest(name, names)}")
+    return [names.index(name) for name in node.pairing().channels] or [*range(other.width)]
+
+
+def _paired(node: TimeJoin, main: StreamInfo, port: str, other: StreamInfo) -> StreamInfo:
+    columns = paired_columns(node, main, port, other)
+    if not (names := node.pairing().channels):
+        return other
+    units = tuple(other.units[column] for column in columns if other.units)
+    return replace(other, width=len(names), bands=1, channels=names, units=units)
 
 
 class Columns:

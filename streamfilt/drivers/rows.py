@@ -1,6 +1,6 @@
 """The driver of nodes that need no window."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +17,15 @@ from streamfilt.stream import Block, StreamInfo, by_row, concatenate
 class RowDriver(Driver):
     node: RowNode
 
-    def __init__(self, node: RowNode, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
-        super().__init__(node, info, name, changes)
+    def __init__(
+        self,
+        node: RowNode,
+        info: StreamInfo,
+        name: str,
+        changes: Sequence[Change] = (),
+        others: Mapping[str, StreamInfo] | None = None,
+    ) -> None:
+        super().__init__(node, info, name, changes, others)
         self.context = Context(name, info, node.start(info))
         self._moves = self._columns.move
         self._alike = (info.dtype, info.width) == (self.output.dtype, self.output.width)

@@ -15,8 +15,11 @@ from streamfilt.drivers.outputs import describe
 from streamfilt.errors import GraphError
 from streamfilt.graph.model import Placement, Queue, Recipe
 from streamfilt.graph.paths import resolve_path
+from streamfilt.graph.timing import Timing
 from streamfilt.node import Node, Processor, WindowNode
+from streamfilt.node.joins import TimeJoin
 from streamfilt.node.parameters import path_parameters
+from streamfilt.node.rates import RateChanger
 from streamfilt.registry import is_registered, node_class
 from streamfilt.stream import Kind, StreamInfo
 
@@ -31,27 +34,65 @@ class Outlet:
     kind: Kind
     info: StreamInfo | None = None
     """Known before the run unless the source is a live feed."""
-    delay: int = 0
-    """Rows of look-ahead on the longest path from a source."""
+    timing: Timing = field(default_factory=Timing)
+
+    @classmethod
+    def of_source(cls, name: str, found: StreamInfo | Kind, live: bool = False) -> "Outlet":
+        kind, info = (found.kind, found) if isinstance(found, StreamInfo) else (found, None)
+        return cls(
+            name,
+            kind,
+            info,
+            Timing(source_rate=info.rate if info else None, sources=[name], live=[name] * live),
+        )
+
+    @property
+    def delay(self) -> int:
+        """Look-ahead on the longest path from a source, in that source's rows."""
+        return self.timing.in_rows
 
 
 def outlet_of(node: Node, name: str, inputs: Mapping[str, Outlet]) -> Outlet:
     """What a node makes of its inputs, main input first."""
-    main, *_ = inputs.values()
-    kind, info, delay = main.kind, main.info, delay_after(node, inputs.values())
+    (_, main), *rest = inputs.items()
+    kind, info, others = main.kind, main.info, {port: other.info for port, other in rest if other.info}
+    if isinstance(node, TimeJoin) and len(others) < len(rest):
+        info = None
     if isinstance(node, Processor) and info:
-        kind = (info := describe(node, info)).kind
+        kind = (info := describe(node, info, others)).kind
     elif isinstance(node, Processor):
         # A live feed shows no more than its kind, so the node is asked about a made-up stream.
         with contextlib.suppress(Exception):
-            kind = node.describe(StreamInfo(kind, np.dtype(np.float64), 1)).kind
-    return Outlet(name, kind, info, delay)
+            kind = node.describe(StreamInfo(kind, np.dtype(np.float64), 1, rate=1.0)).kind
+    return Outlet(name, kind, info, delay_after(node, inputs.values()))
 
 
-def delay_after(node: Node, inputs: Iterable[Outlet]) -> int:
+def delay_after(node: Node, inputs: Iterable[Outlet]) -> Timing:
     main, *others = inputs
-    delay = max(outlet.delay for outlet in (main, *others))
-    return delay + (node.reach(main.kind).look_ahead if isinstance(node, WindowNode) else 0)
+    timing = main.timing
+    for other in others:
+        timing = _joined(node, timing, other.timing)
+    if isinstance(node, RateChanger):
+        return timing.through(node.ratio())
+    return timing.after(node.reach(main.kind).look_ahead) if isinstance(node, WindowNode) else timing
+
+
+def _joined(node: Node, main: Timing, other: Timing) -> Timing:
+    rows, seconds = other.rows, other.seconds
+    if isinstance(node, TimeJoin):
+        passed = other.after(1)  # Only a later row shows that an earlier one was the latest.
+        rows, seconds = passed.rows, passed.seconds
+        if set(other.live) - set(main.sources):
+            rows, seconds = 0, main.seconds + node.pairing().wait + (other.in_seconds or other.seconds)
+        elif other.sources[:1] != main.sources[:1]:
+            rows, seconds = 0, passed.in_seconds or passed.seconds
+    return main._replace(
+        rows=max(main.rows, rows),
+        seconds=max(main.seconds, seconds),
+        sources=[*dict.fromkeys([*main.sources, *other.sources])],
+        live=[*dict.fromkeys([*main.live, *other.live])],
+        regular=main.regular and other.regular and not isinstance(node, TimeJoin),
+    )
 
 
 @dataclass(frozen=True)
@@ -91,6 +132,12 @@ class Plan:
     @property
     def delay(self) -> int:
         return max((step.outlet.delay for step in self.steps.values()), default=0)
+
+    @property
+    def timing(self) -> Timing:
+        """That of the stream with the longest delay."""
+        timings = (step.outlet.timing for step in self.steps.values())
+        return max(timings, key=lambda one: (one.in_seconds or one.seconds, one.in_rows), default=Timing())
 
     @property
     def workers(self) -> list[str]:
@@ -135,7 +182,7 @@ class Plan:
                 node_class(entry["type"])(**entry["parameters"], **entry["paths"])
                 if entry["worker"] == worker
                 else Node(),
-                Outlet(*entry["outlet"]),
+                Outlet(entry["outlet"][0], entry["outlet"][1], None, Timing(*entry["timing"])),
                 entry["inputs"],
                 entry["worker"],
                 None if entry["queue"] is None else Queue(**entry["queue"]),
@@ -153,7 +200,8 @@ def _declare(step: Step) -> dict[str, Any]:
         "type": step.node.type_name(),
         "parameters": parameters,
         "paths": {key: resolve_path(path, Path.cwd()) for key, path in paths.items()},
-        "outlet": [step.name, step.outlet.kind, None, step.outlet.delay],
+        "outlet": [step.name, step.outlet.kind],
+        "timing": list(step.outlet.timing),
         "inputs": step.inputs,
         "worker": step.worker,
         "queue": step.queue and step.queue.model_dump(exclude_defaults=True),

@@ -1,6 +1,7 @@
 """Checks a graph and turns it into a plan, gathering every fault rather than stopping at the first."""
 
 import graphlib
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,10 +14,11 @@ from streamfilt.errors import GraphError, InputError, suggest
 from streamfilt.graph.model import Declaration, Graph, Placement, Queue, Recipe
 from streamfilt.graph.paths import path_conflicts, resolve_path
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step, outlet_of
+from streamfilt.graph.timing import Timing
 from streamfilt.node import Composite, Node, Sink, Source
+from streamfilt.node.joins import TimeJoin
 from streamfilt.node.parameters import ParameterError, path_parameters
 from streamfilt.registry import node_class
-from streamfilt.stream import StreamInfo
 
 MAX_NODES = 1000
 MAX_DEPTH = 16
@@ -236,10 +238,17 @@ class _Planner:
                 message = (
                     f"{cls.type_name()} works on {cls.kinds[0]}, but '{outlet.name}' gives {outlet.kind}"
                 )
+            elif issubclass(cls, TimeJoin):
+                continue
             elif _differ(outlet, main := outlets[0]):
                 message = (
                     f"inputs must match, but '{main.name}' gives {main.info or main.kind} "
                     f"and '{outlet.name}' gives {outlet.info or outlet.kind}"
+                )
+            elif _drift_apart(outlet.timing, main.timing):
+                message = (
+                    f"{cls.type_name()} pairs rows by index, but '{main.name}' and '{outlet.name}' give them "
+                    "at different rates; merge pairs them by time"
                 )
             else:
                 continue
@@ -315,13 +324,25 @@ def _differ(one: Outlet, other: Outlet) -> bool:
     return one.kind != other.kind or bool(one.info and other.info and one.info.width != other.info.width)
 
 
+def _drift_apart(one: Timing, other: Timing) -> bool:
+    known = one.sources[:1] == other.sources[:1] and one.step and other.step
+    return bool(known) and not math.isclose(one.step or 0, other.step or 0)
+
+
 def _outlet(node: Node, name: str, inputs: dict[str, Outlet], is_here: bool) -> Outlet:
     if isinstance(node, Source):
         found = node.probe() if is_here else node.declared_kind()
-        return Outlet(name, found.kind, found) if isinstance(found, StreamInfo) else Outlet(name, found)
+        return Outlet.of_source(name, found, _is_live(node))
     if isinstance(node, Sink) and is_here:
         node.probe()
     return outlet_of(node, name, inputs)
+
+
+def _is_live(node: Source) -> bool:
+    try:
+        return node.is_live()
+    except InputError:  # It is a feed on another machine, and this one lacks the package for it.
+        return True
 
 
 def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from streamfilt.graph.plan import Plan, Step
 from streamfilt.node import Sink
+from streamfilt.node.joins import TimeJoin
+from streamfilt.node.rates import RateChanger
 
 
 def upstream(plan: Plan, name: str) -> list[Step]:
@@ -35,6 +37,8 @@ def received_by(plan: Plan, name: str) -> list[Step]:
         if _shape(step) != _shape(path[0]):
             return path[:index]
         if _family(step) == "noise":
+            return path[: index + 1]
+        if isinstance(step.node, RateChanger | TimeJoin):  # What it received has other rows, or columns.
             return path[: index + 1]
     return path
 

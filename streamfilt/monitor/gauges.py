@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 
 from streamfilt.graph.plan import Plan
 from streamfilt.monitor.branches import branches, upstream
@@ -137,5 +138,10 @@ class Gauges:
     def _lag(self, name: str, dropped: dict[str, int]) -> int:
         path, nodes = self._paths[name], self.summary.nodes
         delay = path[0].outlet.delay - path[-1].outlet.delay
-        lost = sum(dropped[step.name] for step in path[:-1])
-        return max(0, nodes[path[-1].name].rows - nodes[name].rows - delay - lost)
+        # Rows are counted as the source's. With no rate, a row of so many seconds is no number of them.
+        first, last = path[-1].outlet.timing, path[0].outlet.timing
+        if not (first.step and last.step):
+            return 0
+        lost = sum(dropped[step.name] * (fed.outlet.timing.step or 0) for step, fed in pairwise(path))
+        behind = nodes[path[-1].name].rows * first.step - nodes[name].rows * last.step
+        return max(0, round(behind - delay - lost))

@@ -33,6 +33,11 @@ def as_dates(seconds: Seconds) -> NDArray[np.datetime64]:
     return np.where(known, micros, np.datetime64("NaT", "us"))
 
 
+def rounding(seconds: Seconds) -> Seconds:
+    """How far apart two times may be that stand for the same: the last bit, or half a nanosecond."""
+    return np.abs(seconds) * 1.5e-16 + 5e-10
+
+
 def read_times(times: ArrayLike) -> tuple[Seconds, Clock]:
     """From seconds, dates or durations, as NumPy, pandas or `datetime` has them, or from ISO text."""
     try:

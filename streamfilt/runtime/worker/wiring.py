@@ -8,9 +8,11 @@ from streamfilt.node import Processor, Sink, Source, WindowNode
 from streamfilt.runtime.links.links import Links
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.hosts.base import Host
+from streamfilt.runtime.worker.hosts.join import JoinHost
 from streamfilt.runtime.worker.hosts.processor import ProcessorHost
 from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
+from streamfilt.runtime.worker.joining import JoinStage
 from streamfilt.runtime.worker.queues import EdgeQueue
 from streamfilt.runtime.worker.stages import LinkStage, ProcessorStage, SinkStage, SourceStage, Stage
 
@@ -60,6 +62,9 @@ class Wiring:
             return (source := SourceHost(step, node, self._store)), SourceStage(source)
         if isinstance(node, Sink):
             return (sink := SinkHost(step, node, self._store)), SinkStage(sink, *queues.values())
+        timings = {port: self._plan.steps[name].outlet.timing for port, name in step.inputs.items()}
+        if len(queues) > 1 and not step.outlet.timing.regular:
+            return (join := JoinHost(step, self._store)), JoinStage(join, queues, timings)
         return (host := ProcessorHost(step, self._store)), ProcessorStage(host, queues)
 
     def _direct_feeder(self, step: Step) -> str | None:
@@ -77,7 +82,8 @@ class Wiring:
 
     def _queue_from(self, feeder: str, consumer: Step, port: str) -> EdgeQueue:
         # A join's early input must be able to hold the rows that its late one is still looking ahead at.
-        least_rows = self._plan.delay if len(consumer.inputs) > 1 else 0
+        # Where that is no fixed number, the join's own stage holds them.
+        least_rows = self._plan.delay if len(consumer.inputs) > 1 and consumer.outlet.timing.regular else 0
         queue = EdgeQueue(consumer.name, self._settings(consumer) or Queue(), least_rows, not consumer.queue)
         self.queues[f"{consumer.name}:{port}"] = queue
         self.hosts[feeder].targets.append(self.stage_of[feeder].into(queue))
