@@ -69,7 +69,7 @@ def test_filters_reach_across_blocks(tmp_path):
 @pytest.mark.parametrize("grey", [False, True])
 def test_a_palette_becomes_its_colours(tmp_path, grey):
     picture = Image.fromarray(noise((9, 11), "u1") % 16).convert("P")
-    colours = noise((16, 3), "u1")
+    colours = noise((16, 3), "u1") // 16 + 16 * np.arange(16, dtype="u1")[:, None]
     picture.putpalette((colours[:, :1].repeat(3, axis=1) if grey else colours).tobytes())
     picture.save(tmp_path / "in.png", transparency=bytes([0, 100]))
     written = Image.open(copy(tmp_path / "in.png", tmp_path / "out.png"))
