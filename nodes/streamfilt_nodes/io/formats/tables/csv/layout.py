@@ -155,9 +155,12 @@ def _find_names(above: list[Line], model: Line) -> int | None:
         timed = any(re.search(rb"(?i)time|date", cell) for cell in line.cells)
         return Cell.NUMBER not in line.kinds, not COMMENT.match(line.text), len(names) + timed
 
-    found = max(headings, key=merit, default=None)
-    # The last of a list of settings, such as "Gain,5", is no line of names.
-    return None if found and above[found].is_row() and above[found].kinds == above[found - 1].kinds else found
+    if (found := max(headings, key=merit, default=None)) is None:
+        return None
+    # Settings, such as "Gain,5", come in lists. Neither their last nor a line above them holds the names.
+    settings = [line.is_row() and line.kinds[0] is Cell.TEXT is not model.kinds[0] for line in above]
+    listed = found > 0 and settings[found] and above[found].kinds == above[found - 1].kinds
+    return None if listed or sum(settings[found + 1 :]) > 1 else found
 
 
 def _record_at(head: Head, line_number: int) -> int | None:

@@ -22,6 +22,8 @@ _NAMES = {
 }
 _RANGES = {"year": (0, 2200), "month": (1, 12), "day": (1, 31), "doy": (0, 366), "hour": (0, 24)}
 _RANGES |= {"minute": (0, 59), "second": (0, 61), "hhmm": (0, 2400), "hhmmss": (0, 240_000)}
+_AMBIGUOUS = {"mm", "min", "mn", "mi", "mo", "dd", "dy", "da", "tag", "ss", "sec", "second"}
+"""By itself, `mm` may be rain, and `min` a least value."""
 _QUALIFIERS = {"of", "utc", "gmt", "lst", "local", "rtm"}
 _CLOCK_WORDS = {"time", "hour", "hr", "hrmn", "zeit", "utc"}
 _LAYOUTS = (
@@ -43,12 +45,8 @@ def calendar_columns(columns: Sequence[Column], numbers: list[int]) -> tuple[set
     extremes = any(column.name.lower() == "max" for column in columns)
     parts = {k: _parts_of(columns[k]) for k in numbers if not (extremes and columns[k].words == ["min"])}
     parts = {k: found for k, found in parts.items() if found}
-    if list(parts.values()) == [["second"]]:
-        parts = {}
-    if len(parts) == 1:  # By itself, `mm` may be rain, and `min` a least value.
-        parts = {
-            k: found for k, found in parts.items() if columns[k].words[:1] == found[:1] or "hh" in found[0]
-        }
+    if len(parts) == 1:
+        parts = {k: found for k, found in parts.items() if not _AMBIGUOUS.intersection(columns[k].words)}
     chain = _by_position(columns, numbers) or _by_name(parts)
     return {*parts, *chain.values(), *(k for k in numbers if _goes_round(columns[k]))}, chain
 
@@ -70,7 +68,7 @@ def _holds(column: Column, part: str) -> bool:
 
 def _clock_digits(column: Column) -> str | None:
     """`hhmm` or `hhmmss`: if the column says so, is padded so, or steps evenly only when read so."""
-    said = {*column.words, column.unit.lower()}
+    said = {*column.words, column.unit.lower(), *(["hhmm"] if column.words[:2] == ["hour", "minute"] else [])}
     timed = bool(_CLOCK_WORDS & said)
     for part in ("hhmm", "hhmmss"):
         if (timed or part in said or not column.words) and _holds(column, part):

@@ -28,6 +28,8 @@ def _words(text: str) -> set[str]:
 _TIME_WORDS = _words("time timestamp datetime date epoch elapsed uptime zeit datum utc")
 _TIME_NAMES = _words("t ts millis micros ms sec secs second seconds mjd jd stamp tiempo temps")
 _TIME_DETAILS = _words("unix posix gps local start end stamp s ms us ns sec second seconds excel serial")
+_LABVIEW_TIME = "X_Value"
+_FRACTIONS = _words("ms msec millisecond milliseconds")
 _COUNTER_NAMES = _words(
     "index idx record rec row seq sequence counter sample frame packet scan ensemble unnamed"
 )
@@ -164,9 +166,9 @@ class Column:
     def is_named_time(self, leading: bool) -> bool:
         """`response_time` is a measurement, and `t` may be a temperature."""
         words, steps = set(self.words), np.diff(self.values)
-        if words & _TIME_WORDS and words <= _TIME_WORDS | _TIME_DETAILS:
+        if (words & _TIME_WORDS and words <= _TIME_WORDS | _TIME_DETAILS) or self.name == _LABVIEW_TIME:
             return True
-        if self._has_short_time_name() or self.name == "X_Value":  # as LabVIEW calls it
+        if self._has_short_time_name():
             stamped = any(map(epoch_ticks, self.values[:1]))  # Rows may share a second.
             return stamped or (self.rises() and (leading or self.values[0] == 0))
         return bool(words & _TIME_WORDS) and ((leading and not (steps < 0).any()) or self._keeps_on(1))
@@ -201,7 +203,8 @@ class Column:
 
     def is_code(self) -> bool:
         spelt = bool(self.cells) and all(map(_BITS_OR_SERIAL.fullmatch, self.cells))
-        return spelt or self.is_index or (self._is_whole() and names_a_code(self.name))
+        named = names_a_code(self.name) or self.name.lower() in _FRACTIONS
+        return spelt or self.is_index or (self._is_whole() and named)
 
     def looks_like_a_code(self) -> bool:
         """With no name to go by: a small whole number that is nearly always the same."""

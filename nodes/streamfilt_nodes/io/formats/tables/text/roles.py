@@ -110,6 +110,7 @@ def _side_header(columns: Sequence[Column]) -> set[int]:
             and all(label or not value for label, value in pairs)
         ):
             found |= {k, k + 1}
+            found |= {k + 2 for spacer in columns[k + 2 : k + 3] if not any(spacer.seen)}
     return found
 
 
@@ -119,7 +120,7 @@ def _is_key(column: Column, leading: bool) -> bool:
         return column.is_named_time(leading=False)
     counts = leading and len(column.values) > 2 and column.might_count()
     stamps = (column.is_epoch() or column.is_serial()) and (leading or names_a_time(column))
-    dates = column.words in (["yyyymmdd"], ["day"], []) and _is_spelt(column)
+    dates = (column.words in (["yyyymmdd"], ["day"], []) or names_a_time(column)) and _is_spelt(column)
     return counts or stamps or dates or column.is_named_time(leading) or column.is_counter()
 
 
@@ -174,10 +175,11 @@ def _with_parts(
 
 
 def _is_spelt(column: Column) -> bool:
-    first = column.first
-    return column.kind is not Cell.NUMBER or (
-        first.isdigit() and len(first) in (8, 12, 14) and is_time(first)
-    )
+    if column.kind is not Cell.NUMBER:
+        return True
+    # Ten digits are seconds since 1970, unless all can be a date and an hour.
+    cells = [cell for cell in column.seen if cell] if len(column.first) == 10 else [column.first]
+    return all(cell.isdigit() and len(cell) in (8, 10, 12, 14) and is_time(cell) for cell in cells)
 
 
 def _clock(columns: list[Column], parts: Parts, day_first: bool | None, place: str) -> tuple[Clock, Epoch]:

@@ -25,7 +25,7 @@ _NAMED_DATES = [
         rb"%b[-/ ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/ ,]+(?P<year>\d{4})" % _MONTH,
     )
 ]
-_COMPACT = re.compile(rb"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ :-]?(\d\d):?(\d\d):?(\d\d)?(.*))?")
+_COMPACT = re.compile(rb"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ :-]?(\d\d)(?::?(\d\d):?(\d\d)?(.*))?)?")
 _ORDINAL = re.compile(rb"(\d{4})-([0-3]\d\d)[T ](.*)")
 _BEFORE_CLOCK = re.compile(rb"(?<=\d)(?:,? +|[_t/-])(?=\d\d?:\d\d)")
 _ZONE_NAME = re.compile(rb" ?(?:UTC|GMT|z| [A-Z]{2,3}T)(?=$|[-+])")
@@ -207,6 +207,8 @@ class Clock:
         if self._ticks:
             counts = spelling.parse(text, spans[:, 0])[0][None]
             times = np.where(np.abs(counts) < LATEST_COUNT, counts, np.nan) / self._ticks.per_second
+            if self._ticks.epoch:  # A spreadsheet keeps milliseconds, which its days give only roughly.
+                times = times.round(3)
             return np.where(np.abs(times) > self._ticks.latest, np.nan, times + self._ticks.epoch)
         spelt, rest = spans.shape[1] - len(self._parts), np.zeros(len(spans))
         if self._parts:
