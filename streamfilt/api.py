@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamfilt.arrays import Timeline, as_array, as_flags, choose_kind, conform, describe_array, labelled
 from streamfilt.errors import InputError, suggest
-from streamfilt.node import Processor
+from streamfilt.node import Processor, TimeJoin
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.registry import node_class
 from streamfilt.stream import (
@@ -32,7 +32,7 @@ from streamfilt.stream import (
     to_native,
     to_type,
 )
-from streamfilt.stream.time import as_dates, read_times
+from streamfilt.stream.time import as_dates, read_times, steady_rate
 
 
 class Result:
@@ -91,8 +91,9 @@ class Stream:
         self._pipeline: Pipeline | None = None
         self._info: StreamInfo  # of the main input, once it is open
         self._samples: dict[str, Array] = {}  # an array of no rows, like each input's
-        self._timeline = Timeline(None)
-        self._received = 0
+        self._timelines: dict[str, Timeline] = {}
+        self._received: dict[str, int] = {}
+        self._apart: set[str] = set()  # the inputs that have rows and times of their own
         self._closed = False
 
     def push(
@@ -109,7 +110,8 @@ class Stream:
 
         `flags` has one for each value. `time` has one for each row, as seconds, dates or durations, and the
         stream breaks at each gap in it. `rate` is in rows a second, and `channels` names the columns; the
-        first rows fix both. `others` are the arrays for a node's further inputs, by name.
+        first rows fix both, and steady times among them give the rate. `others` are the arrays for a node's
+        further inputs, by name; for an input `other` with times of its own, `other_time` has those.
         """
         return self._advance(rows, flags, time, rate, channels, others, last=False)
 
@@ -141,14 +143,15 @@ class Stream:
         if time is not None and "time" in (*self._node.inputs, *self._node.optional_inputs):
             others, time = others | {"time": time}, None
         main, times = as_array(rows), _times(rows, time)
+        others, own_times = self._with_own_times(others)
         if self._pipeline is None:
             # An empty list says nothing of the rows to come.
             if not len(main) and (not last or main.ndim == 1):
                 self._closed = last
                 nothing = Block(0, np.empty((0, math.prod(main.shape[1:])), main.dtype))
                 return Result(nothing, main.shape[1:], main.dtype, None)
-            self._info = labelled(self._describe(rows, main, times), rate, channels)
-            self._pipeline, self._timeline = self._open(main, others), Timeline(self._info.clock)
+            self._info = labelled(self._describe(rows, main, times, self._kind), rate, channels)
+            self._pipeline = self._open(main, others, own_times)
         elif (rate is not None or channels is not None) and labelled(
             self._info, rate, channels
         ) != self._info:
@@ -156,39 +159,69 @@ class Stream:
         given = {next(iter(self._samples)): rows, **others}
         if len(main) and given.keys() != self._samples.keys():
             raise InputError(f"every push needs the same inputs: {', '.join(self._samples)}")
-        batches: dict[str, list[Block]] = {}
-        for port in self._samples:
-            batches[port] = [
-                block := self._block(port, given.get(port, []), None if batches else flags, last)
-            ]
-            if block.rows != len(main):
+        first = next(iter(self._samples))
+        blocks = {
+            port: self._block(port, given.get(port, []), flags if port == first else None, last)
+            for port in self._samples
+        }
+        for port, block in blocks.items():
+            if block.rows not in (len(main), 0 if port in self._apart else None) and port not in own_times:
                 raise InputError(f"'{port}' has {block.rows} rows, but the data has {len(main)}")
-        port, (whole,) = next(iter(batches.items()))
-        batches[port] = self._timeline.cut(whole, times)
-        for piece in batches[port][1:]:
+        batches = {
+            port: self._timelines[port].cut(block, own_times.get(port, times))
+            for port, block in blocks.items()
+        }
+        for piece in batches[first][1:]:
             piece.events[0].node = "input"
             stamp(piece.events, piece, self._info)
         ready = self._pipeline.push(batches, last)
-        self._received += len(main)
+        self._received = {port: block.stop for port, block in blocks.items()}
         self._closed = last
-        return self._result(ready, self._pipeline.output, whole)
+        return self._result(ready, self._pipeline.output, blocks[first])
 
-    def _describe(self, rows: ArrayLike, main: Array, times: tuple[Seconds, Clock] | None) -> StreamInfo:
+    def _describe(
+        self, rows: ArrayLike, main: Array, times: tuple[Seconds, Clock] | None, kind: Kind | None
+    ) -> StreamInfo:
         earlier = rows._info if isinstance(rows, Result) else None
-        kind = self._kind or (earlier.kind if earlier else None)
+        kind = kind or (earlier.kind if earlier else None)
         info = describe_array(main, choose_kind(main, kind, self._node))
         if earlier:
             info = replace(info, channels=earlier.channels, units=earlier.units, rate=earlier.rate)
-        return replace(info, clock=times[1]) if times else info
+        if not times:
+            return info
+        keeps_rate = info.rate and isinstance(rows, Result) and times[0] is rows._block.extras.get(TIME)
+        return replace(info, clock=times[1], rate=info.rate if keeps_rate else steady_rate(times[0]))
 
-    def _open(self, main: Array, others: dict[str, ArrayLike]) -> Pipeline:
+    def _with_own_times(
+        self, given: dict[str, ArrayLike]
+    ) -> tuple[dict[str, ArrayLike], dict[str, tuple[Seconds, Clock] | None]]:
+        """The other inputs; and for those that are not paired row by row, their times, if not by a rate."""
+        if not given:
+            return {}, {}
+        others = {key: x for key, x in given.items() if key.removesuffix("_time") not in given.keys() - {key}}
+        apart = [
+            port
+            for port, rows in others.items()
+            if f"{port}_time" in given
+            or (isinstance(self._node, TimeJoin) and isinstance(rows, Result) and rows.time is not None)
+        ]
+        return others, {port: _times(others[port], given.get(f"{port}_time")) for port in apart}
+
+    def _open(
+        self, main: Array, others: dict[str, ArrayLike], own_times: dict[str, tuple[Seconds, Clock] | None]
+    ) -> Pipeline:
         kind = self._info.kind
         first, *required = input_names(self._node, kind) or ("input",)
         if required or others:
             _check_inputs(self._node, required, others)
         arrays = {first: main} | {port: as_array(values) for port, values in others.items()}
         self._samples = {port: np.empty((0, *array.shape[1:]), array.dtype) for port, array in arrays.items()}
-        infos = {first: self._info} | {port: describe_array(arrays[port], kind) for port in others}
+        infos, self._apart = {first: self._info}, set(own_times)
+        for port, rows in others.items():
+            infos[port] = self._describe(rows, arrays[port], own_times.get(port), kind)
+            if port not in own_times:
+                infos[port] = replace(infos[port], clock=self._info.clock, rate=self._info.rate)
+        self._timelines = {port: Timeline(info.clock) for port, info in infos.items()}
         return Pipeline(self._node, infos)
 
     def _block(self, port: str, rows: ArrayLike, flags: ArrayLike | None, last: bool) -> Block:
@@ -198,7 +231,7 @@ class Stream:
         data = to_native(values).reshape(shape)
         if not (data.flags.writeable and data.flags.aligned):  # Numba would compile every kernel again.
             data = data.copy()
-        block = Block(self._received, data, ends=last)
+        block = Block(self._received.get(port, 0), data, ends=last)
         if isinstance(rows, Result):
             block.flags, block.extras = rows._block.flags, rows._block.extras
         if flags is not None:

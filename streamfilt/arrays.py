@@ -42,11 +42,15 @@ class Timeline:
             raise InputError(f"time has {len(seconds)} rows, but the data has {block.rows}")
         if clock != self._clock and known.any():
             raise InputError(f"this stream's times began as {self._clock}, and these are {clock}")
-        steps = np.full(block.rows, np.nan)
-        if len(found := seconds[known]):
-            steps[known], self._last = np.diff(found, prepend=self._last), found[-1]
-        timed = replace(block, extras={**block.extras, TIME: np.where(known, seconds, np.nan)})
-        return self._gaps.cut(timed, steps)
+        if known.all():
+            steps = np.empty(block.rows)
+            np.subtract(seconds[1:], seconds[:-1], out=steps[1:])
+            steps[0], self._last = seconds[0] - self._last, seconds[-1]
+        else:
+            steps, seconds = np.full(block.rows, np.nan), np.where(known, seconds, np.nan)
+            if len(found := seconds[known]):
+                steps[known], self._last = np.diff(found, prepend=self._last), found[-1]
+        return self._gaps.cut(replace(block, extras={**block.extras, TIME: seconds}), steps)
 
 
 def labelled(info: StreamInfo, rate: float | None, channels: Iterable[str] | None) -> StreamInfo:

@@ -172,11 +172,13 @@ def _cuts(trial: _Trial) -> None:
 
 def _look_ahead(trial: _Trial) -> None:
     """A row that leaves before later ones arrive, and is what it would have been, cannot depend on them."""
-    pipeline, ready, sent, most_held = trial.open(), [], 0, 0
+    pipeline, ready, sent, most_held = trial.open(), [], 0.0, 0
     for block in _cut(trial.input, itertools.repeat(1)):
         ready += (out := trial.push(pipeline, [block]))
-        sent += sum(piece.rows for piece in out)
-        most_held = max(most_held, block.stop - math.ceil(sent * trial.step))
+        sent += sum(piece.rows for piece in out) * trial.step
+        if any(piece.ends for piece in out):  # The rows of a gap give none.
+            sent = max(sent, block.start)
+        most_held = max(most_held, block.stop - math.ceil(sent))
     ready += trial.push(pipeline, [Block.empty(trial.input.rows, trial.info)], last=True)
     _require_same(concatenate(ready), trial.expected, "row by row (does it read past its reach?)")
     _require(most_held <= trial.delay + trial.slack, f"it held {most_held} rows, but declares {trial.delay}")

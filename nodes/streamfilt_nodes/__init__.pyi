@@ -5,6 +5,7 @@ from .channels.crop import Crop
 from .channels.formula import Formula
 from .channels.iq import Iq
 from .channels.limit import Limit
+from .channels.merge import Merge
 from .channels.select import Select
 from .denoise.node import Denoise
 from .detectors.dropout_detector import DropoutDetector
@@ -40,6 +41,10 @@ from .metrics.flag_score import FlagScore
 from .metrics.tally import Tally
 from .noise.lines import LineNoise
 from .noise.points import GaussianNoise, ImpulseNoise, RandomValuedNoise, SaltPepperNoise
+from .rates.aggregate import Aggregate
+from .rates.regrid import Regrid
+from .rates.resample import Decimate, Resample
+from .rates.spectrum import Spectrum
 from .repairs.inpaint import Inpaint
 from .repairs.interpolate import Interpolate
 from .repairs.masked_mean import MaskedMean
@@ -48,12 +53,14 @@ from .subgraph import Subgraph
 
 __all__ = [
     "AdaptiveMedian",
+    "Aggregate",
     "BandPass",
     "Calibrate",
     "CenterWeightedMedian",
     "Convert",
     "Crop",
     "DctShrink",
+    "Decimate",
     "Denoise",
     "Destripe",
     "DftNoiseEstimator",
@@ -88,6 +95,7 @@ __all__ = [
     "LowPass",
     "MaskedMean",
     "Median",
+    "Merge",
     "ModifiedSigma",
     "MovingAverage",
     "Notch",
@@ -96,6 +104,8 @@ __all__ = [
     "Read",
     "Record",
     "ReductionNoiseEstimator",
+    "Regrid",
+    "Resample",
     "RobustNoiseEstimator",
     "RunDetector",
     "SaltPepperDetector",
@@ -106,6 +116,7 @@ __all__ = [
     "SideBySide",
     "Signal",
     "Sos",
+    "Spectrum",
     "SpikeDetector",
     "Subgraph",
     "Tally",

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from streamfilt.node import StreamInfo
+from streamfilt.node import NEW_ROWS, StreamInfo
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class Kept(NamedTuple):
     scale: bool
     dtype: bool
     rate: bool
+    """And the rows themselves, with their extras."""
 
     @classmethod
     def by(cls, info: StreamInfo) -> "Kept":
@@ -92,7 +93,7 @@ class Kept(NamedTuple):
             pixels=then.width // then.bands == now.width // now.bands,
             scale=not then.recomputed and then.units == now.units,
             dtype=then.dtype == now.dtype,
-            rate=then.rate == now.rate,
+            rate=then.rate == now.rate and NEW_ROWS not in info.origin,
         )
 
 

@@ -7,6 +7,7 @@ remember about a stream goes in the `State` that the engine keeps for it and sav
 from streamfilt.errors import InputError, RunError, import_extra, suggest
 from streamfilt.node.base import Node
 from streamfilt.node.health import Health
+from streamfilt.node.joins import Pairing, TimeJoin
 from streamfilt.node.parameters import InputPath, Odd, OddWindow, OutputPath, param
 from streamfilt.node.processors import (
     Composite,
@@ -17,6 +18,11 @@ from streamfilt.node.processors import (
     WindowFilter,
     WindowNode,
 )
+from streamfilt.node.rates import NEW_ROWS as NEW_ROWS
+from streamfilt.node.rates import Gatherer as Gatherer
+from streamfilt.node.rates import NewRows as NewRows
+from streamfilt.node.rates import Period as Period
+from streamfilt.node.rates import RateNode, Ratio
 from streamfilt.node.sinks import Sink, Writer
 from streamfilt.node.sources import Reading, Source
 from streamfilt.node.window import Context, Reach, State, Window
@@ -46,6 +52,11 @@ from streamfilt.stream.extras import Text
 from streamfilt.stream.gaps import Gaps as Gaps
 from streamfilt.stream.gaps import time_gap as time_gap
 from streamfilt.stream.packing import pack, unpack
+from streamfilt.stream.time import RATE_ROWS as RATE_ROWS
+from streamfilt.stream.time import as_dates as as_dates
+from streamfilt.stream.time import needs_more_times as needs_more_times
+from streamfilt.stream.time import rounding as rounding
+from streamfilt.stream.time import steady_rate as steady_rate
 
 # Names that are imported above and not listed here are for the built-in nodes alone.
 __all__ = [
@@ -70,7 +81,10 @@ __all__ = [
     "Odd",
     "OddWindow",
     "OutputPath",
+    "Pairing",
     "Processor",
+    "RateNode",
+    "Ratio",
     "Reach",
     "Reading",
     "Repairer",
@@ -81,6 +95,7 @@ __all__ = [
     "State",
     "StreamInfo",
     "Text",
+    "TimeJoin",
     "Window",
     "WindowFilter",
     "WindowNode",

@@ -15,6 +15,15 @@ Clock = Literal["elapsed", "local", "utc"]
 TIME = "time"
 """The extra that holds the input's own times."""
 
+RATE_ROWS = 1024
+"""A rate comes from this many first rows: enough to tell 256 Hz from 255.9 Hz by stamps in milliseconds."""
+_FEED_ROWS, _FEED_SECONDS = 128, 1.0  # of a feed's own clock: the most that its rate may hold it up
+_USUAL_STEP = 0.55  # A step further than this share from the median is a gap, or a stamp that came late.
+_MOST_UNUSUAL, _MOST_JITTER = 0.1, 0.2  # the share of such steps, and the others' deviation over their mean
+_FEWEST_JITTERING = 8  # steps; fewer may be alike by chance
+_DAY = 86_400
+_PIECE = 1 << 15  # times whose temporary arrays stay in the cache
+
 _FIRST_DATE, _LAST_DATE = -62135596800, 253402300799  # the years 1 and 9999
 
 
@@ -38,6 +47,66 @@ def rounding(seconds: Seconds) -> Seconds:
     return np.abs(seconds) * 1.5e-16 + 5e-10
 
 
+def steady_rate(times: Seconds) -> float | None:
+    """The rate with the fewest digits that explains the first times, but for rounding, jitter and gaps."""
+    if not (fit := _period(times := times[:RATE_ROWS])):
+        return None
+    period, doubt = fit
+    for digits in range(15):
+        rate, step = (float(f"{value:.{digits}e}") for value in (1 / period, period))
+        if abs(1 / rate - period) <= doubt or abs(step - period) <= doubt:
+            rate = rate if abs(1 / rate - period) <= doubt else 1 / step
+            return rate if len(times) > 2 or _is_usual(rate) else None
+    return 1 / period
+
+
+def needs_more_times(times: Seconds) -> bool:
+    """For a feed: whether its step may be a rounded or a jittering one, and the rows that tell are near."""
+    if not 2 <= len(times) < _FEED_ROWS or not 0 < times[-1] - times[0] < _FEED_SECONDS:
+        return False
+    rate = steady_rate(times)
+    return not (rate and _is_usual(rate) and np.ptp(np.diff(times)) <= 2 * _slack(times))
+
+
+def _is_usual(rate: float) -> bool:
+    """A whole rate, or whole seconds that divide a day. One step of another length may be chance."""
+    period = round(1 / rate)
+    return rate.is_integer() or (period > 0 and 1 / period == rate and _DAY % period == 0)
+
+
+def _slack(times: Seconds) -> float:
+    """How far float64 may be off."""
+    return 2 * float(np.spacing(np.nanmax(np.abs(times))))
+
+
+def _period(times: Seconds) -> tuple[float, float] | None:
+    """The slope of straight lines through the runs between gaps, and how far off it may be."""
+    steps = np.diff(times)
+    if not len(known := steps[np.isfinite(steps)]):
+        return None
+    median, slack = np.sort(known)[(len(known) - 1) // 2], _slack(times)
+    usual = np.abs(steps - median) <= _USUAL_STEP * median
+    kept = steps[usual]
+    if median <= 4 * slack or len(steps) - len(kept) > max(_MOST_UNUSUAL * len(steps), len(kept) > 2):
+        return None
+    if (spread := np.ptp(kept)) > 2 * slack:
+        # Rounding makes steps of two lengths, which differ by one in the last digit.
+        rounded = spread < 0.5 and abs(spread - 10.0 ** round(np.log10(spread))) <= 2 * slack and usual.all()
+        if kept.std() > _MOST_JITTER * kept.mean() or (len(kept) < _FEWEST_JITTERING and not rounded):
+            return None
+    runs = np.cumsum(np.append(0, ~usual))
+    sizes = np.bincount(runs)
+
+    def centred(values: Seconds) -> Seconds:
+        return np.asarray(values - (np.bincount(runs, values) / sizes)[runs])
+
+    # Summing what each step has beyond the median keeps the digits that a date would take up.
+    rows = centred(np.arange(len(times), dtype=np.float64))
+    drift = centred(np.cumsum(np.append(0, np.where(usual, steps - median, 0))))
+    slope = (rows * drift).sum() / (rows * rows).sum()
+    return float(median + slope), float(np.ptp(drift - slope * rows) + slack) / (int(sizes.max()) - 1)
+
+
 def read_times(times: ArrayLike) -> tuple[Seconds, Clock]:
     """From seconds, dates or durations, as NumPy, pandas or `datetime` has them, or from ISO text."""
     try:
@@ -52,7 +121,8 @@ def read_times(times: ArrayLike) -> tuple[Seconds, Clock]:
             f"time must be one number, date or duration a row, not {values.dtype} {values.shape}"
         )
     if values.dtype.kind == "M":
-        since = values.astype(np.promote_types(values.dtype, "M8[s]")) - np.datetime64(0, "s")
+        dates = values.astype(np.promote_types(values.dtype, "M8[s]"), copy=False)
+        since = dates.view(dates.dtype.str.replace("M", "m"))
         return _in_seconds(since), "utc" if zoned else "local"
     return _in_seconds(values) if values.dtype.kind == "m" else values.astype(np.float64), "elapsed"
 
@@ -68,6 +138,13 @@ def _from_objects(times: list[Any]) -> tuple[NDArray[Any], bool]:
 
 def _in_seconds(durations: NDArray[np.timedelta64]) -> Seconds:
     """Whole seconds and the rest are added last, as for a time in text, so that both round alike."""
-    whole = durations.astype("m8[s]")
-    second = np.timedelta64(1, "s")
-    return np.asarray(whole / second + (durations - whole) / second)
+    second, ticks = np.timedelta64(1, "s"), durations.view(np.int64)
+    in_second = second / np.ones((), durations.dtype)
+    if in_second < 1 or in_second % 1:
+        return np.asarray(durations / second)
+    seconds = np.empty(len(ticks))
+    for part in (slice(top, top + _PIECE) for top in range(0, len(ticks), _PIECE)):
+        whole = ticks[part] // int(in_second)
+        seconds[part] = whole + (ticks[part] - whole * int(in_second)) / in_second
+    seconds[np.isnat(durations)] = np.nan
+    return seconds

@@ -36,7 +36,7 @@ def test_node_conforms_with_its_defaults(cls):
 @pytest.mark.parametrize("cls", PROCESSORS, ids=lambda cls: cls.type_name())
 def test_a_suspect_flag_passes_through_and_changes_nothing_else(cls):
     for kind in cls.kinds:
-        info, node = StreamInfo(kind, np.dtype(np.float64), 24), cls()
+        info, node = StreamInfo(kind, np.dtype(np.float64), 24, rate=100.0), cls()
         block = damaged_stream(info, 90)
         doubt = (np.random.default_rng(1).random(block.data.shape) < 0.2) * np.uint8(SUSPECT)
         ports = input_names(node, kind)

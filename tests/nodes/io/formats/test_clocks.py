@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -64,6 +65,23 @@ def test_a_steady_clock_gives_the_rate_however_the_text_is_cut(stamps, rate):
     assert read(text).info.rate == rate
     slow = read(Chunks(text.splitlines(keepends=True), live=True))
     assert (slow.info.rate, slow.written()) == (rate, text)
+
+
+@pytest.mark.parametrize(
+    ("times", "rate"),
+    [
+        *((np.arange(2000) / rate, rate) for rate in (128, 250, 256, 450, 99.5)),
+        (np.delete(np.arange(2000) / 256, [1, *range(20, 90)]), 256),
+        (1.79e9 + (np.arange(2000) + np.random.default_rng(0).uniform(-0.15, 0.15, 2000)) / 50, 50),
+        (np.cumsum(np.random.default_rng(0).exponential(0.1, 2000)), None),
+    ],
+)
+def test_a_file_gives_its_rate_despite_milliseconds_jitter_and_gaps(times, rate):
+    assert read(table(f"{time:.3f}" for time in times).encode()).info.rate == rate
+
+
+def test_a_logger_whose_clock_slips_gives_its_rate(data):
+    assert read((data / "series/imu_xio.csv").read_bytes()).info.rate == 100
 
 
 def test_a_round_step_needs_no_third_row():

@@ -8,7 +8,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from streamfilt.node import Array, Block, InputError, StreamInfo
+from streamfilt.node import RATE_ROWS, Array, Block, InputError, StreamInfo, steady_rate
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.parquet.batches import (
@@ -21,7 +21,6 @@ from streamfilt_nodes.io.formats.tables.parquet.batches import (
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
 from streamfilt_nodes.io.formats.tables.text.columns import sample_rows, unique_names
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
-from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, steady_rate
 from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
 from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
 from streamfilt_nodes.io.formats.tables.text.times import Clock

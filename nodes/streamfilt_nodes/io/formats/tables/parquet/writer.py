@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from streamfilt.node import Array, Block, State, StreamInfo, to_type
+from streamfilt.node import NEW_ROWS, Array, Block, State, StreamInfo, to_type
 from streamfilt_nodes.io.formats.base import WholeEncoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.spool import Spool
@@ -25,12 +25,16 @@ _FINE_SECONDS = re.compile(r"\d+\.\d{8,}")  # more digits than a float64 has, fo
 class Saver(WholeEncoder):
     def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         self._info, self._options, self._content = info, options, options.content
-        self._saved = ParquetTable.load(info)
+        self._saved, self._has_new_rows = ParquetTable.load(info), NEW_ROWS in info.origin
+        if self._has_new_rows:
+            self._saved = ParquetTable(
+                compression=self._saved.compression, dated=info.clock in ("local", "utc")
+            )
 
     def save(self, spool: Spool, file: IO[bytes]) -> None:
         first = next(iter(spool), Block.empty(0, self._info))
         carries = ParquetTable.came_with(self._info) and ("parquet.batch" in first.extras or not first.rows)
-        tables = self._as_read(spool) if carries else self._composed(spool, first)
+        tables = self._as_read(spool) if carries and not self._has_new_rows else self._composed(spool, first)
         group = [next(tables)]
         codec, size = self._saved.compression, 0
         with parquet.ParquetWriter(file, group[0].schema, compression=_CODECS.get(codec, codec)) as writer:

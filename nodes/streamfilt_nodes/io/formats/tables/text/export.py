@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from streamfilt.node import Array, Block, State, StreamInfo, Text
+from streamfilt.node import NEW_ROWS, Array, Block, State, StreamInfo, Text, as_dates
 from streamfilt_nodes.io.formats.base import load_format
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.saved import Table, TextTable
@@ -66,6 +66,9 @@ class Export:
         self._warned = False
         self.table, name = Table.load(info), Facts.load(info).format
         self._source = cast(TableFormat, load_format(name)) if name and Table.came_with(info) else None
+        if NEW_ROWS in info.origin:  # Nothing is left of the table's rows.
+            self.table, self._source = Table(), None
+        self._new_dates = NEW_ROWS in info.origin and info.clock in ("local", "utc")
         unnamed = [f"values.{k}" for k in range(info.width)] if info.width > 1 else ["value"]
         self.channels = unique_names(info.channels or unnamed)
         if own_time and self.table.doubt:
@@ -115,10 +118,17 @@ class Export:
 
     def _time_column(self, block: Block, state: State) -> Values:
         times = np.asarray(block.extras["time"])
+        if self._new_dates:
+            return self._iso(times)
         if STAMP not in block.extras:
             return times
         pairs = zip(times.tolist(), self.nanoseconds(block, state), strict=True)
         return [time if nanos is None else as_numeral(time, in_seconds(nanos)) for time, nanos in pairs]
+
+    def _iso(self, times: Array) -> list[str | None]:
+        """All with the same digits, as readers that guess a format from the first row need."""
+        texts, zone = np.datetime_as_string(as_dates(times)).tolist(), "Z" * (self._info.clock == "utc")
+        return [None if text == "NaT" else text + zone for text in texts]
 
     def stamps(self, block: Block, state: State) -> list[Any]:
         """What each row's time was read from, as far as that holds its last digits."""

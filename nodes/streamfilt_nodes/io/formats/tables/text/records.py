@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamfilt.node import Array, Block, Event, StreamInfo, Text
+from streamfilt.node import RATE_ROWS, Array, Block, Event, StreamInfo, Text, needs_more_times, steady_rate
 from streamfilt_nodes.io.formats.gaps import gap
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
@@ -37,7 +37,6 @@ from streamfilt_nodes.io.formats.tables.text.numbers import (
     is_unreadable,
     spans_of,
 )
-from streamfilt_nodes.io.formats.tables.text.rate import RATE_ROWS, needs_more_times, steady_rate
 from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
 from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
 from streamfilt_nodes.io.transports.base import Lost
@@ -180,16 +179,21 @@ class RecordReader(ABC):
             yield partial(batch.column, slice(None)), times, values
 
     def _rate(self) -> float | None:
-        """From the rows that showed the layout, and a few more if their step may be a rounded one."""
+        """From a file's first rows. Of a feed, from those that showed the layout, and more if in doubt."""
         if not (clock := self._roles.clock):
             return None
         cells = Text.of(cell for row in self._first_stamps for cell in row)
         spans = spans_of(cells).reshape(len(self._first_stamps), -1, 2)
         times = clock.preview(cells.buffer.tobytes(), spans, self._spelling)
+        if not self._lines.live:
+            with self._lines.ahead(0) as each:  # A file that is followed may have no more yet.
+                batch = self.split(b"".join(takewhile(bool, islice(each, RATE_ROWS))), final=True)
+            if len(batch.rows) > len(times):
+                times = clock.preview(batch.text, batch.cells[:, self._roles.time], self._spelling)
         if needs_more_times(times):
             more = np.empty(0)
             with self._lines.ahead(self._patience) as each:
-                for line in takewhile(bool, islice(each, 2 * RATE_ROWS)):
+                for line in takewhile(bool, islice(each, RATE_ROWS)):
                     batch = self.split(line, final=True)
                     spans = batch.cells[:, self._roles.time]
                     more = np.append(more, clock.preview(batch.text, spans, self._spelling))
