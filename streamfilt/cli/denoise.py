@@ -4,7 +4,7 @@ import logging
 from streamfilt.cli import watching
 from streamfilt.cli.archive import clean_archive, files_of
 from streamfilt.cli.findings import Findings
-from streamfilt.cli.job import Job
+from streamfilt.cli.job import FILING, Job
 from streamfilt.cli.options import NodeOptions, add_cluster_option, add_state_options, recovery_from
 from streamfilt.errors import InputError
 from streamfilt.registry import node_class
@@ -12,7 +12,8 @@ from streamfilt.runtime.run import Execution, plan_graph
 
 _CLEANING = NodeOptions(node_class("denoise"))
 _READING = NodeOptions(node_class("read"), omit=("path",))
-_WRITING = NodeOptions(node_class("write"), prefix="out_", omit=("path", "content"))
+_WRITING = NodeOptions(node_class("write"), prefix="out_", omit=("path", "content", *FILING))
+_FILING = NodeOptions(node_class("event_log"), omit=("path", "types"))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     watching.add_options(parser)
     _CLEANING.add_to(parser, "cleaning")
     _READING.add_to(parser, "reading")
+    _FILING.add_to(parser, "files, for -o, --flags and --events alike")
     _WRITING.add_to(parser, "writing")
 
 
@@ -75,5 +77,5 @@ def _job(arguments: argparse.Namespace) -> Job:
         arguments.qartod,
         _CLEANING.parameters(arguments),
         _READING.parameters(arguments, path=arguments.input),
-        _WRITING.parameters(arguments, path=arguments.output or "-"),
+        _WRITING.parameters(arguments, path=arguments.output or "-") | _FILING.parameters(arguments),
     )

@@ -8,6 +8,9 @@ from streamfilt.node import Composite, Node, Source
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
 
+FILING = ("rotate", "keep", "append")
+"""The parameters of `write` that hold for every output in files."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -43,13 +46,26 @@ class Job:
             graph.declarations[name] = replace(node, input=_rewire(node.input, names), recipe=recipe)
         graph.add("tally", _node("tally"), _rewire(cleaning.output, names))
         if self.output:
-            graph.add("write", _node("write", path=self.output, **self.writing), "tally")
+            own = {name: value for name, value in self.writing.items() if name not in FILING}
+            graph.add("write", self._sink("write", self.output, **own), "tally")
         if self.flags:
             content = "qartod" if self.qartod else "flags"
-            graph.add("flags", _node("write", path=self.flags, content=content), "tally")
+            graph.add("flags", self._sink("write", self.flags, content=content), "tally")
         if self.events:
-            graph.add("events", _node("event_log", path=self.events), "tally")
+            graph.add("events", self._sink("event_log", self.events), "tally")
         return graph
+
+    def _sink(self, type_name: str, place: str, **parameters: Any) -> Node:
+        """Standard output and URLs are left as they are, unless there is no file for the options to mean."""
+        files = [one for one in (self.output, self.flags, self.events) if one and not _is_stream(one)]
+        if place in files or not files:
+            parameters |= {name: self.writing[name] for name in FILING if name in self.writing}
+        return _node(type_name, path=place, **parameters)
+
+
+def _is_stream(place: str) -> bool:
+    is_device = place.startswith("/dev/") and not place.startswith("/dev/shm/")
+    return place == "-" or "://" in place or is_device
 
 
 def _node(type_name: str, **parameters: Any) -> Node:

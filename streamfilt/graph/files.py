@@ -8,6 +8,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.scanner import RoundTripScanner
 
 from streamfilt.errors import GraphError, InputError, suggest
 from streamfilt.graph.model import VERSION, Declaration, Graph
@@ -85,6 +86,15 @@ def format_graph(graph: Graph) -> str:
     return text.getvalue()
 
 
+class _ShallowScanner(RoundTripScanner):
+    """Each token costs the scanner time for every bracket that is open, long before recursion gives out."""
+
+    def fetch_flow_collection_start(self, *arguments: Any, **options: Any) -> None:
+        if self.flow_level > 2 * MAX_NESTING:  # Up to here, a later check names the line.
+            raise RecursionError
+        super().fetch_flow_collection_start(*arguments, **options)
+
+
 def _parse(content: bytes, name: str) -> Any:
     if not content.startswith((b"\xff\xfe", b"\xfe\xff")):
         try:
@@ -96,7 +106,9 @@ def _parse(content: bytes, name: str) -> Any:
             ) from None
     try:
         with warnings.catch_warnings(action="ignore"):
-            return YAML().load(content)
+            yaml = YAML()
+            yaml.Scanner = _ShallowScanner
+            return yaml.load(content)
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         problem = str(error.problem or error.context).partition(" with value")[0]

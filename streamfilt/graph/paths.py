@@ -1,5 +1,6 @@
 """The paths that nodes read and write."""
 
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -43,5 +44,5 @@ def _identity(name: str, use: PathUse) -> object:
     try:
         status = path.stat()
     except OSError:
-        return path.resolve()
+        return Path(os.path.realpath(path))  # `resolve` would raise for a loop of links.
     return (status.st_dev, status.st_ino) if path.is_file() else None

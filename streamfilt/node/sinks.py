@@ -1,12 +1,14 @@
 """The base class of nodes that take rows out."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import ClassVar
 
+from streamfilt.errors import RunError
 from streamfilt.node.base import Node
 from streamfilt.node.window import State
-from streamfilt.stream import Block, StreamInfo
+from streamfilt.stream import Block, Event, StreamInfo
 
 
 class Writer(ABC):
@@ -26,6 +28,18 @@ class Writer(ABC):
         """Make the output so far durable, and say how to go on from here; `None` if it cannot be done."""
         return None
 
+    def pause(self) -> None:
+        """The run stops, and a later one goes on from the last `mark`: leave the output whole meanwhile."""
+        self.close()
+
+    def change(self, info: StreamInfo) -> None:
+        """The blocks that follow are as `info` says, as when a feed has gained a column."""
+        raise RunError("the stream's columns have changed, and this output cannot follow")
+
+    def take_events(self) -> list[Event]:
+        """What has happened to the output since the last call, for the monitor and the event logs."""
+        return []
+
 
 class Sink(Node):
     """Takes rows out of a graph."""
@@ -38,6 +52,10 @@ class Sink(Node):
 
     def probe(self) -> None:
         """Raise `InputError` now for what is bound to fail later, such as a folder that does not exist."""
+
+    def reserve(self) -> AbstractContextManager[None]:
+        """Held from before the sources open until the run ends. Raise `InputError` if another run has it."""
+        return nullcontext()
 
     @abstractmethod
     def open(self, info: StreamInfo) -> Writer: ...

@@ -14,6 +14,12 @@ class Recovery:
     """Between checkpoints."""
     plan: str = ""
     """The stored form of the plan, which `Execution` fills in."""
+    accepts_changes: bool = False
+    """A graph that has been edited takes the stream over."""
+    pauses: bool = False
+    """A stop does not end the stream, and the state stays. `Execution` fills this in too."""
+    stays: bool = False
+    """The state stays even when the stream has ended, for an edited graph."""
 
 
 @dataclass
@@ -23,6 +29,8 @@ class Instructions:
     peers: dict[str, Peer] = field(default_factory=dict)
     draining: bool = False
     """Stop the sources. The rows already read go through, and the outputs are closed."""
+    pausing: bool = False
+    """The rows have gone through: take a last checkpoint, and leave the outputs whole."""
     finished: bool = False
     """Every worker is done, so the state can go."""
     samplers: dict[str, Any] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """Running a graph from Python."""
 
 import asyncio
+import logging
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from typing import Any
 from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.graph.planner import make_plan
+from streamfilt.node import Source
 from streamfilt.registry import is_registered
 from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.launcher import Launcher, LocalLauncher
@@ -20,13 +22,15 @@ from streamfilt.runtime.launch.supervisor import Supervisor
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
 from streamfilt.runtime.recovery.plans import plan_for
 from streamfilt.runtime.recovery.store import Claim, clear_state, read_claim
-from streamfilt.runtime.statistics import HEALTH, RECENT_EVENTS, NodeStatistics, Report, Summary
+from streamfilt.runtime.statistics import HEALTH, RECENT_EVENTS, REOPENED, NodeStatistics, Report, Summary
+from streamfilt.runtime.worker.rest import Places, are_at_rest
 from streamfilt.runtime.worker.worker import open_worker
 from streamfilt.stream import Event
 
 GraphLike = Graph | str | os.PathLike[str]
 Watcher = Callable[[Summary, Report], None]
 """Is shown the run so far, and the report that has just come in, a few times a second."""
+_log = logging.getLogger("streamfilt")
 
 
 def run(
@@ -41,7 +45,8 @@ def run(
 
     `overrides` maps "node.parameter" to a value, as `--set` does, and `isolate` gives every node its own
     worker. With a `state` folder the run survives crashes. `cluster` is the address of a Dask scheduler,
-    or "local". The first Ctrl-C or SIGTERM drains the graph and returns; a second aborts it.
+    or "local". The first Ctrl-C or SIGTERM drains the graph and returns; a second aborts it. A live run
+    keeps its state at such a stop, and the same call goes on from there.
     """
     return _prepare(graph, overrides, isolate, state, cluster).run()
 
@@ -103,7 +108,7 @@ class Execution:
         if recovery:
             folder = Path(recovery.folder)
             plan, stored = plan_for(plan, _claim_on(folder, cluster), folder)
-            recovery = replace(recovery, plan=stored)
+            recovery = replace(recovery, plan=stored, pauses=self._pauses(plan))
         self.plan = plan
         self.instructions = Instructions()
         self.summary = Summary({name: NodeStatistics(step.worker) for name, step in plan.steps.items()})
@@ -113,6 +118,12 @@ class Execution:
         self._recovery, self._cluster, self._insecure = recovery, cluster, insecure
         self._obey: Callable[[Instructions], None] = lambda instructions: None
         self._began = 0.0
+        self._rests: dict[str, Places | None] = dict.fromkeys(plan.workers)
+
+    def _pauses(self, plan: Plan) -> bool:
+        """Whether a stop leaves the stream to be gone on with. That of a plain file is given up."""
+        sources = [step.node for step in plan.steps.values() if isinstance(step.node, Source)]
+        return any(node.pace or getattr(node, "follow", False) or node.is_live() for node in sources)
 
     def pass_on_instructions(self) -> None:
         """Call this on the loop after changing `instructions`."""
@@ -139,6 +150,8 @@ class Execution:
         self._began = time.perf_counter()
         async with self.companion:
             await self._execute()
+        if self.instructions.pausing:
+            _log.info("stopped at a checkpoint; the same command goes on from it")
         return self.summary
 
     async def _run_with_signals(self) -> Summary:
@@ -156,7 +169,7 @@ class Execution:
             self._obey = worker.obey
             self.pass_on_instructions()
             await worker.run()
-        if self._recovery:
+        if self._recovery and not (worker.is_paused or self._recovery.stays):
             clear_state(Path(self._recovery.folder))
 
     def _launcher(self) -> Launcher | None:
@@ -174,10 +187,17 @@ class Execution:
         summary.queues |= report.queues
         summary.workers |= report.workers
         summary.seconds, summary.stopped = time.perf_counter() - self._began, self.instructions.draining
-        if events := [event for event in report.events if event.type == HEALTH]:
+        if not self.instructions.pausing and self._is_at_rest(report):
+            self.instructions.pausing = True
+            self.pass_on_instructions()
+        if events := [event for event in report.events if event.type in (HEALTH, REOPENED)]:
             self._tell_of(events)
         for watcher in self.watchers:
             watcher(summary, report)
+
+    def _is_at_rest(self, report: Report) -> bool:
+        self._rests |= dict.fromkeys(report.workers, report.rest)
+        return are_at_rest(self._rests.values())
 
     def _tell_of(self, events: list[Event]) -> None:
         told = self.instructions.health_events

@@ -3,6 +3,8 @@
 import asyncio
 import ipaddress
 import logging
+import math
+import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -14,9 +16,13 @@ from streamfilt.runtime.instructions import Recovery
 from streamfilt.runtime.links.keys import local_secret_key, read_public_key, read_secret_key
 from streamfilt.runtime.links.links import Links, Network, Peer
 from streamfilt.runtime.run import Execution
+from streamfilt.runtime.statistics import Report
+from streamfilt.runtime.worker.rest import Places
 from streamfilt.runtime.worker.worker import Worker, open_worker
 
 _PARTING_SECONDS = 10.0
+_REST_SECONDS = 1.0  # for the last rows of peers that are being stopped at the same moment
+_STOPPING_SECONDS = 5.0  # a peer that is not being stopped may never leave this worker at rest
 
 
 class Standalone(Execution):
@@ -46,14 +52,31 @@ class Standalone(Execution):
         self._network = Network(plan.digest(), listen, secret_key)
         self.instructions.peers = {peer: Peer(addresses.get(peer), public_keys.get(peer)) for peer in peers}
         self._stopping = asyncio.Event()
+        self._stopped_at = self._resting_since = math.inf
+        self._rest: Places | None = None
+
+    def _pauses(self, plan: Plan) -> bool:
+        return True
 
     def drain(self) -> None:
+        self._stopped_at = time.monotonic()
         super().drain()
         self._stopping.set()
 
+    def _is_at_rest(self, report: Report) -> bool:
+        now = time.monotonic()
+        if report.rest != self._rest:
+            self._rest, self._resting_since = report.rest, math.inf if report.rest is None else now
+        is_due = now > min(self._resting_since + _REST_SECONDS, self._stopped_at + _STOPPING_SECONDS)
+        return is_due and bool(self._recovery and self._recovery.pauses)
+
     async def _execute(self) -> None:
         async with open_worker(self.plan, self._name, self._take, self._network, self._recovery) as worker:
-            if self._recovery and all(host.ended for host in worker.wiring.hosts.values()):
+            if (
+                self._recovery
+                and self._recovery.pauses
+                and all(host.ended for host in worker.wiring.hosts.values())
+            ):
                 logging.getLogger("streamfilt").warning(
                     "the stream of the state in %s has ended; for a new one, empty it on every machine",
                     self._recovery.folder,
@@ -71,17 +94,13 @@ class Standalone(Execution):
 
     async def _work(self, worker: Worker) -> None:
         await worker.run()
-        if worker.wiring.links:
+        if worker.wiring.links and not worker.is_paused:
             await worker.serve_until(_part(worker.wiring.links))
 
     async def _stop(self, worker: Worker) -> None:
-        """With no source here to stop, leave the stream at a checkpoint if there is state, or else end it."""
+        """With no state to go on from, and no source here to stop, end the stream where it enters."""
         await self._stopping.wait()
-        if not worker.wiring.sources and worker.checkpoints:
-            await worker.checkpoints.take()
-            logging.getLogger("streamfilt").info("stopped at a checkpoint; the same command goes on from it")
-            return
-        if not worker.wiring.sources and worker.wiring.links:
+        if not worker.wiring.sources and not worker.checkpoints and worker.wiring.links:
             for receiver in worker.wiring.links.receivers.values():
                 receiver.cut()
         await asyncio.Event().wait()

@@ -9,6 +9,8 @@ from streamfilt.stream import Event, StreamInfo
 RECENT_EVENTS = 256
 HEALTH = "health"
 """The type of event that tells of a change in a node's health."""
+REOPENED = "reopened"
+"""That of one by which an output tells that it has had to go on in a new file."""
 
 HealthState = Literal["starting", "ok", "disconnected", "silent", "blocked", "ended"]
 
@@ -75,12 +77,14 @@ class Report:
     """What each sampler has collected since the last report."""
     answers: dict[str, int | str]
     """For each change that was asked for, the row from which it applies, or why it was refused."""
+    rest: list[str] | None = None
+    """Where it stands on its links, if it is being paused and its rows have gone through."""
 
     def to_plain(self) -> list[Any]:
         nodes = {name: vars(node) | {"health": vars(node.health)} for name, node in self.nodes.items()}
         groups = (self.queues, self.workers)
         plain = [{name: vars(entry) for name, entry in group.items()} for group in groups]
-        return [nodes, *plain, self.events, self.samples, self.answers]
+        return [nodes, *plain, self.events, self.samples, self.answers, self.rest]
 
     @classmethod
     def from_plain(cls, plain: list[Any]) -> "Report":

@@ -60,6 +60,10 @@ class Receiver:
     def silent_seconds(self) -> float:
         return 0.0 if self.said_bye else time.monotonic() - (self._heard or self._began)
 
+    @property
+    def place(self) -> str:
+        return "end" if self.position.ended else f"{self._session} {self._received}"
+
     def connect(self, dial: Dial, remote: bool) -> None:
         self.close()
         self._dial, self._remote, self._dialled = dial, remote, time.monotonic()

@@ -39,6 +39,15 @@ class Sender:
     def silent_seconds(self) -> float:
         return 0.0 if self.done else time.monotonic() - self._heard
 
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent)
+
+    @property
+    def place(self) -> str:
+        """The same as the receiver's while nothing is on its way."""
+        return "end" if self.done else f"{self._session} {self._sequence}"
+
     async def room(self) -> None:
         """Wait until another item could go at once."""
         while not self.done and (self._sequence >= self._limit or self._retains_too_much()):

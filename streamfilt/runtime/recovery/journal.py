@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from streamfilt.runtime.recovery.records import HEADER, read_records, record, sync
-from streamfilt.stream import Block, Item, StreamInfo
+from streamfilt.stream import END, Block, Item, StreamInfo
 
 _SEGMENT_BYTES = 1 << 20
 
@@ -24,6 +24,8 @@ class Journal:
         self._unsynced: set[Path] = set()
         self._lock = threading.Lock()
         self._closed = False
+        self.is_pausing = False
+        """The source has been told to stop, so its end is not the stream's."""
 
     def replay(self) -> Iterator[Item]:
         for path in self._segments():
@@ -35,7 +37,7 @@ class Journal:
 
     def append(self, item: Item) -> None:
         with self._lock:
-            if self._closed:
+            if self._closed or (item is END and self.is_pausing):
                 return
             if self._file is None or self._file.tell() > _SEGMENT_BYTES:
                 self._file = self._next_segment()

@@ -53,11 +53,10 @@ class Checkpoints:
             sender.may_say_bye = False
         if (saved := self._store.load()) is None:
             return False
-        for name, host in self._wiring.hosts.items():
-            host.restore(saved["hosts"][name])
-        for group, parts in self._parts.items():
+        for group, parts in {"hosts": self._wiring.hosts, **self._parts}.items():
             for name, part in parts.items():
-                part.restore(saved[group][name])
+                if name in saved[group]:  # After an edit of the graph, the others begin afresh.
+                    part.restore(saved[group][name])
         self._note(saved)
         return True
 

@@ -100,6 +100,16 @@ class SourceStage(Stage):
         self._reading = SideThread(host.step.name)
         self._reader = Reader()
         self._reads_quickly = False
+        self.is_paused = False
+        self._is_pausing = False
+        self._is_feed = bool(host.journal or getattr(host.node, "follow", False))
+
+    def stop(self, pauses: bool) -> None:
+        """End the stream, or only pause it, for a later run to go on with."""
+        self._is_pausing = pauses
+        if self.host.journal:
+            self.host.journal.is_pausing = pauses
+        self.host.stop.set()
 
     async def prepare(self) -> None:
         await self._reading.call(self.host.prepare)
@@ -131,7 +141,16 @@ class SourceStage(Stage):
             batch = await take(1 if pacer else most)
             if pacer and isinstance(batch, list):
                 batch = await self._send_until_due(batch[0], pacer)
+            if self._is_pausing and (batch is END or not self._is_feed):
+                await self._pause()
             await self._send(batch)
+
+    async def _pause(self) -> None:
+        """A feed breaks here, which lets the held rows out. Other sources go on as if never stopped."""
+        if self._is_feed and (info := self.host.statistics.info):
+            await self._send([Block.empty(self.host.position.stop, info, ends=True)])
+        self.is_paused = True
+        await asyncio.Event().wait()
 
     async def _compute(self, most: int) -> Batch:
         began = perf_counter()
@@ -178,7 +197,11 @@ class SinkStage(Stage):
 
     async def _write_news(self) -> None:
         async with self.lock:
-            while self._news and not self.host.ended and (info := self.host.statistics.info):
+            while (
+                self._news
+                and not (self.host.ended or self.host.is_paused)
+                and (info := self.host.statistics.info)
+            ):
                 events = [self._news.popleft() for _ in range(len(self._news))]
                 await self._write([Block.empty(self.host.statistics.rows, info, events)])
         self._telling = None  # A failure stays here, for `run` to raise.

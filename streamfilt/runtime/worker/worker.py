@@ -16,9 +16,12 @@ from streamfilt.runtime.links.links import Links, Network
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.statistics import Report, WorkerStatistics
 from streamfilt.runtime.worker.checkpoints import Checkpoints
+from streamfilt.runtime.worker.hosts.processor import ProcessorHost
+from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
+from streamfilt.runtime.worker.rest import Rest, may_be_stuck
 from streamfilt.runtime.worker.samplers import Sampler
-from streamfilt.runtime.worker.stages import SinkStage
+from streamfilt.runtime.worker.stages import SinkStage, Stage
 from streamfilt.runtime.worker.wiring import Wiring
 from streamfilt.stream import Event
 from streamfilt.warm_up import warm_up
@@ -36,6 +39,12 @@ class Worker:
     ) -> None:
         self.wiring = wiring
         self.checkpoints: Checkpoints | None = None
+        self.pauses = False
+        """A stop only pauses the stream."""
+        self.is_paused = False
+        self._pausing: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._rest = Rest(wiring)
+        self._stuck: set[Stage] = set()
         self._name, self._send_report = name, report
         self._watched: list[asyncio.Future[Any]] = [failure]  # these end only by failing
         self._tasks: list[asyncio.Future[Any]] = []
@@ -61,7 +70,9 @@ class Worker:
         # A source that stopped while its input was being verified would look like another input.
         if instructions.draining and self._prepared:
             for stage in self.wiring.sources:
-                stage.host.stop.set()
+                stage.stop(self.pauses)
+        if instructions.pausing and not self._pausing.done():
+            self._pausing.set_result(None)
 
     def _log_health(self, events: list[tuple[int, Event]]) -> None:
         """Those in the first instructions are from before a restart."""
@@ -80,7 +91,7 @@ class Worker:
                 self._answers[key] = str(error)
 
     async def run(self) -> None:
-        """Run until every stream has ended, or raise the first failure."""
+        """Run until every stream has ended or is paused, or raise the first failure."""
         if self.wiring.links:
             self._watched.append(asyncio.ensure_future(self.wiring.links.keep_alive()))
         await self.serve_until(
@@ -92,9 +103,28 @@ class Worker:
         if self.checkpoints:
             await self.serve_until(self.checkpoints.take())
             self._watched.append(asyncio.ensure_future(self.checkpoints.keep_taking()))
-        await self.serve_until(*(stage.run() for stage in self.wiring.stages))
-        if self.checkpoints and self.wiring.links:
+        await self.serve_until(*(self._run_stage(stage) for stage in self.wiring.stages))
+        if self.checkpoints:
             await self.serve_until(self.checkpoints.take())
+        if self.is_paused:
+            await self.serve_until(*(self._pause(name) for name in self.wiring.hosts))
+
+    async def _run_stage(self, stage: Stage) -> None:
+        """A pause halts it between two batches."""
+        self._tasks.append(running := asyncio.ensure_future(stage.run()))
+        await asyncio.wait([running, self._pausing], return_when="FIRST_COMPLETED")
+        if not running.done() and may_be_stuck(stage) and stage.lock.locked():
+            self._stuck.add(stage)
+        async with contextlib.nullcontext() if running.done() or stage in self._stuck else stage.lock:
+            if running.cancel():
+                self.is_paused = True
+            else:
+                running.result()
+
+    async def _pause(self, name: str) -> None:
+        host, stage = self.wiring.hosts[name], self.wiring.stage_of[name]
+        if isinstance(host, SinkHost | ProcessorHost) and not host.ended and stage not in self._stuck:
+            await stage.thread.call(host.pause)
 
     def _warm_up(self, source: SourceHost) -> None:
         """A live feed would overflow its buffers while kernels compile."""
@@ -141,6 +171,7 @@ class Worker:
             [host.recent_events.popleft() for host in hosts.values() for _ in range(len(host.recent_events))],
             {name: host.sampler.collect() for name, host in hosts.items() if host.sampler},
             dict(self._answers),
+            self._rest.places() if self.pauses and self._instructions.draining and self._prepared else None,
         )
 
 
@@ -159,6 +190,9 @@ async def open_worker(
         if recovery:
             store = stack.enter_context(contextlib.closing(Store(Path(recovery.folder), name, recovery.plan)))
             await _lock(store)
+        for step in plan.steps.values():
+            if step.worker == name and isinstance(step.node, Sink):
+                stack.enter_context(step.node.reserve())
         if network:
             links = Links(
                 network, name, lambda error: None if failure.done() else failure.set_exception(error)
@@ -167,6 +201,7 @@ async def open_worker(
         worker = Worker(name, Wiring(plan, name, links, store), report, failure)
         stack.push_async_callback(worker.close)
         if store and recovery:
+            worker.pauses = recovery.pauses
             worker.checkpoints = Checkpoints(store, worker.wiring, recovery.seconds)
             if worker.checkpoints.restore():
                 rows = max(host.statistics.rows for host in worker.wiring.hosts.values())

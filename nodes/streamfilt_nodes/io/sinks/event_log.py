@@ -2,12 +2,10 @@ import json
 import math
 from typing import Annotated, Any
 
-from streamfilt.node import Block, OutputPath, StreamInfo, Writer, param, series
+from streamfilt.node import Block, OutputPath, StreamInfo, param, series
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.sinks.output import Output
-from streamfilt_nodes.io.sinks.writers import open_writer
-from streamfilt_nodes.io.transports.folders import Inputs, check_file
-from streamfilt_nodes.io.transports.resumable import Resumption
+from streamfilt_nodes.io.sinks.writers import Encoding
 
 
 class EventLog(Output):
@@ -26,13 +24,8 @@ class EventLog(Output):
         ),
     ] = None
 
-    def probe(self) -> None:
-        check_file(self.path)
-
-    def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
-        inputs = Inputs(info)
-        inputs.protect(self.path)
-        return open_writer(_Lines(self.types), self.path, lambda block: block, inputs.live, resumption)
+    def encoding(self, info: StreamInfo) -> Encoding:
+        return Encoding(None, "events", lambda info: _Lines(self.types))
 
 
 class _Lines(Encoder):

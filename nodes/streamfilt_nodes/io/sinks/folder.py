@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from pathlib import Path, PurePath
 
-from streamfilt.node import Block, InputError, State, StreamInfo, Text, Writer, unpack
+from streamfilt.node import Block, Event, InputError, State, StreamInfo, Text, Writer, unpack
 from streamfilt_nodes.io.formats.chain import shifted
 from streamfilt_nodes.io.sources.folder import FILE_END, FILE_EXTRA
 from streamfilt_nodes.io.transports.file_outlets import sync_folder
@@ -19,7 +19,7 @@ class FolderWriter(Writer, ABC):
     """Files that are complete outlast a failure.
 
     With checkpoints, each file has a numbered folder for its state, which goes when the next file begins.
-    So a mark whose folder has gone lies in a complete file, and the rest of its rows need not be written.
+    So a file is complete if a later one has a folder, and rows of it that come again need not be written.
     """
 
     def __init__(self, folder: Path, info: StreamInfo, resumption: Resumption | None) -> None:
@@ -61,6 +61,20 @@ class FolderWriter(Writer, ABC):
     def mark(self) -> State:
         return {"folder": dict(self._state), "file": self._writer and self._writer.mark()}
 
+    def change(self, info: StreamInfo) -> None:
+        self._info = info
+        if self._state["name"] is not None:
+            self._state["info"] = replace(info, rows=None)
+        if self._writer:
+            self._writer.change(self._state["info"])
+
+    def take_events(self) -> list[Event]:
+        return self._writer.take_events() if self._writer else []
+
+    def pause(self) -> None:
+        if self._writer:
+            self._writer.pause()
+
     def close(self) -> None:
         if self._writer:
             self._writer.close()
@@ -85,18 +99,22 @@ class FolderWriter(Writer, ABC):
 
     def _begin(self, name: bytes, info: StreamInfo, row: int) -> None:
         self.close()
-        self._forget_file()
         self._state |= {"number": self._state["number"] + 1, "name": name, "info": info, "first_row": row}
         if resumption := self._of_file(None):
+            numbers = [int(path.name) for path in resumption.folder.parent.glob("[0-9]*")]
+            if max(numbers, default=0) > self._state["number"]:
+                return
             resumption.folder.mkdir(exist_ok=True)
             sync_folder(resumption.folder.parent)
+            for number in {*numbers} - {self._state["number"]}:
+                _forget(resumption.folder.with_name(str(number)))
         self._writer = self.open_file(self._take_path(), info, resumption)
 
     def _reopen(self, mark: State | None) -> None:
         path, resumption = self._take_path(), self._of_file(mark)
         if mark and resumption and resumption.folder.exists():
             self._writer = self.open_file(path, self._state["info"], resumption)
-        elif not path.exists():
+        elif not (path.exists() or self.inputs.live):
             raise InputError(f"cannot resume: {path} has gone; remove the state folder to start again")
 
     def _take_path(self) -> Path:
@@ -112,8 +130,8 @@ class FolderWriter(Writer, ABC):
     def _of_file(self, mark: State | None) -> Resumption | None:
         return self._resumption and Resumption(self._resumption.folder / str(self._state["number"]), mark)
 
-    def _forget_file(self) -> None:
-        """The folder is renamed first, so that a kill cannot leave half of it."""
-        if (resumption := self._of_file(None)) and resumption.folder.exists():
-            shutil.rmtree(spent := resumption.folder.with_name("spent"), ignore_errors=True)
-            shutil.rmtree(resumption.folder.rename(spent))
+
+def _forget(folder: Path) -> None:
+    """The folder is renamed first, so that a kill cannot leave half of it."""
+    shutil.rmtree(spent := folder.with_name("spent"), ignore_errors=True)
+    shutil.rmtree(folder.rename(spent))

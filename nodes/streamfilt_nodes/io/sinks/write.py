@@ -1,5 +1,6 @@
 import logging
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,15 @@ from pydantic import field_validator
 
 from streamfilt.node import MISSING, SUSPECT, Block, Flags, InputError, StreamInfo, Writer
 from streamfilt_nodes.io.formats.arrays.options import GnuRadioWriteOptions
-from streamfilt_nodes.io.formats.base import load_format
+from streamfilt_nodes.io.formats.base import Encoder, WholeEncoder, load_format
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of, suffix_of
 from streamfilt_nodes.io.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
 from streamfilt_nodes.io.sinks.folder import FolderWriter
 from streamfilt_nodes.io.sinks.output import Output
-from streamfilt_nodes.io.sinks.writers import open_writer
+from streamfilt_nodes.io.sinks.rotation import Names
+from streamfilt_nodes.io.sinks.sequence import FileSequence, Filing
+from streamfilt_nodes.io.sinks.writers import Encoding
 from streamfilt_nodes.io.transports.address import is_url, parse_address
 from streamfilt_nodes.io.transports.folders import Inputs, check_writable, is_folder, is_local
 from streamfilt_nodes.io.transports.resumable import Resumption
@@ -33,8 +36,9 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
     """Write a file, a folder of files, standard output, or a live feed.
 
     A file is written as `NAME.partial` and takes its name when it is complete. A live feed grows under the
-    name itself if that is free, and is kept if the run fails. A folder gets a file for each input file,
-    under the same name, or else a numbered file for each frame.
+    name itself, moves an earlier file aside, and is kept if the run fails. A name with a pattern such as
+    `%Y%m%d` takes the time of its first row, and then each frame of lines gets a file. A folder gets a file
+    for each input file, under the same name, or else a numbered file for each frame.
     """
 
     takes_complex = True
@@ -46,8 +50,8 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
             parse_address(path, writing=True)
         return path
 
-    def probe(self) -> None:
-        check_writable(self.path)
+    def check_place(self, place: str) -> None:
+        check_writable(place)
         if self.format is None and is_local(self.path) and has_foreign_suffix(self.path):
             raise InputError(
                 f"cannot write {self.path}: streamfilt has no such format; choose another suffix"
@@ -56,15 +60,22 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
     def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
         if is_folder(self.path):
             return _Folder(self, info, resumption)
-        inputs = Inputs(info)
-        inputs.protect(self.path)
-        if inputs.many and Facts.of(info).geo:
+        if Facts.of(info).geo and Inputs(info).many:
             message = "%s can keep the geographic tags of the first input only; write to a folder to keep all"
             logging.getLogger("streamfilt").warning(message, self.path)
-        return self.open_one(info, inputs.live, resumption)
+        return super().start(info, resumption)
 
-    def open_one(self, info: StreamInfo, live: bool, resumption: Resumption | None) -> Writer:
-        format = load_format(self.format_for(info, format_of(self.path)))
+    def encoding(self, info: StreamInfo) -> Encoding:
+        """Raises `InputError` for a stream that the format cannot hold, before any file is touched."""
+        name = self.format_for(info, format_of(self.path))
+        self._encoder(name, info)
+        if self.content == "data":
+            self._warn_of_losses(info, load_format(name).keeps)
+        as_data = partial(self.model_copy(update={"content": "data"})._encoder, name)
+        return Encoding(name, self.content, partial(self._encoder, name), self._select, as_data)
+
+    def _encoder(self, name: FormatName, info: StreamInfo) -> Encoder | WholeEncoder:
+        format = load_format(name)
         if self.content != "data":
             info = of_flags(info)
         if info.dtype.kind == "c" and not format.holds_complex:
@@ -72,10 +83,7 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
                 f"{self.path} cannot hold complex samples: write .npy, .raw or .sfr, or put an iq node "
                 "before it, with 'to' set to pairs, magnitude or phase"
             )
-        encoder = format.encoder(info, self)
-        if self.content == "data":
-            self._warn_of_losses(info, format.keeps)
-        return open_writer(encoder, self.path, self._select, live, resumption)
+        return format.encoder(info, self)
 
     def format_for(self, info: StreamInfo, by_suffix: FormatName | None = None) -> FormatName:
         facts = Facts.of(info)
@@ -109,7 +117,8 @@ class _Folder(FolderWriter):
 
     def open_file(self, path: Path, info: StreamInfo, resumption: Resumption | None) -> Writer:
         node = self._node.model_copy(update={"path": str(path), "format": self._node.format_for(info)})
-        return node.open_one(info, self.inputs.live, resumption)
+        filing = Filing(Names(path.parent, path.name), append=node.append, is_reserved=False)
+        return FileSequence(node.encoding(info), filing, info, self.inputs, resumption)
 
 
 def _qartod(flags: Flags) -> Flags:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from streamfilt_nodes.io.transports.address import is_url, parse_address
 from streamfilt_nodes.io.transports.base import Inlet, Outlet
-from streamfilt_nodes.io.transports.file_outlets import FileOutlet, StreamOutlet
+from streamfilt_nodes.io.transports.file_outlets import StreamOutlet
 from streamfilt_nodes.io.transports.files import FileInlet, PipeInlet, is_special
 
 # Each scheme's module, imported when it is used, and the first word of its classes' names.
@@ -42,13 +42,10 @@ def open_inlet(place: str, stop: threading.Event, follow: bool = False) -> Inlet
     return FileInlet(path, stop, follow)
 
 
-def open_outlet(place: str, live: bool = False) -> Outlet:
-    """`live` says that the rows cannot be had again, so a file should keep them whatever happens."""
+def open_outlet(place: str) -> Outlet:
+    """For any place but a regular file."""
     if is_url(place):
         address = parse_address(place, writing=True)
         outlet: Outlet = _feed_class(address.scheme, "Outlet")(address)
         return outlet
-    path = Path(place)
-    if place == "-" or is_special(path):
-        return StreamOutlet(None if place == "-" else path)
-    return FileOutlet(path, live)
+    return StreamOutlet(None if place == "-" else Path(place))

@@ -1,6 +1,7 @@
 """Folders and patterns: which files they stand for, and which outputs would land on them."""
 
 import contextlib
+import errno
 import fnmatch
 import glob
 import os
@@ -11,7 +12,8 @@ from pathlib import Path
 
 from streamfilt.node import InputError, StreamInfo
 from streamfilt_nodes.io.transports.address import channel_of, is_heard
-from streamfilt_nodes.io.transports.files import PARTIAL, is_special
+from streamfilt_nodes.io.transports.file_outlets import is_stream
+from streamfilt_nodes.io.transports.files import PARTIAL
 from streamfilt_nodes.origin import Provenance
 
 
@@ -44,8 +46,13 @@ def is_folder(place: str) -> bool:
 
 def check_writable(place: str) -> None:
     path = Path(place)
-    if not is_local(place) or is_special(path):
+    if is_stream(place):
         return
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno in (errno.ELOOP, errno.ENAMETOOLONG):
+            raise InputError(f"cannot write {place}: {error.strerror}") from None
     folder = path if is_folder(place) else path.parent
     if not folder.is_dir():
         raise InputError(f"cannot write {place}: there is no folder {folder}; make it first")

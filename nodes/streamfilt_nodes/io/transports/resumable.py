@@ -13,6 +13,10 @@ from streamfilt_nodes.io.transports.file_outlets import FileOutlet, sync_folder,
 from streamfilt_nodes.io.transports.files import CHUNK_BYTES
 
 
+class ChangedError(InputError):
+    """A file no longer holds what it did at the mark."""
+
+
 @dataclass(frozen=True)
 class Resumption:
     """What `Sink.resume` was given."""
@@ -34,18 +38,24 @@ class Resumption:
             os.fsync(file.fileno())
         return choice
 
+    def forget(self, *names: str) -> None:
+        for name in names:
+            (self.folder / name).unlink(missing_ok=True)
+
 
 class MarkedFile:
-    """A file that only grows, opened afresh or cut back to a mark.
+    """A file that only grows, cut back to a mark. With none it is emptied, unless it `appends`.
 
     `finished` is where it goes when complete. If it has gone there since the mark, it comes back as a copy.
     """
 
-    def __init__(self, path: Path, mark: State | None, finished: Path | None = None) -> None:
+    def __init__(
+        self, path: Path, mark: State | None, finished: Path | None = None, appends: bool = False
+    ) -> None:
         self._mark = mark or {"start": 0, "length": 0, "checksum": 0}
-        if self._mark["length"] and not self._matches(path):
-            if not (finished and self._matches(finished)):
-                raise InputError(
+        if self._mark["length"] and not matches(path, self._mark):
+            if not (finished and matches(finished, self._mark)):
+                raise ChangedError(
                     f"cannot resume: {finished or path} has changed or gone since the checkpoint; "
                     "remove the state folder to start again"
                 )
@@ -53,7 +63,8 @@ class MarkedFile:
         path.touch()
         sync_folder(path.parent)
         self.file = path.open("r+b")
-        self.file.truncate(self._mark["length"])
+        if mark or not appends:
+            self.file.truncate(self._mark["length"])
         self.file.seek(0, os.SEEK_END)
 
     def mark(self, header_bytes: int = 0) -> State:
@@ -67,11 +78,21 @@ class MarkedFile:
             self._mark = {"start": header_bytes, "length": length, "checksum": checksum}
         return self._mark
 
-    def _matches(self, path: Path) -> bool:
-        start, length, checksum = (self._mark[key] for key in ("start", "length", "checksum"))
-        with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
-            return bool(path.stat().st_size >= length and _checksum(file, start, length, 0) == checksum)
-        return False
+
+def matches(path: Path, mark: State) -> bool:
+    start, length, checksum = (mark[key] for key in ("start", "length", "checksum"))
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        return bool(path.stat().st_size >= length and _checksum(file, start, length, 0) == checksum)
+    return False
+
+
+def cut_back_moved(folder: Path, inode: int, mark: State | None) -> None:
+    """Take the rows since the mark from a file that has been renamed, since they are about to come again."""
+    if mark and mark["length"] and not mark["start"]:  # A header that counts the rows would be wrong.
+        with contextlib.suppress(OSError):
+            for entry in list(os.scandir(folder)):
+                if entry.inode() == inode and matches(Path(entry), mark):
+                    os.truncate(entry, mark["length"])
 
 
 def _checksum(file: IO[bytes], start: int, stop: int, checksum: int) -> int:
@@ -84,15 +105,22 @@ def _checksum(file: IO[bytes], start: int, stop: int, checksum: int) -> int:
 class ResumableOutlet(FileOutlet):
     """Grows under the same name at every start of its run, and stays there if the run fails."""
 
-    def __init__(self, path: Path, live: bool, resumption: Resumption) -> None:
+    def __init__(self, path: Path, grows: bool, appends: bool, resumption: Resumption) -> None:
         self._resumption = resumption
-        super().__init__(path, live)
+        super().__init__(path, grows, appends)
 
-    def _open(self, live: bool) -> tuple[Path, IO[bytes]]:
-        choice = os.fsencode(self._free_name(live).name)
+    def _open(self, appends: bool) -> tuple[Path, IO[bytes]]:
+        choice = os.fsencode(self._free_name(appends).name)
         growing = self.path.with_name(os.fsdecode(self._resumption.decided("name", choice)))
-        self._marked = MarkedFile(growing, self._resumption.mark, self.path)
+        if appends and growing != self.path and not self._resumption.mark:
+            shutil.copyfile(self.path, growing)
+        self._marked = MarkedFile(growing, self._resumption.mark, self.path, appends)
         return growing, self._marked.file
+
+    def reopen(self) -> None:
+        self._resumption = Resumption(self._resumption.folder, None)
+        self._resumption.forget("name")
+        super().reopen()
 
     def mark(self, header_bytes: int = 0) -> State:
         with writing(self.name):
@@ -103,5 +131,4 @@ class ResumableOutlet(FileOutlet):
         sync_folder(self.path.parent)
 
     def abort(self) -> None:
-        with contextlib.suppress(OSError):
-            self._file.close()
+        self._let_go()

@@ -1,5 +1,6 @@
 """The host of a node that processes rows."""
 
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -11,8 +12,10 @@ from streamfilt.graph.plan import Step
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.records import read_records, record, write_record
 from streamfilt.runtime.recovery.store import Store
+from streamfilt.runtime.statistics import NodeStatistics
 from streamfilt.runtime.worker.hosts.base import Host
 from streamfilt.stream import END, Batch, Block, StreamInfo
+from streamfilt.stream.packing import pack
 
 _METRICS_SECONDS = 0.2
 
@@ -24,6 +27,8 @@ class ProcessorHost(Host):
         self._infos: dict[str, StreamInfo] = {}
         self._unread = list(step.inputs)  # inputs that have yet to say so
         self._draining: list[str] = []
+        self._learnt: State | None = None  # under the graph before an edit
+        self._is_paused = False
         self._metrics_due = 0.0
         self._file = store.node_folder(step.name) / "changes" if store else None
         self._asked: dict[str, Change] = {}
@@ -69,7 +74,20 @@ class ProcessorHost(Host):
 
     def _open(self) -> Driver:
         self._driver = open_driver(self.step.node, self._infos, self.step.name, self._schedule)
+        if (learnt := self._learnt) and pack(learnt["infos"]) == pack(self._infos):
+            self._driver.restore(learnt["driver"])
+        self._learnt = None
         return self._driver
+
+    def pause(self) -> None:
+        """The metrics so far stand for the final ones."""
+        self._is_paused = True
+        if self._driver:
+            self.statistics.metrics = self._driver.metrics()
+
+    def snapshot(self) -> NodeStatistics:
+        snapshot = super().snapshot()
+        return replace(snapshot, metrics=self.statistics.metrics) if self._is_paused else snapshot
 
     def change(self, key: str, parameters: dict[str, Any]) -> int:
         """A change is on disk before it applies, so a restart repeats it."""
@@ -99,10 +117,13 @@ class ProcessorHost(Host):
 
     def save(self) -> State:
         inputs = {"infos": self._infos, "unread": self._unread, "draining": self._draining}
-        return super().save() | inputs | {"driver": self._driver and self._driver.save()}
+        return (
+            super().save() | inputs | {"driver": self._driver and self._driver.save(), "learnt": self._learnt}
+        )
 
     def restore(self, saved: State) -> None:
         super().restore(saved)
+        self._learnt = saved.get("learnt")
         if "infos" in saved:
             self._infos, self._unread, self._draining = saved["infos"], saved["unread"], saved["draining"]
         elif "info" in saved:  # Version 1 kept a lone input's so, and a join's driver under "join".

@@ -1,5 +1,6 @@
 """The host of a sink."""
 
+from dataclasses import replace
 from time import perf_counter
 
 from streamfilt.errors import node_failure
@@ -9,7 +10,7 @@ from streamfilt.node.base import require_type
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.stream import END, Batch, StreamInfo
+from streamfilt.stream import END, Batch, Block, StreamInfo
 from streamfilt.stream.packing import pack, unpack
 
 
@@ -18,6 +19,7 @@ class SinkHost(Host):
         super().__init__(step)
         self.resumes = True
         """Whether the output can go back to a mark. It is known once the output is open."""
+        self.is_paused = False
         self._node, self._store = node, store
         self._info: StreamInfo | None = None
         self._mark: State | None = None
@@ -26,15 +28,22 @@ class SinkHost(Host):
     def write(self, batch: Batch) -> None:
         began = perf_counter()
         try:
-            if isinstance(batch, StreamInfo):
+            if isinstance(batch, StreamInfo) and not self._info:
                 self._info = batch
             if self._info and not self._writer:
                 self._writer = self._open(self._info)
+            if self._writer and isinstance(batch, StreamInfo) and batch is not self._info:
+                require_type(self._node, batch)
+                self._writer.change(batch)
+                self._info = batch
             if self._info and self._writer and isinstance(batch, list):
                 for block in batch:
                     block.rate = self._info.rate
                     self._writer.write(block)
+                self._take_events(self._writer)
             elif self._writer and batch is END:
+                if self._store:  # An edited graph goes on from here.
+                    self._take_mark(self._writer)
                 self._writer.close()
                 self._writer = None
         except Exception as error:
@@ -58,9 +67,30 @@ class SinkHost(Host):
     def mark(self) -> None:
         try:
             if self._writer:
-                self._mark = unpack(pack(self._writer.mark()))
+                self._take_mark(self._writer)
         except Exception as error:
             raise node_failure(self.step.name, error) from error
+
+    def _take_mark(self, writer: Writer) -> None:
+        self._mark = unpack(pack(writer.mark()))
+        self._take_events(writer)
+
+    def _take_events(self, writer: Writer) -> None:
+        if self._info and (events := writer.take_events()):
+            named = [replace(event, node=self.step.name) for event in events]
+            self._note_events(Block.empty(self.statistics.rows, self._info, named))
+
+    def pause(self) -> None:
+        """Leave the output whole. Call this after the last checkpoint."""
+        try:
+            if self._info and self._mark and not self._writer:  # A crash may have left it unfinished.
+                self._writer = self._open(self._info)
+            if self._writer:
+                self._writer.pause()
+                self._writer = None
+        except Exception as error:
+            raise node_failure(self.step.name, error) from error
+        self.is_paused = True
 
     def abort(self) -> None:
         if self._writer:

@@ -19,11 +19,14 @@ SINKS = {
         suffix: lambda out, suffix=suffix: Write(path=out / f"a.{suffix}")
         for suffix in ("csv", "jsonl", "npy", "parquet", "pgm", "png", "raw", "tif", "wav")
     },
+    "by time": lambda out: Write(path=out / "a.csv", rotate="0.5s"),
+    "by size": lambda out: Write(path=out / "a.png", rotate="35B"),
     "record": lambda out: Record(path=out / "a.sfr"),
     "events": lambda out: EventLog(path=out / "a.jsonl"),
     "png frames": lambda out: Write(path=out, format="png"),
     "npy frames": lambda out: Write(path=out, format="npy"),
 }
+LIVE = ["wav", "pgm", "parquet", "npy frames", "by time", "by size"]
 
 
 def info_of(live):
@@ -68,7 +71,7 @@ def check_every_mark(tmp_path, make, info, blocks):
 
 
 @pytest.mark.parametrize(
-    ("name", "live"), [*((name, False) for name in SINKS), ("wav", True), ("pgm", True), ("npy frames", True)]
+    ("name", "live"), [*((name, False) for name in SINKS), *((name, True) for name in LIVE)]
 )
 def test_resuming_from_any_mark_gives_the_bytes_of_an_undisturbed_run(tmp_path, name, live):
     check_every_mark(tmp_path, SINKS[name], info_of(live), BLOCKS)
@@ -92,12 +95,11 @@ def test_a_run_that_was_drained_goes_on_past_that_end(tmp_path):
     assert np.array_equal(np.asarray(Image.open(tmp_path / "a.png")), PIXELS)
 
 
-@pytest.mark.parametrize("live", [False, True])
-def test_the_good_file_stays_until_the_resumed_run_is_complete(tmp_path, live):
+def test_the_good_file_stays_until_the_resumed_run_is_complete(tmp_path):
     (path := emptied(tmp_path / "out") / "a.raw").write_bytes(b"good")
-    mark = run(Write(path=path), info_of(live), tmp_path, None, BLOCKS[:3], "abort", 2)
+    mark = run(Write(path=path), info_of(False), tmp_path, None, BLOCKS[:3], "abort", 2)
     assert contents(path.parent) == {"a.raw": b"good", "a.raw.partial": PIXELS[:12].tobytes()}
-    run(Write(path=path), info_of(live), tmp_path, mark, BLOCKS[2:], "close")
+    run(Write(path=path), info_of(False), tmp_path, mark, BLOCKS[2:], "close")
     assert contents(path.parent) == {"a.raw": PIXELS.tobytes()}
 
 
@@ -112,6 +114,38 @@ def test_output_that_no_longer_matches_is_refused(tmp_path, name, harmed, harm):
         path.unlink()
     with pytest.raises(InputError, match="changed or gone since the checkpoint"):
         sink.resume(info_of(False), tmp_path, mark)
+
+
+@pytest.mark.parametrize("suffix", ["raw", "npy"])
+@pytest.mark.parametrize("finish", ["abort", "close"])
+def test_rows_are_appended_once_however_often_the_run_is_resumed(tmp_path, suffix, finish):
+    sink, state = Write(path=tmp_path / f"a.{suffix}", append=True), emptied(tmp_path / "state")
+    write(sink, info_of(False), [Block(0, PIXELS[:3])])
+    mark = run(sink, info_of(False), state, None, BLOCKS, finish, 2)
+    run(sink, info_of(False), state, mark, BLOCKS[2:], "close")
+    found = np.load(sink.path) if suffix == "npy" else np.fromfile(sink.path, "u1")
+    assert found.tobytes() == PIXELS[:3].tobytes() + PIXELS.tobytes()
+
+
+def test_a_complete_file_may_be_taken_away_before_the_run_is_resumed(tmp_path):
+    out, state = emptied(tmp_path / "out"), emptied(tmp_path / "state")
+    mark = run(sink := Write(path=out / "a.raw", rotate="1s"), info_of(True), state, None, BLOCKS, "abort", 1)
+    for path in sorted(out.iterdir())[:-1]:
+        path.unlink()
+    run(sink, info_of(True), state, mark, BLOCKS[1:], "close")
+    assert [*contents(out).values()] == [PIXELS[20:].tobytes()]
+
+
+@pytest.mark.parametrize(("suffix", "finish"), [("raw", "abort"), ("raw", "pause"), ("png", "pause")])
+def test_a_feeds_file_that_is_moved_while_the_run_is_down_shares_no_row_with_the_next(
+    tmp_path, suffix, finish
+):
+    sink, state = Write(path=tmp_path / f"a.{suffix}"), emptied(tmp_path / "state")
+    mark = run(sink, info_of(True), state, None, BLOCKS[: 2 if finish == "pause" else 3], finish, 2)
+    paths = [(tmp_path / f"a.{suffix}").rename(tmp_path / f"old.{suffix}"), tmp_path / f"a.{suffix}"]
+    run(sink, info_of(True), state, mark, BLOCKS[2:], "close")
+    parts = [Image.open(path).tobytes() if suffix == "png" else path.read_bytes() for path in paths]
+    assert parts == [PIXELS[:8].tobytes(), PIXELS[8:].tobytes()]
 
 
 def test_a_device_has_no_mark(tmp_path):

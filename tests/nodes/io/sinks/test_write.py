@@ -168,16 +168,16 @@ def test_a_live_file_is_sound_after_each_block_and_survives_a_failure(tmp_path, 
 
 
 @pytest.mark.parametrize("suffix", ["npy", "png", "tif"])
-def test_failed_live_runs_spoil_neither_the_good_file_nor_each_other(tmp_path, caplog, suffix):
+def test_failed_live_runs_spoil_neither_the_good_file_nor_each_other(tmp_path, suffix):
     (path := tmp_path / f"out.{suffix}").write_bytes(b"good")
     for rows in (5, 9):
         writer = Write(path=path).open(LIVE)
         writer.write(Block(0, PIXELS[:rows]))
         writer.abort()
-    assert path.read_bytes() == b"good"
-    assert np.array_equal(read(f"{path}.partial", kind="lines")[1].data, PIXELS[:5])
-    assert np.array_equal(read(f"{path}.2.partial", kind="lines")[1].data, PIXELS[:9])
-    assert f"kept in {path}.2.partial" in caplog.text
+    files = {file.read_bytes(): file for file in tmp_path.iterdir()}
+    assert files.pop(b"good").name.startswith("out-until-")
+    kept = sorted((read(file, kind="lines")[1].data for file in files.values()), key=len)
+    assert [part.tolist() for part in kept] == [PIXELS[:5].tolist(), PIXELS[:9].tolist()]
 
 
 @pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="needs /proc to see a file with no name")

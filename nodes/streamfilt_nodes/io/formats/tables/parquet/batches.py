@@ -50,7 +50,7 @@ def _pieces(block: Block, state: State) -> Iterator[Any]:
     starts = sorted({0, *np.flatnonzero(rows == 0).tolist()})
     for start, stop in zip(starts, [*starts[1:], block.rows], strict=True):
         first = block.start + start - int(rows[start])
-        if rows[start] == 0:
+        if batches.bounds[start + 1] > batches.bounds[start]:  # So has the first row of a rotated file.
             state["batch"], state["batch_start"] = batches[start : start + 1].buffer.tobytes(), first
         elif state.get("batch_start") != first:
             raise RunError(
