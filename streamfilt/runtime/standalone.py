@@ -22,7 +22,7 @@ from streamfilt.runtime.worker.worker import Worker, open_worker
 
 _PARTING_SECONDS = 10.0
 _REST_SECONDS = 1.0  # for the last rows of peers that are being stopped at the same moment
-_STOPPING_SECONDS = 5.0  # a peer that is not being stopped may never leave this worker at rest
+_STOPPING_SECONDS = 3.0  # a peer that is not being stopped may never leave this worker at rest
 
 
 class Standalone(Execution):

@@ -48,9 +48,13 @@ def test_workers_start_in_any_order_and_one_can_be_stopped_or_killed_and_started
             with started(*command, "b") as middle:
                 wait_until(lambda before=before: written(tmp_path) > before + 4000)
                 middle.send_signal(number)
+                if not status:
+                    first.terminate()
                 assert middle.wait() == status
-        assert "warning" not in streamfilt(*command, "b").stderr
-        assert (first.wait(), last.wait()) == (0, 0)
+        assert first.wait() == 0
+        with started(*command, "a") as first:
+            assert "has ended" not in streamfilt(*command, "b").stderr
+            assert (first.wait(), last.wait()) == (0, 0)
     assert "has ended; for a new one" in streamfilt(*command, "a").stderr
     assert (tmp_path / "out.raw").read_bytes() == EXPECTED
 
