@@ -8,7 +8,7 @@ from streamfilt.drivers.changes import Change
 from streamfilt.drivers.joins import JoinDriver
 from streamfilt.drivers.rates import RateDriver
 from streamfilt.drivers.rows import RowDriver
-from streamfilt.drivers.series import SeriesDriver
+from streamfilt.drivers.series import OrderedSeriesDriver, SeriesDriver
 from streamfilt.drivers.time_joins import TimeJoinDriver
 from streamfilt.drivers.windows import WindowDriver
 from streamfilt.errors import InputError
@@ -39,7 +39,7 @@ def open_driver(
             JoinDriver(node, infos, name, changes) if len(infos) > 1 else RowDriver(node, info, name, changes)
         )
     if info.interleaved:
-        return SeriesDriver(node, info, name)
+        return (OrderedSeriesDriver if info.in_order else SeriesDriver)(node, info, name)
     if info.bands > 1 and node.by_band:
         return BandDriver(node, info, name, changes)
     return WindowDriver(node, info, name, changes)

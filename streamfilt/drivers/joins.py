@@ -24,7 +24,7 @@ class JoinDriver(RowDriver):
         self._infos = infos
         main = infos[self._main]
         for port, info in infos.items():
-            if info.interleaved:
+            if info.interleaved and not info.in_order:
                 raise InputError(f"input '{port}' holds interleaved series, whose rows cannot be aligned")
             if (info.kind, info.width) != (main.kind, main.width):
                 raise InputError(f"input '{port}' ({info}) does not match input '{self._main}' ({main})")

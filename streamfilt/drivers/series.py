@@ -42,9 +42,6 @@ class SeriesDriver(Driver):
 
     node: WindowNode
 
-    def __new__(cls, node: WindowNode, info: StreamInfo, name: str) -> "SeriesDriver":
-        return super().__new__(OrderedSeriesDriver if info.in_order else cls)
-
     def __init__(self, node: WindowNode, info: StreamInfo, name: str) -> None:
         super().__init__(node, info, name)
         self._reach = node.reach(info.kind)

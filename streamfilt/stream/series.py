@@ -16,6 +16,7 @@ they were cut into blocks or on the machine's clock.
 import heapq
 import logging
 import math
+import sys
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -41,7 +42,7 @@ _RESTING = 512  # quiet series whose state is kept, at some 15 kB each
 _LEAST_PATIENCE = 64  # rows
 _SILENCE = 5  # times its longest recent pause, as for a gap in time
 _FIRST_ROUNDS = 3  # of all the series, to wait for a series' second row
-_FADING = 0.99  # of the longest pause with each row, so that one outage is soon forgotten
+_FADING = 0.75  # of the longest pause with each look-ahead, so that one outage is soon forgotten
 _LOOK_AHEAD = 32  # rows of one series, as `denoise` waits by default
 _LONGEST_WAIT, _LONGEST_ROUNDS = 32_768, 64  # for those, in rows or in rounds of all the series
 
@@ -87,9 +88,12 @@ class Series:
         self._known: dict[bytes, _One] = {}
         self._resting: OrderedDict[bytes, _One] = OrderedDict()
         self._forgotten: OrderedDict[bytes, int] = OrderedDict()  # the last row of each
-        self._due: list[tuple[float, bytes]] = [(math.inf, b"")]  # a heap: when to look at each again
+        self._due: list[tuple[int, bytes]] = [(sys.maxsize, b"")]  # a heap: when to look at each again
         self._clocks: dict[int, _Clock] = {}
         self._row, self._warned = 0, False
+
+    def __len__(self) -> int:
+        return len(self._known)
 
     def label(self, block: Block, names: Sequence[bytes]) -> Block:
         """The next rows, with their series' extras, and an event at each gap in a series' own times."""
@@ -116,14 +120,15 @@ class Series:
                 numbers.append(-1)
             else:
                 numbers.append(one.number)
-                pause, faded = row - one.last, one.pause * _FADING
-                one.last, one.pause = row, pause if pause > faded else faded
+                if row - one.last > one.pause:
+                    one.pause = row - one.last
+                one.last = row
                 if one.left > 1:
                     one.left -= 1
                 else:
                     if not one.left:
                         self._wake(one, marks)
-                    one.left, one.since = _LOOK_AHEAD, row
+                    one.left, one.since, one.pause = _LOOK_AHEAD, row, one.pause * _FADING
             if due[0][0] <= row:
                 self._let_go(row, marks)
         self._row += len(names)
@@ -164,11 +169,13 @@ class Series:
             one.left, self._resting[one.name], marks.quiet[row - self._row] = 0, one, one.number
             return
 
-    def _deadline(self, one: _One) -> float:
+    def _deadline(self, one: _One) -> int:
         awake = len(self._known) - len(self._resting)
-        silent = one.last + max(_LEAST_PATIENCE, _SILENCE * one.pause or _FIRST_ROUNDS * awake)
-        slow = one.since + max(_LONGEST_WAIT, _LONGEST_ROUNDS * awake)
-        return min(silent, slow) if self._order == "input" else silent
+        patience = _SILENCE * one.pause or _FIRST_ROUNDS * awake
+        silent = one.last + int(patience if patience > _LEAST_PATIENCE else _LEAST_PATIENCE)
+        if silent - one.since <= _LONGEST_WAIT or self._order != "input":
+            return silent
+        return min(silent, one.since + max(_LONGEST_WAIT, _LONGEST_ROUNDS * awake))
 
     def _gaps(
         self, block: Block, names: Sequence[bytes], numbers: Array, new: Array, restart: Array

@@ -105,7 +105,7 @@ def with_surveys(plan: Plan) -> Plan:
     for cleaned in list(branches(plan))[:MAX_SURVEYS]:
         path, name = received_by(plan, cleaned), f"{cleaned}.report"
         inputs = {"after": cleaned}
-        if len(path) > 1 and not _interleaves(upstream(plan, cleaned)[-1]):
+        if len(path) > 1 and not _reorders(upstream(plan, cleaned)[-1]):
             inputs["before"] = path[-1].name
         # Where the graph drops rows rather than hold up its source, the survey must not hold it up either.
         drops = any(step.queue and step.queue.policy != "block" for step in path[:-1])
@@ -114,11 +114,12 @@ def with_surveys(plan: Plan) -> Plan:
     return replace(plan, steps=steps)
 
 
-def _interleaves(source: Step) -> bool:
-    """Rows of interleaved series leave a filter in another order, so they cannot be paired."""
-    info = source.outlet.info
-    if info:
-        return info.interleaved
+def _reorders(source: Step) -> bool:
+    """Rows of series that leave a filter in another order cannot be paired."""
+    if info := source.outlet.info:
+        return info.interleaved and not info.in_order
     # A live feed says what it holds only once it runs.
+    if (order := getattr(source.node, "series_order", "input")) != "former":
+        return order != "input"
     format, path = (getattr(source.node, key, None) or "" for key in ("format", "path"))
     return format == "influx" or path.endswith((".influx", ".lp"))

@@ -18,6 +18,7 @@ _BACKSLASH, _COMMA, _EQUALS, _HASH, _I, _U = b"\\,=#iu"
 _T, _TRUE, _F, _FALSE = (int.from_bytes(word) for word in (b"t", b"true", b"f", b"false"))
 _LOWER_CASE = 0x20
 _STAMP_DIGITS = 19
+_FNV_PRIME = 0x100000001B3
 _BAD, _OPEN = -1, -2
 
 
@@ -168,3 +169,37 @@ def scan_points(
         records[count, KEY_START], records[count, KEY_STOP], stamps[count] = key_start, key_stop, stamp
         start, count = at, count + 1
     return count, found
+
+
+@inlined
+def _is_same(text: Array, start: int, stop: int, other: int, other_stop: int) -> bool:
+    if stop - start != other_stop - other:
+        return False
+    while start < stop and text[np.uint64(start)] == text[np.uint64(other)]:
+        start, other = start + 1, other + 1
+    return start == stop
+
+
+@lean_kernel
+def first_alike(text: Array, spans: Array, table: Array, firsts: Array) -> None:
+    """For each pair of `spans`, a key and a field's name, the first pair with the same text.
+
+    `table` is a hash table full of -1, whose size is a power of two, with room to spare.
+    """
+    for row in range(len(spans)):
+        a, b, c, d = spans[row, 0], spans[row, 1], spans[row, 2], spans[row, 3]
+        code = 0
+        for start, stop in ((a, b), (c, d)):
+            for at in range(start, stop):
+                code = (code ^ text[np.uint64(at)]) * _FNV_PRIME
+        slot = (code ^ code >> 29) & (len(table) - 1)
+        while table[slot] >= 0:
+            k = table[slot]
+            if _is_same(text, a, b, spans[k, 0], spans[k, 1]) and _is_same(
+                text, c, d, spans[k, 2], spans[k, 3]
+            ):
+                break
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot] = row
+        firsts[row] = table[slot]

@@ -16,7 +16,7 @@ from streamfilt_nodes.io.formats.tables.text.columns import names_a_code
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines
 from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, as_array
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_event
-from streamfilt_nodes.io.formats.tables.text.series import SeriesStyles
+from streamfilt_nodes.io.formats.tables.text.series import SeriesStyles, in_runs
 from streamfilt_nodes.io.formats.tables.text.times import epoch_ticks
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.kernels.text import points as part
@@ -57,7 +57,7 @@ class PointReader:
     def stream(self) -> Iterator[StreamInfo | Block]:
         yield self.info
         held = b""
-        for piece in filter(None, self._lines):
+        for piece in in_runs(self._lines, self._series):
             text, final = (held, True) if isinstance(piece, Lost) else (held + piece, self._lines.messages)
             points = Points.of(text, final, 0 if self._former else MAX_LINE_BYTES)
             held = text[len(points.text) :]
@@ -116,7 +116,7 @@ class PointReader:
         Then for each record how far it has moved, and the length of those lines; other text, by the row
         that it comes before; and the rows that a break comes before.
         """
-        text, bounds = points.text, [*points.records[:, part.START].tolist(), len(points.text)]
+        text, bounds = points.text, np.append(points.records[:, part.START], len(points.text))
         moves, leads = np.zeros((2, len(counts) + 1), np.int32)
         pieces, others, breaks, done, counted = [], [], [], 0, 0
         rows = np.concatenate([[0], np.cumsum(counts)])
@@ -158,16 +158,20 @@ class _Fields:
 
     def choose(self, points: Points) -> tuple[Array, list[bytes]]:
         text, fields = points.text, points.fields[points.fields[:, part.TYPE] != part.OTHER]
-        keys = points.records[fields[:, part.RECORD], part.KEY_START : part.KEY_STOP + 1].T.tolist()
-        starts, stops = fields[:, part.NAME_START].tolist(), (fields[:, part.VALUE_START] - 1).tolist()
-        name = self._name
-        found = [name(text[a:b], text[c:d]) for a, b, c, d in zip(*keys, starts, stops, strict=True)]
-        names = [one for one, _ in found]
-        for k in [k for k, (_, in_doubt) in enumerate(found) if in_doubt]:
-            names[k] = self._settle(*found[k], text[fields[k, part.VALUE_START] : fields[k, part.VALUE_STOP]])
-        if all(names):
-            return fields, names
-        return fields[np.array(list(map(bool, names)))], list(filter(None, names))
+        keys = points.records[fields[:, part.RECORD], part.KEY_START : part.KEY_STOP + 1]
+        spans = np.column_stack([keys, fields[:, part.NAME_START], fields[:, part.VALUE_START] - 1])
+        firsts, table = np.empty(len(fields), np.int32), np.full(2 << len(fields).bit_length(), -1, np.int32)
+        part.first_alike(as_array(text), np.ascontiguousarray(spans, np.int64), table, firsts)
+        names, doubts = np.empty((2, len(fields)), object)
+        for k in np.flatnonzero(firsts == np.arange(len(fields))).tolist():
+            a, b, c, d = spans[k].tolist()
+            names[k], doubts[k] = self._name(text[a:b], text[c:d])
+        names, doubts = names[firsts], doubts[firsts]
+        for k in np.flatnonzero(doubts).tolist():
+            number = text[fields[k, part.VALUE_START] : fields[k, part.VALUE_STOP]]
+            names[k] = self._settle(names[k], doubts[k], number)
+        chosen = np.flatnonzero(names)
+        return fields[chosen], names[chosen].tolist()
 
     def _find_name(self, key: bytes, field: bytes) -> tuple[bytes, str]:
         """The series' name, or none for a field that is not wanted; and what may still rule it out."""

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -14,9 +14,11 @@ from streamfilt.node import Array, Block, InputError, StreamInfo, series
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, find_column
-from streamfilt_nodes.io.formats.tables.text.lines import to_str
+from streamfilt_nodes.io.formats.tables.text.lines import Lines, Piece, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.roles import Roles
+
+_SERIES_BYTES, _RUN_BYTES = 1 << 14, 1 << 20  # for each series in a block, and for all
 
 Cells = Callable[[int], list[bytes]]
 """Gives those of a column, by its position."""
@@ -86,6 +88,21 @@ def without_key(roles: Roles, key: list[int]) -> Roles:
     return replace(roles, filtered=filtered, unjudged=unjudged)
 
 
+def in_runs(lines: Lines, known: Sized) -> Iterator[Piece]:
+    """The lines; of a file, in runs that grow with the `known` series, since each costs a call a block."""
+    run: list[bytes] = []
+    for piece in filter(None, lines):
+        if lines.live or not isinstance(piece, bytes):
+            yield piece
+            continue
+        run.append(piece)
+        if sum(map(len, run)) >= min(len(known) * _SERIES_BYTES, _RUN_BYTES):
+            yield b"".join(run)
+            run = []
+    if run:
+        yield b"".join(run)
+
+
 class LongForm:
     """Labels the rows of a table that has a key."""
 
@@ -95,7 +112,7 @@ class LongForm:
         self.info = replace(info, interleaved=True, in_order=options.series_order == "input", rate=None)
         """The table's, as series. Each has a rate of its own."""
         self._key, self._styles = key, SeriesStyles(spelling, info.width)
-        self._series = series.Series(place, options.time_gap, options.series_order)
+        self.series = series.Series(place, options.time_gap, options.series_order)
         self._encoding, self._is_json = (
             TextTable.load(info).encoding,
             TextTable.fits(info, "jsonl", "msgpack"),
@@ -104,7 +121,7 @@ class LongForm:
 
     def label(self, block: Block, cells: Cells, styles: Array | None = None) -> Block:
         """The next rows. Their fill values become NaN, and their `styles` those of their series."""
-        block = self._series.label(block, list(map(self._name, *map(cells, self._key))))
+        block = self.series.label(block, list(map(self._name, *map(cells, self._key))))
         self._styles.learn(block, styles)
         return block
 
