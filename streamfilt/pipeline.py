@@ -62,7 +62,8 @@ class Pipeline:
 
 
 def _plan(node: Composite, inputs: dict[str, Outlet]) -> tuple[list[Step], Outlet]:
-    graph = node.graph(next(iter(inputs.values())).kind)
+    main = next(iter(inputs.values()))
+    graph = (node.suited_to(main.info) if main.info else node).graph(main.kind)
     plan = make_plan(graph, inputs=dict(inputs))
     if plan.output is None:
         raise InputError(f"{graph.file or node.type_name()} has no 'output'")

@@ -1,18 +1,27 @@
-"""Finds node types through the `streamfilt.nodes` entry-point group.
+"""Finds node types in local plug-ins, and through the `streamfilt.nodes` entry-point group.
 
 An entry point names a node class, or a module whose `__all__` lists node classes.
 """
 
 import importlib
+import sys
+from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import entry_points
+from pathlib import Path
+from types import MappingProxyType
 
 from streamfilt.errors import InputError, suggest
 from streamfilt.node.base import Node, snake_case
+from streamfilt.plugins import Plugin
 
 _BUILT_IN = "streamfilt_nodes"
 _INTERNAL = {"_survey": ("streamfilt.monitor.report.survey", "Survey")}
 """Types that the engine adds to a plan by itself. Workers must find them, but they are listed nowhere."""
+_local: ContextVar[Mapping[str, type[Node]]] = ContextVar("local types", default=MappingProxyType({}))
+_homes: dict[tuple[str, str], Plugin] = {}
+"""By path and type, the plug-in that last defined it."""
 
 
 @cache
@@ -29,13 +38,38 @@ def _places() -> dict[str, tuple[str, str]]:
     return places
 
 
+def use_plugins(plugins: Iterable[Plugin]) -> None:
+    """Run these files. In this thread or task, their types take the place of any earlier local ones."""
+    types: dict[str, type[Node]] = {}
+    for plugin in plugins:
+        for cls in plugin.classes():
+            name = cls.type_name()
+            if types.setdefault(name, cls) is not cls or _places().get(name, [""])[0] == _BUILT_IN:
+                raise InputError(
+                    f"the plug-in {plugin.path} defines '{name}', but that type exists: rename it"
+                )
+            _homes[plugin.path, name] = plugin
+    _local.set(types)
+
+
+def plugin_of(cls: type[Node]) -> Plugin | None:
+    """The plug-in that defines this class, even if the caller has imported the file as well."""
+    file = getattr(sys.modules.get(cls.__module__), "__file__", None)
+    return _homes.get((str(Path(file).resolve()), cls.type_name())) if file and _homes else None
+
+
 def type_names() -> list[str]:
-    return sorted(_places().keys() - _INTERNAL.keys())
+    return sorted(_places().keys() - _INTERNAL.keys() | _local.get().keys())
 
 
 def node_class(type_name: str) -> type[Node]:
+    if type_name in _local.get():
+        return _local.get()[type_name]
     if type_name not in _places():
-        hint = suggest(snake_case(type_name), type_names()) or "; `streamfilt nodes` lists the types"
+        hint = (
+            suggest(snake_case(type_name), type_names())
+            or "; `streamfilt nodes` lists the types, and --plugin FILE adds your own"
+        )
         raise InputError(f"unknown node type '{type_name}'{hint}")
     module, name = _places()[type_name]
     try:
@@ -48,5 +82,5 @@ def node_class(type_name: str) -> type[Node]:
 
 
 def is_registered(cls: type[Node]) -> bool:
-    """Whether another process would find this very class by its type name."""
-    return cls.type_name() in _places() and node_class(cls.type_name()) is cls
+    """Whether a worker's process would find this very class by its type name."""
+    return bool(plugin_of(cls)) or (cls.type_name() in _places() and node_class(cls.type_name()) is cls)

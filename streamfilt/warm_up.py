@@ -1,5 +1,6 @@
 """Runs nodes on made-up rows, so that their kernels are compiled before real rows have to wait for them."""
 
+import contextlib
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from streamfilt.drivers.factory import open_driver
 from streamfilt.drivers.outputs import describe
+from streamfilt.errors import InputError
 from streamfilt.graph.plan import Step
 from streamfilt.node import Processor, WindowNode
 from streamfilt.node.rates import RateChanger
@@ -23,15 +25,16 @@ def warm_up(steps: Iterable[Step], infos: dict[str, StreamInfo]) -> None:
     for step in steps:
         node = step.node
         if isinstance(node, Processor) and (info := infos.get(step.inputs[node.inputs[0]])):
-            if not (info.rate or info.clock):  # The real feed may have one, and some nodes need it.
+            if not info.rate:  # The real feed may have one, and some nodes need it.
                 info = replace(info, rate=_RATE)
-            infos[step.name] = describe(node, info)
-            if isinstance(node, WindowNode):
-                _try_out(
-                    node, StreamInfo(info.kind, info.dtype, min(info.width, _MOST_PIXELS), rate=info.rate)
-                )
-            elif isinstance(node, RateChanger):
-                _try_out(node, info)
+            infos[step.name] = info
+            with contextlib.suppress(InputError):  # It may name a channel that only the real feed has.
+                infos[step.name] = describe(node, info)
+                if isinstance(node, WindowNode):
+                    width = min(info.width, _MOST_PIXELS)
+                    _try_out(node, StreamInfo(info.kind, info.dtype, width, rate=info.rate))
+                elif isinstance(node, RateChanger):
+                    _try_out(node, info)
 
 
 def _try_out(node: Processor, info: StreamInfo) -> None:

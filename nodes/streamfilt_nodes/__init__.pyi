@@ -13,6 +13,7 @@ from .detectors.fill_value_detector import FillValueDetector
 from .detectors.hampel import Hampel
 from .detectors.impulse_detector import ImpulseDetector
 from .detectors.impulses import LineDetector, SdRom
+from .detectors.iq_detector import IqDetector
 from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
 from .detectors.spike_detector import SpikeDetector
@@ -47,6 +48,7 @@ from .rates.resample import Decimate, Resample
 from .rates.spectrum import Spectrum
 from .repairs.inpaint import Inpaint
 from .repairs.interpolate import Interpolate
+from .repairs.iq_repair import IqRepair
 from .repairs.masked_mean import MaskedMean
 from .repairs.undo_repairs import UndoRepairs
 from .subgraph import Subgraph
@@ -88,6 +90,8 @@ __all__ = [
     "Interpolate",
     "IntervalMean",
     "Iq",
+    "IqDetector",
+    "IqRepair",
     "Limit",
     "LineDetector",
     "LineNoise",

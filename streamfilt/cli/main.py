@@ -25,6 +25,7 @@ COMMANDS = {
     "nodes": "List the node types, or explain one.",
     "demo": "Clean a damaged synthetic downlink. Needs no file and no network.",
 }
+_TAKE_PLUGINS = ("run", "check", "worker", "compile", "nodes")
 INTERRUPTED = 130
 # As after `| head`, which is no news to the user. It goes by the words, since they may come from a worker.
 _READER_HAS_GONE = f"cannot write standard output: {os.strerror(errno.EPIPE)}"
@@ -46,6 +47,7 @@ def main() -> None:
     log = logging.getLogger("streamfilt")
     log.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
     try:
+        _load_plugins(getattr(arguments, "plugin", []))
         arguments.execute(arguments)
         sys.stdout.flush()
         return
@@ -65,6 +67,13 @@ def main() -> None:
     os._exit(status)  # A thread of the failed run may be stuck in I/O, or halfway through compiling.
 
 
+def _load_plugins(paths: list[str]) -> None:
+    from streamfilt.plugins import Plugin
+    from streamfilt.registry import use_plugins
+
+    use_plugins(map(Plugin.read, paths))
+
+
 def _parse(words: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="streamfilt", description="Cleans telemetry as it arrives.", allow_abbrev=False)
     parser.add_argument("--version", action="store_true", help="Print the version.")
@@ -80,6 +89,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module = importlib.import_module(f"{__package__}.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
+        if name in _TAKE_PLUGINS:
+            text = "Run this Python file, and take its nodes as types. Repeatable."
+            command.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
     arguments = parser.parse_args(words)
     if arguments.version:
         print(f"streamfilt {__version__}")

@@ -10,7 +10,8 @@ from streamfilt.node import Processor
 from streamfilt.node.base import require_type
 from streamfilt.node.joins import TimeJoin
 from streamfilt.node.rates import NEW_ROWS, RateChanger, Ratio
-from streamfilt.stream import REPAIRED, SUSPECT, Block, Flags, StreamInfo, is_bad
+from streamfilt.stream import Block, Flags, StreamInfo
+from streamfilt.stream.flags import flags_of_row
 
 
 def describe(node: Processor, info: StreamInfo, others: Mapping[str, StreamInfo] | None = None) -> StreamInfo:
@@ -106,15 +107,9 @@ class Columns:
         """The input's flags, in the columns of the output."""
         if self._sources is None:
             return flags
-        return np.ascontiguousarray(np.column_stack([flags, self._of_row(flags)])[:, self._sources])
-
-    def _of_row(self, flags: Flags) -> Flags:
-        """A new channel may rest on any of its row. A new pixel rests on few, so it is only in doubt."""
-        bad = is_bad(flags).any(axis=1)
-        if self._kind == "samples":
-            return np.asarray(np.bitwise_or.reduce(flags, axis=1) & ~(bad * np.uint8(REPAIRED)))
-        shared = np.bitwise_and.reduce(flags, axis=1)
-        return np.asarray(shared | (bad & ~is_bad(shared)) * np.uint8(SUSPECT))
+        return np.ascontiguousarray(
+            np.column_stack([flags, flags_of_row(flags, self._kind)])[:, self._sources]
+        )
 
 
 def checked(out: Block, start: int, rows: int, info: StreamInfo) -> Block:

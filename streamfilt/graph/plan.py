@@ -160,7 +160,7 @@ class Plan:
         if strangers := [step for step in self.steps.values() if not is_registered(type(step.node))]:
             raise GraphError(
                 f"node '{step.name}': to run on a worker of its own, {type(step.node).__name__} must be "
-                "installed under the 'streamfilt.nodes' entry point"
+                "in a file given as a plug-in, or installed under the 'streamfilt.nodes' entry point"
                 for step in strangers
             )
         return [_declare(step) for step in self.steps.values()]

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -73,6 +73,10 @@ class Composite(Processor):
     @abstractmethod
     def graph(self, kind: Kind) -> "Graph":
         """The graph, with `inputs` and an `output`, for a stream of this kind."""
+
+    def suited_to(self, info: StreamInfo) -> Self:
+        """The node whose graph is taken, where more than the stream's kind is known before the run."""
+        return self
 
 
 class RowNode(Processor):

@@ -17,6 +17,8 @@ import zmq
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.graph.plan import Plan
+from streamfilt.plugins import Plugin
+from streamfilt.registry import use_plugins
 from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.control import Assignment, frame, read_message
 from streamfilt.runtime.links.links import Network
@@ -64,6 +66,7 @@ class Child(logging.Handler):
             self.tell("failed", getattr(error, "exit_status", 1), message, traceback.format_exc())
 
     async def _work(self, assignment: Assignment, recovery: Recovery | None) -> None:
+        use_plugins(Plugin(*plugin) for plugin in assignment.plugins)
         plan = Plan.from_plain(assignment.plan, self._worker_name)
         public_key, secret_key = zmq.curve_keypair() if assignment.encrypts else (None, None)
         network = Network(plan.digest(), assignment.listen, secret_key) if len(plan.workers) > 1 else None

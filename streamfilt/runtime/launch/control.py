@@ -28,6 +28,8 @@ class Assignment:
     recovery: list[Any] | None
     scratch: str | None = None
     """A folder to delete if the supervisor dies."""
+    plugins: tuple[tuple[str, bytes], ...] = ()
+    """The path and the text of each local plug-in that the plan uses. Only this channel carries code."""
 
 
 def frame(*message: Any) -> bytes:

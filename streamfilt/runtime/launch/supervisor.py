@@ -11,6 +11,7 @@ from typing import Any
 
 from streamfilt.errors import InputError, RunError
 from streamfilt.graph.plan import Plan
+from streamfilt.registry import plugin_of
 from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.control import Assignment
 from streamfilt.runtime.launch.launcher import Launcher
@@ -44,7 +45,9 @@ class Supervisor:
 
     async def run(self) -> None:
         recovery = list(astuple(self._recovery)) if self._recovery else None
-        assignment = Assignment(self._plan.to_plain(), "", True, recovery)
+        used = filter(None, (plugin_of(type(step.node)) for step in self._plan.steps.values()))
+        plugins = tuple(dict.fromkeys((plugin.path, plugin.source) for plugin in used))
+        assignment = Assignment(self._plan.to_plain(), "", True, recovery, plugins=plugins)
         tasks: list[asyncio.Future[Any]] = []
         try:
             await self._launcher.open()

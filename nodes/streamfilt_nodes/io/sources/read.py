@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, cast
 
-import numpy as np
 from pydantic import field_validator
 
 from streamfilt.node import (
@@ -20,10 +19,10 @@ from streamfilt.node import (
     Reading,
     Source,
     StreamInfo,
-    native_type,
     param,
 )
 from streamfilt_nodes.io.formats.arrays.options import RawReadOptions
+from streamfilt_nodes.io.formats.arrays.raw_values import Values
 from streamfilt_nodes.io.formats.base import Format, load_format
 from streamfilt_nodes.io.formats.byte_reader import TruncatedError
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of
@@ -97,12 +96,17 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
         """A followed file is not: it can be read again from its top."""
         return open_inlet(self.path, threading.Event()).live
 
+    def declared_stream(self) -> StreamInfo | None:
+        if not self.dtype:
+            return None
+        info = Values.to_read(self, "the input").describe(self, "raw")
+        return replace(info, rate=self.rate)
+
     def rehearse(self) -> StreamInfo | None:
         if is_local(self.path) or self.path == "-":  # A pipe waits, and loses nothing.
             return None
         if self.dtype:
-            values = np.dtype("float32" if self.dtype == "complex64" else self.dtype)
-            return StreamInfo(self.declared_kind(), native_type(values), self.width or 1)
+            return self.declared_stream()
         if (name := self._given_format or default_format(self.path)) not in ("csv", "jsonl", "influx"):
             return None
         suffix, head, row = (
