@@ -66,11 +66,13 @@ def decimal_marks(cell: bytes) -> str:
 class Spelling:
     """Reads single cells, in any spelling. With no `mark`, a lone point or comma is the decimal mark."""
 
-    def __init__(self, mark: str | None, missing: Iterable[str] | None, encoding: str | None) -> None:
+    def __init__(self, mark: str | None, missing: Iterable[str] | None, encoding: str | None, declared: Sequence[float] = ()) -> None:
         self.mark, self._encoding = mark, encoding
+        self.declared = declared
+        """The file's own marks of a value that was struck out. They are never overwritten."""
         self._words = MISSING_WORDS | {word.strip().lower() for word in missing or ()}
         named = (self._number(word) for word in missing or ())
-        self.fills = np.array([*OVERFLOWS, *(found[0] for found in named if found)])
+        self.fills = np.array([*OVERFLOWS, *declared, *(found[0] for found in named if found)])
         self.read = lru_cache(maxsize=256)(self._read)
 
     def _read(self, cell: bytes) -> tuple[float, Style]:
@@ -128,10 +130,13 @@ class NumberStyles:
     def apply(self, values: Array, styles: Array | None, series: Array | None = None) -> None:
         """Turn the numbers that stand for a missing value into NaN, and give cells their column's style."""
         series = np.zeros(len(values), np.int64) if series is None else series
+        declared = np.isin(values, self._spelling.declared) if self._spelling.declared else None
         values[np.isin(values, self._spelling.fills)] = np.nan
         numerals.blank_fills(values, series, FILL_VALUES, self._lows)
         if styles is not None:
             numerals.merge_styles(values, series, styles, self._styles)
+            if declared is not None:
+                styles[declared] = UNREADABLE
 
 
 def is_unreadable(styles: Array) -> Array:
