@@ -28,6 +28,7 @@ class ByteReader:
     def __init__(self, inlet: Inlet) -> None:
         self.name = inlet.name
         self.live = inlet.live
+        self.inlet = inlet
         self.position = 0
         self.lost: Lost | None = None
         self._chunks = inlet.chunks()

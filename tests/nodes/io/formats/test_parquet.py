@@ -116,3 +116,17 @@ def test_denoise_repairs_a_parquet_file_and_writes_its_flags(tmp_path):
     assert after["level"][60].as_py() == pytest.approx(20, abs=0.2)
     assert np.flatnonzero(codes["level"]).tolist() == [60]
     assert codes["at"].equals(before["at"])
+
+
+def test_a_repair_near_the_end_of_int64_does_not_wrap(tmp_path):
+    parquet.write_table(arrow.table({"v": [2**63 - 1, None, 2**63 - 2]}), source := tmp_path / "in.parquet")
+    table = read(source.read_bytes(), "parquet", columns=["v"])
+    saved = parquet.read_table(table.changed({(1, 0): 2.0**63}).save(tmp_path / "out.parquet"))
+    assert saved["v"].to_pylist() == [2**63 - 1, 2**63 - 1024, 2**63 - 2]
+
+
+def test_a_time_with_a_zone_is_stored_as_an_instant(tmp_path):
+    table = read("time,v\n2024-01-02T00:00:00+02:00,1\n2024-01-02T00:01:00+02:00,1\n")
+    file = parquet.ParquetFile(table.save(tmp_path / "out.parquet"))
+    assert "isAdjustedToUTC=true" in str(file.schema.column(0).logical_type)
+    assert file.read()["time"][0].as_py() == datetime.fromisoformat("2024-01-02T00:00:00+02:00")

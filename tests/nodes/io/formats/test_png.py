@@ -10,7 +10,9 @@ from PIL import Image, PngImagePlugin
 
 from file_streams import copy, noise, read
 from streamfilt import MISSING, InputError
-from streamfilt_nodes import Median, Read
+from streamfilt_nodes import Median, MovingAverage, Read
+from streamfilt_nodes.io.formats.pictures.palette import Palette
+from tabular import Chunks, decode
 
 ADAM7 = [(0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)]
 
@@ -67,13 +69,20 @@ def test_filters_reach_across_blocks(tmp_path):
 
 
 @pytest.mark.parametrize("grey", [False, True])
-def test_a_palette_becomes_its_colours(tmp_path, grey):
+def test_a_palette_is_kept_until_a_filter_makes_new_colours(tmp_path, grey):
     picture = Image.fromarray(noise((9, 11), "u1") % 16).convert("P")
     colours = noise((16, 3), "u1") // 16 + 16 * np.arange(16, dtype="u1")[:, None]
     picture.putpalette((colours[:, :1].repeat(3, axis=1) if grey else colours).tobytes())
     picture.save(tmp_path / "in.png", transparency=bytes([0, 100]))
     written = Image.open(copy(tmp_path / "in.png", tmp_path / "out.png"))
-    assert written.mode == ("LA" if grey else "RGBA")
+    assert (written.mode, written.tobytes(), written.getpalette()) == (
+        "P",
+        picture.tobytes(),
+        picture.getpalette(),
+    )
+    assert (tmp_path / "out.png").read_bytes()[24] == 4
+    smooth = Image.open(copy(tmp_path / "in.png", tmp_path / "smooth.png", MovingAverage()))
+    assert smooth.mode == ("LA" if grey else "RGBA")
     assert written.convert("RGBA").tobytes() == Image.open(tmp_path / "in.png").convert("RGBA").tobytes()
 
 
@@ -102,6 +111,37 @@ def test_text_and_resolution_are_kept(tmp_path):
     Image.new("L", (4, 4)).save(tmp_path / "in.png", pnginfo=notes, dpi=(254, 254))
     written = Image.open(copy(tmp_path / "in.png", tmp_path / "out.png"))
     assert written.info == Image.open(tmp_path / "in.png").info
+
+
+def test_text_after_the_pixels_is_kept_from_a_file_and_warned_of_in_a_pipe(tmp_path, caplog):
+    early, late = [chunk(b"sBIT", b"\6"), chunk(b"cICP", b"\1\15\0\1")], chunk(b"tEXt", b"Note\0pass 7")
+    plain = png(2, 1, 8, 0, b"\0ab")
+    (tmp_path / "in.png").write_bytes(
+        content := b"".join([plain[:33], *early, plain[33:-12], late, plain[-12:]])
+    )
+    written = copy(tmp_path / "in.png", tmp_path / "out.png").read_bytes()
+    assert all(one in written for one in [*early, late])
+    assert not caplog.text
+    list(decode(Chunks([content], live=True), "png"))
+    assert "after its pixels (tEXt)" in caplog.text
+
+
+def test_a_grey_picture_takes_no_rgb_profile(tmp_path, caplog):
+    picture = Image.fromarray(noise((9, 11), "u1") % 2).convert("P")
+    picture.putpalette([0, 0, 0, 200, 200, 200])
+    picture.save(tmp_path / "in.png", icc_profile=b"an RGB profile")
+    assert (
+        Image.open(copy(tmp_path / "in.png", tmp_path / "out.png")).info["icc_profile"] == b"an RGB profile"
+    )
+    smooth = Image.open(copy(tmp_path / "in.png", tmp_path / "smooth.png", MovingAverage()))
+    assert (smooth.mode, smooth.info) == ("L", {})
+    assert "cannot keep the colour profile" in caplog.text
+
+
+def test_a_repair_takes_the_nearest_colour_of_the_palette():
+    palette = Palette(np.array([[0, 0, 0], [90, 0, 0], [0, 0, 90], [90, 0, 0]], np.uint8))
+    pixels = np.array([[[90, 0, 0], [10, 0, 70], [5, 5, 5]]], np.uint8)
+    assert palette.indices(pixels).ravel().tolist() == [1, 2, 0]
 
 
 def test_a_probe_decodes_no_pixels(tmp_path):

@@ -90,11 +90,38 @@ def test_a_mask_is_left_out_with_a_warning(tmp_path, caplog):
     assert "mask" in caplog.messages[0].removeprefix(str(tmp_path))
 
 
-def test_a_palette_becomes_its_colours(tmp_path):
-    picture = Image.fromarray(noise((9, 11, 3), "u1")).quantize(16)
+@pytest.mark.parametrize("mode", ["P", "PA"])
+def test_a_palette_is_filtered_as_its_colours_and_is_kept_with_its_alpha(tmp_path, mode):
+    picture = Image.frombytes(mode, (11, 9), (noise((9, 11, len(mode)), "u1") % 16).tobytes())
+    picture.putpalette(noise((16, 3), "u1").tobytes())
     picture.save(tmp_path / "in.tif")
-    written = tifffile.imread(copy(tmp_path / "in.tif", tmp_path / "out.tif"))
-    assert np.array_equal(written, np.asarray(picture.convert("RGB")))
+    assert read(tmp_path / "in.tif")[1].data.tobytes() == picture.convert("RGB").tobytes()
+    written = Image.open(copy(tmp_path / "in.tif", tmp_path / "out.tif"))
+    assert (written.mode, written.tobytes()) == (mode, picture.tobytes())
+    assert written.getpalette()[:48] == picture.getpalette()
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(2, "u1"), (4, "u1"), (12, "u2")])
+def test_samples_that_share_bytes_keep_their_depth(tmp_path, bits, dtype):
+    pixels = noise((9, 11), dtype) % 2**bits
+    tifffile.imwrite(tmp_path / "in.tif", pixels, bitspersample=bits)
+    assert tags_of(copy(tmp_path / "in.tif", tmp_path / "out.tif"))[258] == bits
+    assert np.array_equal(tifffile.imread(tmp_path / "out.tif"), pixels)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_profiles_and_notes_are_kept(tmp_path, order):
+    notes = [
+        (34675, 7, 7, b"profile"),
+        (700, 1, 6, b"<xmp/>"),
+        (269, "s", 0, "pass 7"),
+        (318, 5, 2, (1, 3, 2, 7)),
+    ]
+    tifffile.imwrite(
+        tmp_path / "in.tif", noise((9, 11), "u1"), extratags=notes, software="scanner", byteorder=order
+    )
+    before, after = tags_of(tmp_path / "in.tif"), tags_of(copy(tmp_path / "in.tif", tmp_path / "out.tif"))
+    assert all(after[code] == before[code] for code in (34675, 700, 269, 318, 305))
 
 
 @pytest.mark.parametrize("options", [{}, {"imagej": True}, {"imagej": True, "truncate": True}, {"ome": True}])

@@ -7,6 +7,7 @@ import soundfile
 from file_streams import copy, noise, read
 from streamfilt import InputError
 from streamfilt_nodes import Convert
+from tabular import Chunks, decode
 
 
 def sound(path, subtype="PCM_16", channels=3, **options):
@@ -80,3 +81,14 @@ def test_a_rate_is_asked_for_and_a_lost_one_gets_a_warning(tmp_path, caplog):
     assert (rate, written.tolist()) == (250, values.tolist())
     copy(tmp_path / "out.wav", tmp_path / "out.npy")
     assert "cannot keep the input's sample rate" in caplog.text
+
+
+@pytest.mark.parametrize(("tail", "rows"), [(0, None), (20, 2**30 - 8)])
+def test_a_size_near_2_gib_is_true_if_a_chunk_follows_the_samples(tail, rows):
+    size, coding = 2**31 - 16, struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, 8000, 16000, 2, 16)
+    header = (
+        struct.pack("<4sI4s", b"RIFF", 36 + size + tail, b"WAVE")
+        + coding
+        + struct.pack("<4sI", b"data", size)
+    )
+    assert next(decode(Chunks([header]), "wav")).rows == rows

@@ -107,7 +107,11 @@ class Wav(InOrderFormat):
             raise InputError(f"{reader.name} is a damaged WAV file: its channels or its rate are 0")
         total = struct.unpack_from(f"{order}I", head, 4)[0]
         end = began + 8 + total
-        if options.follow or _is_placeholder(size, reader.position >= end or _is_placeholder(total)):
+        # A writer that leaves room for chunks after the samples has known their size.
+        has_tail = size and 8 <= end - reader.position - size <= _MAX_METADATA_BYTES and total != _UNKNOWN
+        if options.follow or (
+            not has_tail and _is_placeholder(size, reader.position >= end or _is_placeholder(total))
+        ):
             size = None
         if coding.dtype is None:
             yield from _decompress(reader, options, coding, _riff(order, chunks, size or None, 0), size)

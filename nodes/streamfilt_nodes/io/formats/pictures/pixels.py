@@ -12,6 +12,7 @@ import numpy as np
 
 from streamfilt.node import MISSING, Array, Block, InputError, Kind, StreamInfo, native_type, to_native
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES, WholeEncoder
+from streamfilt_nodes.io.formats.pictures.palette import Palette
 from streamfilt_nodes.io.formats.stored_type import Narrowing, stored_type
 from streamfilt_nodes.origin import Facts, Saved
 
@@ -122,6 +123,12 @@ class PictureEncoder(WholeEncoder):
     def require_rows(self, rows: int) -> None:
         if not rows:
             raise InputError(f"cannot write {self.name}: no rows came, and a picture needs one")
+
+    def palette_for(self, table: Array, blocks: Iterable[Block]) -> Palette | None:
+        """The input's palette, unless a filter or a later frame has brought colours that it lacks."""
+        palette = Palette(table)
+        pictures = ((block, pixels_of(block, self.info, self.alpha)) for block in blocks)
+        return palette if self.dtype.name == table.dtype.name and palette.holds(pictures) else None
 
     def strips(self, blocks: Iterable[Block], heights: Iterable[int]) -> Iterator[Array]:
         """Stored pixels in strips of the given heights, however the blocks were cut."""

@@ -1,6 +1,7 @@
 """PNG of every depth and colour type, read line by line."""
 
 import logging
+import os
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
@@ -24,6 +25,7 @@ from streamfilt_nodes.io.formats.pictures.pixels import (
 from streamfilt_nodes.io.formats.pictures.png_lines import Layout, LineReader, compress
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.formats.stored_type import Narrowing
+from streamfilt_nodes.io.transports.files import LocalInlet
 from streamfilt_nodes.origin import Facts, Saved
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -32,7 +34,11 @@ _HEADER = struct.Struct(">IIBBBBB")
 _GREY, _RGB, _PALETTE, _ALPHA = 0, 2, 3, 4
 _SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY | _ALPHA: 2, _RGB | _ALPHA: 4}
 _DEPTHS = {_GREY: (1, 2, 4, 8, 16), _PALETTE: (1, 2, 4, 8)}
-_KEPT_CHUNKS = (b"cHRM", b"eXIf", b"gAMA", b"iCCP", b"iTXt", b"pHYs", b"sRGB", b"tEXt", b"zTXt")
+_KEPT_CHUNKS = (b"cHRM", b"cICP", b"cLLI", b"gAMA", b"iCCP", b"mDCV", b"sCAL", b"sRGB", b"sTER", b"tIME")
+"""Besides those, such as text, whose names say that they are safe to copy."""
+_PALETTE_CHUNKS = (b"PLTE", b"tRNS")
+_TYPED_CHUNKS = (b"sBIT", b"bKGD")
+"""Their content depends on the colour type and the depth."""
 _MAX_METADATA_BYTES = 1 << 24
 _BRIGHTEN = (b"gAMA", (200_000).to_bytes(4))
 """Flags are all but black. With this gamma a viewer shows them, and programs still read the plain values."""
@@ -44,6 +50,10 @@ class _Metadata(Saved):
     prefix = "png_"
 
     chunks: Sequence[tuple[bytes, bytes]] = ()
+    depth: int = 0
+    colour: int | None = None
+    typed_chunks: Sequence[tuple[bytes, bytes]] = ()
+    """These hold only at that depth and colour type."""
 
 
 class Png(InOrderFormat):
@@ -67,6 +77,7 @@ class Png(InOrderFormat):
 def _decode(reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | Block]:
     reader.read(len(_SIGNATURE))
     chunks = _read_metadata(reader)
+    late = _late_metadata(reader)
     named = dict(chunks)
     width, height, depth, colour, _, _, interlaced = _HEADER.unpack(named.get(b"IHDR", b""))
     if colour not in _SAMPLES or depth not in _DEPTHS.get(colour, (8, 16)):
@@ -79,7 +90,9 @@ def _decode(reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | B
     palette = _palette(named) if colour == _PALETTE else None
     samples = layout.samples if palette is None else palette.shape[1]
     facts = Facts("png", alpha=samples in (2, 4))
-    saved = _Metadata([chunk for chunk in chunks if chunk[0] in _KEPT_CHUNKS])
+    typed = _TYPED_CHUNKS + (_PALETTE_CHUNKS if colour == _PALETTE else ())
+    kept = [chunk for chunk in chunks if _is_kept(chunk[0])] + (late or [])
+    saved = _Metadata(kept, depth, colour, [chunk for chunk in chunks if chunk[0] in typed])
     if colour in (_GREY, _RGB) and b"tRNS" in named:
         key = list(struct.unpack(f">{samples}H", named[b"tRNS"]))
         facts = replace(facts, nodata=key[0] if len(set(key)) == 1 else key)
@@ -89,7 +102,7 @@ def _decode(reader: ByteReader, options: ReadOptions) -> Iterator[StreamInfo | B
 
     if b"acTL" in named:
         logging.getLogger("streamfilt").warning("%s is animated; only its first picture is read", reader.name)
-    lines = LineReader(pieces := _image_data(reader))
+    lines = LineReader(pieces := _image_data(reader, warn=late is None))
     strips = lines.interlaced(layout, height) if interlaced else lines.strips(layout, height)
     yield from picture_blocks(info, (s if palette is None else palette[s[..., 0]] for s in strips))
     for _ in pieces:
@@ -109,11 +122,38 @@ def _read_metadata(reader: ByteReader) -> list[tuple[bytes, bytes]]:
         chunks.append((name, b"".join(_content(reader))))
 
 
-def _image_data(reader: ByteReader) -> Iterator[bytes]:
+def _is_kept(name: bytes) -> bool:
+    return name in _KEPT_CHUNKS or (name[:1].islower() and name[3:].islower())
+
+
+def _late_metadata(reader: ByteReader) -> list[tuple[bytes, bytes]] | None:
+    """The chunks to keep from after the pixels. Only a file can show them before its lines have gone out."""
+    if reader.live or not isinstance(reader.inlet, LocalInlet):
+        return None
+    chunks, room = [], _MAX_METADATA_BYTES
+    with reader.inlet.whole() as file:
+        file.seek(reader.position)
+        while len(head := file.read(_CHUNK_HEAD.size)) == _CHUNK_HEAD.size and head[4:] != b"IEND":
+            size, name = _CHUNK_HEAD.unpack(head)
+            if not name.isalpha():
+                break
+            if _is_kept(name):
+                if (room := room - size - len(head)) < 0:
+                    raise ValueError(f"it has over {_MAX_METADATA_BYTES:,} bytes of metadata")
+                chunks.append((name, file.read(size)))
+            file.seek(4 if _is_kept(name) else size + 4, os.SEEK_CUR)
+    return chunks
+
+
+def _image_data(reader: ByteReader, warn: bool) -> Iterator[bytes]:
     """The compressed stream. Using it up brings the reader to the picture's end."""
     name = b""
     while name != b"IEND":
         name, _ = _read_head(reader, peek=True)
+        if warn and _is_kept(name):
+            message = "%s: the metadata after its pixels (%s) is left out; only a file keeps it"
+            logging.getLogger("streamfilt").warning(message, reader.name, name.decode())
+            warn = False
         yield from (piece for piece in _content(reader) if name == b"IDAT")
 
 
@@ -157,9 +197,10 @@ class _PngEncoder(PictureEncoder):
             self._depth = next((bits for bits in (1, 2, 4) if info.value_range == (0, 2**bits - 1)), 8)
         narrowing = Narrowing(info, options.path, dtype, (0, 2**self._depth - 1))
         super().__init__(info, options.path, narrowing, alpha)
-        self._metadata = list(saved.chunks if saved else ()) if options.content == "data" else [_BRIGHTEN]
-        if facts.nodata is not None:
-            self._metadata += self._transparent(np.broadcast_to(facts.nodata, info.bands))
+        self._saved = (saved or _Metadata()) if options.content == "data" else _Metadata([_BRIGHTEN])
+        self._key = (
+            [] if facts.nodata is None else self._transparent(np.broadcast_to(facts.nodata, info.bands))
+        )
 
     def _transparent(self, key: Array) -> list[tuple[bytes, bytes]]:
         if not self.alpha and np.isin(key, np.arange(2**self._depth)).all():
@@ -172,13 +213,35 @@ class _PngEncoder(PictureEncoder):
         if (frames := len(spool.frames)) > 1:
             message = "%s holds %d frames one above another; a .tif file or a folder keeps them apart"
             logging.getLogger("streamfilt").warning(message, self.name, frames)
+        strips, saved = self.strips(spool, self.strip_heights(spool.rows)), self._saved
         colour = (_RGB if self.info.bands == 3 else _GREY) | (_ALPHA if self.alpha else 0)
-        header = _HEADER.pack(self.width, spool.rows, self._depth, colour, 0, 0, 0)
-        file.writelines([_SIGNATURE, _chunk(b"IHDR", header), *(_chunk(*chunk) for chunk in self._metadata)])
-        strips = self.strips(spool, self.strip_heights(spool.rows))
-        pieces = compress(strips, Layout(self.width, self.samples, self._depth))
+        layout = Layout(self.width, self.samples, self._depth)
+        if saved.colour == _PALETTE:
+            named = dict(saved.typed_chunks)
+            if palette := self.palette_for(_palette(named)[: len(named[b"PLTE"]) // 3], spool):
+                colour, layout, strips = (
+                    _PALETTE,
+                    Layout(self.width, 1, saved.depth),
+                    map(palette.indices, strips),
+                )
+        header = _HEADER.pack(self.width, spool.rows, layout.depth, colour, 0, 0, 0)
+        chunks = [(b"IHDR", header), *self._metadata(colour, layout.depth), *self._key]
+        file.writelines([_SIGNATURE, *(_chunk(*chunk) for chunk in chunks)])
+        pieces = compress(strips, layout)
         file.writelines(_chunk(b"IDAT", piece) for piece in pieces if piece)
         file.write(_chunk(b"IEND", b""))
+
+    def _metadata(self, colour: int, depth: int) -> list[tuple[bytes, bytes]]:
+        saved = self._saved
+        if (colour, depth) == (saved.colour, saved.depth):
+            return [*saved.chunks, *saved.typed_chunks]
+        # A palette has an RGB profile even if it is grey, and a grey picture must not.
+        unfit = (b"iCCP", b"cICP") if saved.colour == _PALETTE and not colour & _RGB else ()
+        if any(name in unfit for name, _ in saved.chunks):
+            logging.getLogger("streamfilt").warning(
+                "%s is grey, so it cannot keep the colour profile", self.name
+            )
+        return [chunk for chunk in saved.chunks if chunk[0] not in unfit]
 
 
 def _chunk(name: bytes, content: bytes) -> bytes:
