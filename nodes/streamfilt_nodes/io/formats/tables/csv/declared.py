@@ -17,6 +17,4 @@ def declared_names(preamble: bytes, width: int) -> list[bytes]:
 
 def declared_missing(preamble: bytes) -> list[float]:
     """From lines such as `# bad_flag = -9.990e-29`. A zero is more likely a count of such values."""
-    return [
-        float(mark) for mark in _MISSING.findall(preamble) if re.match(rb"-\d*\.?\d*[1-9]|99|.*e", mark)
-    ]
+    return [float(mark) for mark in _MISSING.findall(preamble) if re.match(rb"-\d*\.?\d*[1-9]|99|.*e", mark)]

@@ -67,7 +67,9 @@ def lay_out(head: Head, lines: Lines, options: TextReadOptions) -> Layout:
     width = min(fewest, max(len(names), *filled, 0))
     preamble = b"".join(head.records[:start])
     names = [to_str(name, lines.encoding) for name in declared_names(preamble, width) if not names] or names
-    spelling = Spelling(_decimal_mark(rows, options, lines.name), options.missing, lines.encoding, declared_missing(preamble))
+    spelling = Spelling(
+        _decimal_mark(rows, options, lines.name), options.missing, lines.encoding, declared_missing(preamble)
+    )
     columns, suffixes, units = [], {}, _padded(units, width)
     for k, name in enumerate(unique_names(_padded(names, width))):
         if suffix := next((found[1] for row in rows if (found := WITH_UNIT.fullmatch(row.cells[k]))), b""):

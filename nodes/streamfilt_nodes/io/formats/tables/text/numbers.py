@@ -66,7 +66,13 @@ def decimal_marks(cell: bytes) -> str:
 class Spelling:
     """Reads single cells, in any spelling. With no `mark`, a lone point or comma is the decimal mark."""
 
-    def __init__(self, mark: str | None, missing: Iterable[str] | None, encoding: str | None, declared: Sequence[float] = ()) -> None:
+    def __init__(
+        self,
+        mark: str | None,
+        missing: Iterable[str] | None,
+        encoding: str | None,
+        declared: Sequence[float] = (),
+    ) -> None:
         self.mark, self._encoding = mark, encoding
         self.declared = declared
         """The file's own marks of a value that was struck out. They are never overwritten."""
