@@ -99,6 +99,11 @@ def test_a_slow_series_is_waited_for_within_a_bound(monkeypatch):
     assert most_held(slower) <= 500
 
 
+def test_rows_that_come_singly_keep_their_extras_through_a_long_wait():
+    names = ([0] + [1] * 50) * 6
+    assert pack(concatenate([*driven(labelled(names, [1]))])) == pack(concatenate([*driven(labelled(names))]))
+
+
 def test_events_from_upstream_stay_with_their_rows():
     blocks = [replace(b, events=(Event(b.start, "note"),)) for b in labelled([0, 1, 1] * 20, [7])]
     notes = [(e.row, b) for b in driven(blocks) for e in b.events if e.type == "note"]

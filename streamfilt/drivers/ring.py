@@ -6,7 +6,7 @@ import numpy as np
 
 from streamfilt.stream import Array
 
-_SPARE_ROWS = 32  # Fewer are not worth a copy.
+_SPARE_ROWS = 8  # Fewer are not worth a copy.
 
 
 class Ring:
@@ -15,6 +15,8 @@ class Ring:
     When the back reaches the end of the storage, the rows move to its start. Storage is kept at twice
     the contents or more, so each row is moved once on average.
     """
+
+    __slots__ = ("_back", "_front", "_storage")
 
     def __init__(self, width: int, dtype: np.dtype[Any]) -> None:
         self._storage = np.empty((0, width), dtype)
@@ -41,8 +43,8 @@ class Ring:
         self._back += count
 
     def shrink(self) -> None:
-        """Give back the storage that a large block has left behind."""
-        if len(self._storage) > 3 * len(self) + _SPARE_ROWS:
+        """Give back the storage that the rows do not fill."""
+        if len(self._storage) > len(self) + _SPARE_ROWS:
             self._storage, self._front, self._back = self.rows.copy(), 0, len(self)
 
     def drop(self, count: int) -> None:

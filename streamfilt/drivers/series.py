@@ -15,10 +15,11 @@ from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
 from streamfilt.node.window import State
 from streamfilt.stream import MISSING, TIME, Array, Block, Event, StreamInfo, by_row, concatenate, to_type
-from streamfilt.stream.extras import SERIES_NAME, Extras, Text, pick_extras, take_extras
+from streamfilt.stream.extras import SERIES_NAME, Extras, Text, concatenate_extras, pick_extras, take_extras
 from streamfilt.stream.series import NEW, NUMBER, QUIET, RESTART, runs
 
 _ARRIVAL = "arrival in series driver"
+_JOINED = 64  # blocks of fewer rows than this have their extras joined, so many at a time
 _MEASURED = 100  # series whose metrics are given; they are sent several times a second
 
 
@@ -144,6 +145,7 @@ class OrderedSeriesDriver(SeriesDriver):
         self._flags = Ring(self.output.width, np.dtype(np.uint8))
         self._ready = Ring(1, np.dtype(np.bool_))
         self._extras: deque[Extras] = deque()
+        self._small = 0  # of the last pieces of extras
         self._events: list[Event] = []
         self._names: dict[int, str] = {}
 
@@ -155,7 +157,7 @@ class OrderedSeriesDriver(SeriesDriver):
         for ring in (self._data, self._flags, self._ready):
             ring.append(np.zeros((block.rows, ring.rows.shape[1]), ring.rows.dtype))
         if block.rows:
-            self._extras.append(block.extras)
+            self._keep(block)
         events = [*block.events]
         timed = self.node.needs_time and TIME in block.extras
         for piece in self._work(block, {TIME: block.extras[TIME]} if timed else {}):
@@ -164,6 +166,14 @@ class OrderedSeriesDriver(SeriesDriver):
         if events:
             self._events = sorted([*self._events, *events], key=by_row)
         return self._leave(start, block.ends)
+
+    def _keep(self, block: Block) -> None:
+        """A feed's blocks may be single rows, whose extras cost twenty times their content until joined."""
+        self._extras.append(block.extras)
+        self._small = min(self._small + 1, len(self._extras)) if block.rows < _JOINED else 0
+        if self._small == _JOINED:
+            self._extras.append(concatenate_extras([self._extras.pop() for _ in range(_JOINED)][::-1]))
+            self._small = 0
 
     def _open(self, series: int, block: Block, row: int) -> None:
         super()._open(series, block, row)

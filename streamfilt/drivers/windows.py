@@ -1,7 +1,6 @@
 """The window driver."""
 
 from bisect import bisect_left
-from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -45,7 +44,7 @@ class WindowDriver(Driver):
         """Rows that have come, and wait for their look-ahead."""
         self._offset = 0  # rows that have left since the last break
         self._flags_stop = -self._reach.before  # no row from this index on has come with flags
-        self._extras: deque[Extras] = deque()
+        self._extras: list[Extras] = []
         self._events: list[Event] = []
         self._times = np.empty(0)  # of the last rows, as far back as any is in reach
 
@@ -223,7 +222,7 @@ class WindowDriver(Driver):
         self._times = saved.get("times", np.full(self._span, np.nan))
         if len(self._times) and "times" in saved:
             self._window.timeline = (self.received - len(self._times), self._times)
-        self._extras = deque(saved["extras"])
+        self._extras = saved["extras"]
         self._events = saved["events"]
 
 

@@ -1,7 +1,6 @@
 """Extras: values that travel with each row and are not filtered, such as timestamps and typed text."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, MutableSequence, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
@@ -59,15 +58,16 @@ def pick_extras(extras: Extras, rows: NDArray[np.intp]) -> Extras:
     return {name: x.pick(rows) if isinstance(x, Text) else x[rows] for name, x in extras.items()}
 
 
-def take_extras(held: deque[Extras], count: int) -> Extras:
+def take_extras(held: MutableSequence[Extras], count: int) -> Extras:
     """Remove the first `count` rows from a queue of pieces, and return them."""
     leaving = []
     while count:
-        piece = held.popleft()
+        piece = held[0]
         rows = len(next(iter(piece.values())))
         if rows > count:
-            held.appendleft(cut_extras(piece, count, rows))
-            piece, rows = cut_extras(piece, 0, count), count
+            held[0], piece, rows = cut_extras(piece, count, rows), cut_extras(piece, 0, count), count
+        else:
+            del held[0]
         leaving.append(piece)
         count -= rows
     return concatenate_extras(leaving)

@@ -9,8 +9,10 @@ from streamfilt.graph.model import Queue
 from streamfilt.node.window import State
 from streamfilt.runtime.statistics import QueueStatistics
 from streamfilt.stream import END, Batch, Block, Event, Item, concatenate
+from streamfilt.stream.extras import SERIES_NAME
 
 BATCH_BLOCKS, BATCH_BYTES = 64, 1 << 18  # beyond these, the fixed cost of a call no longer matters
+_SERIES_WEIGHT = 16  # The extras of a row of interleaved series outweigh its values about so many times.
 ELASTIC_BYTES = 1 << 19
 
 
@@ -64,6 +66,7 @@ class EdgeQueue:
     def put(self, batch: Batch) -> None:
         if isinstance(batch, list):
             if self._elastic and batch and (size := batch[0].data.nbytes):
+                size *= _SERIES_WEIGHT if SERIES_NAME in batch[0].extras else 1
                 self._size = min(max(ELASTIC_BYTES // size, 2), self._largest_size)
             for block in batch:
                 if self._drops and block.rows and self._is_full():
