@@ -77,7 +77,7 @@ class Encoder(ABC):
 class WholeEncoder(ABC):
     """Writes a format that needs the number of rows first. Until the end, blocks wait on disk."""
 
-    by_frame: ClassVar[bool] = False
+    by_frame = False
     """`save` is called at each break, and adds one frame to the output."""
 
     def check(self, block: Block) -> None:  # noqa: B027

@@ -3,6 +3,8 @@
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from streamfilt_nodes.io.transports.compression import plain_name
+
 
 class Entry(NamedTuple):
     family: str
@@ -37,7 +39,7 @@ else:
 
 
 def format_of(place: str) -> FormatName | None:
-    suffix = PurePath(place).suffix.lower()
+    suffix = PurePath(plain_name(place)).suffix.lower()
     return next((name for name, entry in FORMATS.items() if suffix in entry.suffixes.split()), None)
 
 

@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.catalog import FORMATS, FormatName
+from streamfilt_nodes.io.transports.compression import plain_name
 
 _UNPACK, _PICTURE, _ARRAY = "unpack it first", "save it as PNG or TIFF", "save its array as NPY"
 _FOREIGN = {
@@ -17,7 +18,7 @@ _FOREIGN = {
     rb"fLaC|OggS\x00|ID3[\x02-\x04]": "compressed sound: save it as WAV",
 }
 _FOREIGN_SUFFIXES = re.compile(
-    r"\.(bmp|bz2|fits?|flac|gif|gz|h5|hdf5?|mat|mp[34]|nc|npz|ogg|pdf|webp|xlsx?|xz|zip|zst)"
+    r"\.(bmp|bz2|fits?|flac|gif|h5|hdf5?|mat|mp[34]|nc|npz|ogg|pdf|webp|xlsx?|xz|zip)"
 )
 
 
@@ -52,4 +53,4 @@ def _is_text(head: bytes, encoding: str) -> bool:
 
 def has_foreign_suffix(place: str) -> bool:
     """Whether the name promises a well-known format that streamfilt does not have."""
-    return bool(_FOREIGN_SUFFIXES.fullmatch(PurePath(place).suffix.lower()))
+    return bool(_FOREIGN_SUFFIXES.fullmatch(PurePath(plain_name(place)).suffix.lower()))

@@ -13,6 +13,7 @@ from streamfilt_nodes.io.formats.chain import Chain
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.sinks.writers import Encoding, Joint, open_file
 from streamfilt_nodes.io.sources.read import Read
+from streamfilt_nodes.io.transports.compression import codec_of
 
 
 class OtherColumnsError(InputError):
@@ -21,6 +22,8 @@ class OtherColumnsError(InputError):
 
 def joint_for(encoding: Encoding, info: StreamInfo, block: Block, path: Path) -> Joint | None:
     """How a stream that begins with `block` can follow the file's last byte; `None` if the format cannot."""
+    if codec_of(str(path)):
+        return None
     if not isinstance(encoder := encoding.encoder(info), Encoder) or encoder.revised_header():
         return None
     # A header may wait for the first row. It is what that row has before it only the first time.

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamfilt.node import TIME, Array, Block, InputError, StreamInfo
+from streamfilt_nodes.io.transports.compression import plain_name
 from streamfilt_nodes.io.transports.folders import is_folder
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -124,8 +125,8 @@ def _moment(seconds: float) -> datetime:
 
 
 def _tagged(name: str, tag: str) -> str:
-    path = Path(name)
-    return str(path.with_name(path.stem + tag + path.suffix))
+    path = Path(plain := plain_name(name))
+    return str(path.with_name(path.stem + tag + path.suffix + name.removeprefix(plain)))
 
 
 def numbered(name: str, number: int) -> str:

@@ -12,11 +12,13 @@ from typing import IO, NamedTuple
 
 from streamfilt.node import Block, InputError, RunError, State, StreamInfo, Writer
 from streamfilt_nodes.io.formats.base import Encoder, WholeEncoder
+from streamfilt_nodes.io.formats.compressed import Compressed, compressed
 from streamfilt_nodes.io.formats.spool import Spool
 from streamfilt_nodes.io.transports.base import Outlet
 from streamfilt_nodes.io.transports.catalog import open_outlet
 from streamfilt_nodes.io.transports.file_outlets import FileOutlet, writing
 from streamfilt_nodes.io.transports.files import STOPPED, scratch_file
+from streamfilt_nodes.io.transports.folders import is_local
 from streamfilt_nodes.io.transports.resumable import MarkedFile, ResumableOutlet, Resumption
 
 _ROOM_STEP = 1 << 14  # bytes; room for the saved file is taken in such steps
@@ -104,7 +106,10 @@ class InOrder(OutletWriter):
 
     def change(self, info: StreamInfo) -> None:
         """The receiver gets a new header, as it would from a new run."""
-        if not isinstance(encoder := self._encoding.encoder(info), Encoder):
+        encoder = self._encoding.encoder(info)
+        if isinstance(self._encoder, Compressed):
+            encoder = compressed(encoder, self.outlet.name, live=True)
+        if not isinstance(encoder, Encoder):
             raise RunError(f"cannot write {self.outlet.name}: its columns cannot change")
         self._send([self._encoder.footer()])
         self._encoder = encoder
@@ -247,6 +252,8 @@ class ResumablySpooled(Spooled):
 def open_stream(encoding: Encoding, info: StreamInfo, place: str) -> Writer:
     """For any place but a regular file. It cannot be resumed, so each start of a run opens it anew."""
     encoder = encoding.encoder(info)
+    if is_local(place):
+        encoder = compressed(encoder, place, live=True)
     with starting(outlet := open_outlet(place)):
         if isinstance(encoder, WholeEncoder):
             return Spooled(encoding, encoder, outlet, scratch_file(), live=False)
@@ -261,7 +268,7 @@ def open_file(
     resumption: Resumption | None,
     joint: Joint | None = None,
 ) -> tuple[OutletWriter, FileOutlet]:
-    encoder, appends = encoding.encoder(info), joint is not None
+    encoder, appends = compressed(encoding.encoder(info), str(path), live), joint is not None
     grows = live and (isinstance(encoder, Encoder) or encoder.by_frame)
     if not resumption:
         with starting(outlet := FileOutlet(path, grows, appends)):

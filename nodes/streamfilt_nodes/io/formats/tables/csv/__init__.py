@@ -20,6 +20,7 @@ from streamfilt_nodes.io.formats.tables.text.lines import Lines
 from streamfilt_nodes.io.formats.tables.text.named import NamedReader, cells_in
 from streamfilt_nodes.io.formats.tables.text.records import Typed
 from streamfilt_nodes.io.formats.tables.text.retype import Retyper
+from streamfilt_nodes.io.transports.compression import plain_name
 
 
 class Csv(TextFormat):
@@ -52,7 +53,7 @@ class Csv(TextFormat):
 
 
 def _is_csv_file(path: str) -> bool:
-    return path.lower().endswith(".csv")
+    return plain_name(path).lower().endswith(".csv")
 
 
 FORMAT = Csv()

@@ -10,6 +10,7 @@ from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.text.export import Export, Values
 from streamfilt_nodes.io.formats.tables.text.retype import FORMULA
+from streamfilt_nodes.io.transports.compression import plain_name
 
 _FORMULA = re.compile(rf"\s*(?:{FORMULA})")
 _NEEDS_QUOTES = re.compile(r'[",\t\r\n]')
@@ -21,7 +22,7 @@ class PlainTable(Encoder):
     def __init__(self, info: StreamInfo, options: WriteOptions) -> None:
         super().__init__()
         self._info = info
-        self._separator = "\t" if options.path.lower().endswith(".tsv") else ","
+        self._separator = "\t" if plain_name(options.path).lower().endswith(".tsv") else ","
         self._export = Export(info, options, own_time=False)
 
     def encode(self, block: Block) -> bytes:
