@@ -22,7 +22,7 @@ def race(data, ours, peers, rounds, shares=None):
     for work in (ours, *peers.values()):
         work()
     timers = {name: side(work, data.size * (shares or 1)) for name, work in peers.items()}
-    unit = "samples" if data.ndim == 1 else "pixels"
+    unit = "samples" if data.ndim == 1 or data.shape[1] <= 16 else "pixels"
     return Race(side(ours, data.size), timers, unit, rounds, side(data.copy, data.size))
 
 
@@ -138,6 +138,35 @@ def denoise_samples(setting):
     return race(data, partial(streamfilt.denoise, data), peers, 7)
 
 
+def low_pass(setting):
+    from scipy import signal
+
+    data, node = (
+        np.random.default_rng(0).normal(size=(setting.size(SAMPLES, 5_000) // 16, 16)),
+        nodes.LowPass(50, order=4, rate=1000),
+    )
+    data[0] = 0  # SciPy starts from rest.
+    peer = partial(signal.sosfilt, signal.butter(4, 50, fs=1000, output="sos"), data, axis=0)
+    np.testing.assert_allclose(node(data).data, peer(), atol=1e-9)
+    return race(data, partial(node, data), {"SciPy, `sosfilt`": peer}, 9)
+
+
+def fir(setting):
+    from scipy import signal
+
+    data, taps = noise(setting), signal.firwin(101, 0.1)
+    node, peers = (
+        nodes.Fir(taps),
+        {
+            "SciPy, `oaconvolve`": lambda: signal.oaconvolve(data, taps)[: len(data)],
+            "SciPy, `lfilter`": partial(signal.lfilter, taps, 1, data),
+        },
+    )
+    for peer in peers.values():
+        np.testing.assert_allclose(node(data).data[100:], peer()[100:], atol=1e-9)
+    return race(data, partial(node, data), peers, 9)
+
+
 _SQUARES = {
     (3, "uint8"): 1.1, (3, "uint16"): 1.1, (3, "float32"): 1.1, (5, "uint8"): 1.5, (5, "uint16"): 1.5,
     (5, "float32"): None, (7, "uint8"): 20, (15, "uint8"): None, (31, "uint8"): None,
@@ -157,6 +186,8 @@ CASES = {
     },
     "Hyperbolic mean of 3x3, uint8": Case(partial(hyperbolic_mean, separable=False), 5),
     "Hyperbolic mean of 3x3, uint8, the peer exact": Case(partial(hyperbolic_mean, separable=True)),
+    "`LowPass` of order 4, 16 channels": Case(low_pass, 4),
+    "`Fir` of 101 taps": Case(fir, 2),
     "IFS restoration": Case(fractal_restore, 100),
     "`denoise`, lines, 1% impulses and 2% bad rows": Case(denoise_lines, 10),
     "`denoise`, samples, 1% impulses": Case(denoise_samples, 1),

@@ -1,11 +1,12 @@
 """What the nodes that pick and combine channels share."""
 
+import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from streamfilt.node import MISSING, REPAIRED, Array, Block, Flags, InputError, StreamInfo, is_bad, suggest
+from streamfilt.node import MISSING, REPAIRED, Array, Block, Flags, InputError, StreamInfo, is_bad
 from streamfilt_nodes.origin import recomputed, retyped
 
 
@@ -18,12 +19,9 @@ def column_of(name: str, info: StreamInfo) -> int:
     names = names_of(info)
     if name not in names:
         by_lower = {known.lower(): known for known in names}
-        hint = (
-            f"; did you mean '{by_lower[name.lower()]}'?"
-            if name.lower() in by_lower
-            else suggest(name, names)
-        )
-        raise InputError(f"there is no channel '{name}'{hint or f'; the first are {names[:8]}'}")
+        near = difflib.get_close_matches(name.lower(), by_lower, n=1)
+        hint = f"did you mean '{by_lower[near[0]]}'?" if near else f"the stream has {', '.join(names):.200}"
+        raise InputError(f"there is no channel '{name}'; {hint}")
     return names.index(name)
 
 

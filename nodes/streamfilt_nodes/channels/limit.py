@@ -1,22 +1,28 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
 from streamfilt.node import Detector, Flags, InputError, State, StreamInfo, Window, param, suggest
 from streamfilt_nodes.channels.columns import column_of
+from streamfilt_nodes.durations import Duration, in_seconds
 from streamfilt_nodes.kernels.samples.alarms import ALARM, watch
 
 _SIGNS = {"low": -1.0, "high": 1.0}
 _SETTINGS = (*_SIGNS, "hysteresis", "hold")
 
 
-class Limit(Detector):
-    """Raise an alarm when a channel goes past a limit: `{g_rms: {high: 12, hysteresis: 1, hold: 2}}`.
+def _hold_in_seconds(own: Any) -> Any:
+    is_text = isinstance(own, dict) and isinstance(own.get("hold"), str)
+    return own | {"hold": in_seconds(own["hold"])} if is_text else own
 
-    An `alarm` event is sent once the values have been above `high`, or below `low`, for `hold` seconds of the
-    stream's own time. A `clear` event follows at the first value that is back inside by `hysteresis`. Both
-    give the `channel`, the `side`, the `limit` and the `value`. Values and flags pass unchanged.
+
+class Limit(Detector):
+    """Raise an alarm when a channel goes past a limit: `{g_rms: {high: 12, hysteresis: 1, hold: 2s}}`.
+
+    An `alarm` event is sent once the values have been above `high`, or below `low`, for a time of `hold` on
+    the stream's own clock. A `clear` event follows at the first value that is back inside by `hysteresis`.
+    Both give the `channel`, the `side`, the `limit` and the `value`. Values and flags pass unchanged.
 
     A bad value neither raises nor clears an alarm. A break starts the hold time anew, but an alarm lasts.
     """
@@ -26,15 +32,15 @@ class Limit(Detector):
     positional = ("channels",)
 
     channels: Annotated[
-        dict[str, dict[str, float]],
+        dict[str, Annotated[dict[str, float], BeforeValidator(_hold_in_seconds)]],
         param(
             "Each channel's `low` or `high` limit, and any `hysteresis` or `hold` of its own.", min_length=1
         ),
     ]
-    hysteresis: Annotated[float, param("How far back inside a value must come to clear an alarm.", ge=0)] = (
-        0.0
-    )
-    hold: Annotated[float, param("How long values must stay outside to raise one.", unit="s", ge=0)] = 0.0
+    hysteresis: Annotated[float, param("How far back inside clears an alarm.", ge=0)] = 0.0
+    hold: Annotated[
+        Duration, param("How long values must stay outside to raise one, as in 2s.", unit="s")
+    ] = 0.0
 
     @field_validator("channels")
     @classmethod
@@ -68,7 +74,7 @@ class Limit(Detector):
             own, values = self.channels[name], rows.data[:, column].astype(np.float64)
             if rows.bad is not None:
                 values[rows.bad[:, column]] = np.nan
-            margin, hold = own.get("hysteresis", self.hysteresis), own.get("hold", self.hold)
+            margin, hold = own.get("hysteresis", self.hysteresis), float(own.get("hold", self.hold))
             for alarm, (side, sign) in zip(alarms[:, None], _SIGNS.items(), strict=True):
                 if side not in own:
                     continue

@@ -5,6 +5,7 @@ from pydantic import field_validator
 
 from streamfilt.node import Block, Context, RowNode, State, StreamInfo, param
 from streamfilt_nodes.channels.columns import column_of, drawn_from
+from streamfilt_nodes.origin import Facts, recomputed
 
 
 class Select(RowNode):
@@ -36,6 +37,10 @@ class Select(RowNode):
     def describe(self, info: StreamInfo) -> StreamInfo:
         columns = self._columns(info)
         units = tuple(info.units[column] for column in columns) if info.units else ()
+        if [*map(info.channel, columns)] != [*self.channels]:
+            # A writer would otherwise round a channel to the digits of the one whose name it has taken.
+            nodata = Facts.of(info).nodata
+            info = recomputed(info, None if isinstance(nodata, list) else nodata)
         return replace(info, width=len(columns), channels=tuple(self.channels), units=units)
 
     def start(self, info: StreamInfo) -> State:

@@ -1,13 +1,17 @@
 """Select, calibrate, formula and crop."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import streamfilt
 from streamfilt import MISSING, REPAIRED, SPIKE, SUSPECT, InputError
+from streamfilt.runtime.run import plan_graph
 from streamfilt.stream import StreamInfo
 from streamfilt.testing import check_node
-from streamfilt_nodes import Calibrate, Crop, Formula, Limit, Select
+from streamfilt.warm_up import warm_up
+from streamfilt_nodes import Calibrate, Crop, Fir, Formula, Limit, Select
 
 NAMES = ["X (g)", "speed", "µ"]
 X = np.random.default_rng(0).normal(size=(50, 3))
@@ -138,4 +142,33 @@ def test_a_table_keeps_its_times_and_gets_all_digits(tmp_path, graph_file):
     assert (tmp_path / "out.csv").read_text().split() == [
         "time,ax",
         *(f"0.{k},{2 * k}.125" for k in range(4)),
+    ]
+
+
+def test_a_graph_that_names_channels_can_be_compiled_ahead(graph_file):
+    plan = plan_graph(
+        graph_file(
+            "read: {type: read, path: '-'}",
+            "pick: {type: select, input: read, channels: [speed]}",
+            "quiet: {type: fir, input: pick, taps: [0.5, 0.5]}",
+        ),
+        is_here=lambda worker: False,
+    )
+    with mock.patch.object(Fir, "run") as run:
+        warm_up(plan.steps.values(), {"read": StreamInfo("samples", X.dtype, 1)})
+    assert run.called
+
+
+def test_a_channel_that_takes_anothers_name_keeps_its_own_digits(tmp_path, graph_file):
+    (tmp_path / "in.csv").write_text("time,a,b\n0,0.25,7\n1,1.25,7\n")
+    streamfilt.run(
+        graph_file(
+            "read: {type: read, path: in.csv}",
+            "swap: {type: select, input: read, channels: {a: b, b: a}}",
+            "write: {type: write, input: swap, path: out.csv}",
+        )
+    )
+    assert np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1).tolist() == [
+        [0, 7, 0.25],
+        [1, 7, 1.25],
     ]

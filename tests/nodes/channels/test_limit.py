@@ -24,7 +24,7 @@ def test_a_swing_clears_one_side_before_it_raises_the_other():
 
 @pytest.mark.parametrize("clock", [{"rate": 10}, {"time": 1.8e9 + np.arange(9) / 10}])
 def test_only_what_lasts_for_the_hold_time_raises_an_alarm(clock):
-    assert turns([2, 2, 2, 0, 2, 2, 2, 2, 2], {"high": 1, "hold": 0.3}, **clock) == [(7, "alarm", "high")]
+    assert turns([2, 2, 2, 0, 2, 2, 2, 2, 2], {"high": 1, "hold": "300ms"}, **clock) == [(7, "alarm", "high")]
 
 
 def test_a_gap_does_not_count_towards_the_hold_time():
