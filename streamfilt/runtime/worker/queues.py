@@ -20,6 +20,11 @@ def items_of(batch: Batch) -> Sequence[Item]:
     return batch if isinstance(batch, list) else (batch,)
 
 
+def weight(block: Block) -> int:
+    """About how many bytes it holds."""
+    return block.data.nbytes * (_SERIES_WEIGHT if SERIES_NAME in block.extras else 1)
+
+
 class EdgeQueue:
     """One sender and one reader, both on the loop.
 
@@ -65,8 +70,7 @@ class EdgeQueue:
 
     def put(self, batch: Batch) -> None:
         if isinstance(batch, list):
-            if self._elastic and batch and (size := batch[0].data.nbytes):
-                size *= _SERIES_WEIGHT if SERIES_NAME in batch[0].extras else 1
+            if self._elastic and batch and (size := weight(batch[0])):
                 self._size = min(max(ELASTIC_BYTES // size, 2), self._largest_size)
             for block in batch:
                 if self._drops and block.rows and self._is_full():

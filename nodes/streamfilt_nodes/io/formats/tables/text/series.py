@@ -18,7 +18,9 @@ from streamfilt_nodes.io.formats.tables.text.lines import Lines, Piece, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.roles import Roles
 
-_SERIES_BYTES, _RUN_BYTES = 1 << 14, 1 << 20  # for each series in a block, and for all
+_SERIES_BYTES = 1 << 14  # of a run for each series, as far as _RUN_BYTES
+_RUN_BYTES = 400_000  # With more, the blocks in the queues outweigh a thousand series.
+_LEAST_BYTES = 100  # for each series, however many
 
 Cells = Callable[[int], list[bytes]]
 """Gives those of a column, by its position."""
@@ -96,7 +98,7 @@ def in_runs(lines: Lines, known: Sized) -> Iterator[Piece]:
             yield piece
             continue
         run.append(piece)
-        if sum(map(len, run)) >= min(len(known) * _SERIES_BYTES, _RUN_BYTES):
+        if sum(map(len, run)) >= max(min(len(known) * _SERIES_BYTES, _RUN_BYTES), len(known) * _LEAST_BYTES):
             yield b"".join(run)
             run = []
     if run:
