@@ -24,6 +24,9 @@ from streamfilt.node.rates import NewRows as NewRows
 from streamfilt.node.rates import Period as Period
 from streamfilt.node.rates import RateNode, Ratio
 from streamfilt.node.sinks import Sink, Writer
+from streamfilt.node.sources import BOOKMARK as BOOKMARK
+from streamfilt.node.sources import GAPLESS as GAPLESS
+from streamfilt.node.sources import Past as Past
 from streamfilt.node.sources import Reading, Source
 from streamfilt.node.window import Context, Reach, State, Window
 from streamfilt.stream import (

@@ -2,13 +2,30 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, ClassVar
 
 from streamfilt.node.base import Node
 from streamfilt.node.parameters import param
+from streamfilt.node.window import State
 from streamfilt.stream import Block, Kind, StreamInfo
+
+BOOKMARK = "bookmark"
+"""The type of event whose values a live source gets back after a restart. No other node sees it."""
+GAPLESS = "gapless"
+"""A bookmark that says: the source goes on where it stopped, and reports any gap itself."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a live source has given in earlier runs. Its rows are numbered on from there for it."""
+
+    info: StreamInfo | None
+    rows: int
+    recent: Sequence[Block]
+    bookmark: State
+    """The latest value under each key; `None` has removed one."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +36,8 @@ class Reading:
     """Set when the source should pass on what it has and return. Look at it a few times a second."""
     first_row: int = 0
     """A resumed run already has the rows before this one. A source may skip them if that is quicker."""
+    past: Past | None = None
+    """For the built-in live sources, in a run with checkpoints."""
 
 
 class Source(Node):

@@ -2,7 +2,8 @@
 
 import itertools
 import zlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from streamfilt.errors import RunError
 from streamfilt.graph.plan import Step
 from streamfilt.node import Reading, Source
+from streamfilt.node.sources import BOOKMARK, GAPLESS, Past
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store, refusal
@@ -17,6 +19,8 @@ from streamfilt.stream import END, Block, Event, Item, StreamInfo, stamp
 from streamfilt.stream.extras import Text
 from streamfilt.stream.position import CatchUp, Position
 from streamfilt.stream.series import continued, input_stop
+
+_RECENT_BLOCKS = 32
 
 
 def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
@@ -46,33 +50,58 @@ def after(position: Position, items: Iterator[Item]) -> Iterator[Item]:
     return (item for item in map(CatchUp(position).trim, items) if item is not None)
 
 
-def journalled(name: str, journal: Journal, items: Iterator[Item]) -> Iterator[Item]:
-    """What the journal holds, then a gap if that is anything, then what arrives now, numbered on."""
-    info, offset, input_rows = None, 0, None
+def journalled(
+    name: str, journal: Journal, bookmark: State, read: Callable[[Past], Iterator[Item]]
+) -> Iterator[Item]:
+    """What the journal holds, then a gap if that is anything, then what arrives now, numbered on.
+
+    `bookmark` is that of the checkpoint, and is kept up to date.
+    """
+    info, offset, input_rows, recent = None, 0, None, deque[Block](maxlen=_RECENT_BLOCKS)
     for item in journal.replay():
-        yield item
+        yield from _without_bookmarks(item, bookmark)
         if item is END:
             return
         if isinstance(item, Block):
             offset, input_rows = item.stop, input_stop(item, input_rows)
+            recent += [item] if item.rows else []
         else:
             info = item
-    if info:
+    if info and not bookmark.get(GAPLESS):
         gap = Block.empty(
             offset, info, [Event(offset, "gap", {"cause": "the source restarted", "rows": None}, name)], True
         )
         journal.append(gap)
         yield gap
-    for item in items:
+    for item in read(Past(info, offset, recent, bookmark.copy())):
         if isinstance(item, StreamInfo) and info:
-            if str(item) != str(info):
-                raise RunError(f"the feed had {info} before the restart, and has {item} now")
+            if _columns(item) != _columns(info):
+                raise RunError(
+                    f"the feed had {_columns(info)} before the restart, and has {_columns(item)} now"
+                )
             continue
         if isinstance(item, Block) and offset:
             events = tuple(replace(event, row=event.row + offset) for event in item.events)
             item = continued(replace(item, start=item.start + offset, events=events), input_rows)
         journal.append(item)
-        yield item
+        yield from _without_bookmarks(item, bookmark)
+
+
+def _columns(info: StreamInfo) -> str:
+    return ", ".join([str(info), *info.channels])
+
+
+def _without_bookmarks(item: Item, bookmark: State) -> list[Item]:
+    if not isinstance(item, Block) or not any(event.type == BOOKMARK for event in item.events):
+        return [item]
+    for key, value in (
+        pair for event in item.events if event.type == BOOKMARK for pair in event.values.items()
+    ):
+        bookmark[key] = value
+        if value is None:
+            del bookmark[key]
+    item = replace(item, events=tuple(event for event in item.events if event.type != BOOKMARK))
+    return [item] if item.rows or item.events or item.ends else []
 
 
 class Fingerprint:

@@ -12,10 +12,12 @@ from streamfilt_nodes.io.formats.base import Encoder, WholeEncoder, load_format
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of, suffix_of
 from streamfilt_nodes.io.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.sinks.folder import FolderWriter
 from streamfilt_nodes.io.sinks.output import Output
 from streamfilt_nodes.io.sinks.rotation import Names
 from streamfilt_nodes.io.sinks.sequence import FileSequence, Filing
+from streamfilt_nodes.io.sinks.widening import Widening
 from streamfilt_nodes.io.sinks.writers import Encoding
 from streamfilt_nodes.io.transports.address import is_url, parse_address
 from streamfilt_nodes.io.transports.folders import Inputs, check_writable, is_folder, is_local
@@ -58,6 +60,10 @@ class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
             )
 
     def start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
+        start = partial(self._start, resumption=resumption)
+        return Widening(start, info, resumption) if TextTable.came_with(info) else start(info)
+
+    def _start(self, info: StreamInfo, resumption: Resumption | None) -> Writer:
         if is_folder(self.path):
             return _Folder(self, info, resumption)
         if Facts.of(info).geo and Inputs(info).many:

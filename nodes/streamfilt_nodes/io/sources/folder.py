@@ -2,8 +2,6 @@
 
 import logging
 import os
-import threading
-import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,8 +17,6 @@ FILE_EXTRA = "file"
 """Empty, except in the first row of each file: there it holds the file's name and info, packed."""
 FILE_END = "file_end"
 """The type of the event after a file's last row."""
-_SETTLE_SECONDS = 1.0
-_POLL_SECONDS = 0.25
 
 
 def choose_files(place: str, wanted: FormatName | None) -> tuple[list[Path], list[Path]]:
@@ -44,42 +40,14 @@ def present_files(place: str, wanted: FormatName | None) -> list[Path]:
     return files
 
 
-def arriving_files(place: str, wanted: FormatName | None, stop: threading.Event) -> Iterator[Path]:
-    """Each file once, when it has been left unchanged for a moment."""
-    taken: set[Path] = set()
-    waiting: dict[Path, tuple[object, float]] = {}  # how each looked, and since when
-    while not stop.wait(_POLL_SECONDS):
-        files, now = choose_files(place, wanted)[0], time.monotonic()
-        taken &= set(files)
-        looks = {file: _look(file) for file in files if file not in taken}
-        waiting = {
-            file: waiting[file] if file in waiting and waiting[file][0] == look else (look, now)
-            for file, look in looks.items()
-            if look
-        }
-        for file, (_, since) in waiting.items():
-            if now - since < _SETTLE_SECONDS or stop.is_set():
-                break
-            wanted = wanted or format_of(file.name)
-            taken.add(file)
-            yield file
-
-
-def _look(file: Path) -> tuple[int, int] | None:
-    """`None` for a file that is empty, or gone."""
-    try:
-        status = file.stat()
-    except OSError:
-        return None
-    return (status.st_size, status.st_mtime_ns) if status.st_size else None
-
-
-def labelled(file: Path, items: Iterator[StreamInfo | Block]) -> Iterator[StreamInfo | Block]:
-    """A file's stream, with an event at each end and a label on its first row."""
+def labelled(
+    file: Path, items: Iterator[StreamInfo | Block], is_begun: bool = False
+) -> Iterator[StreamInfo | Block]:
+    """A file's stream, with an event at each end and a label on its first row, unless it `is_begun`."""
     if not isinstance(info := next(items, None), StreamInfo):
         return
     yield replace(info, rows=None)
-    label = pack((os.fsencode(file.name), info))
+    label = b"" if is_begun else pack((os.fsencode(file.name), info))
     shown, stop = os.fsencode(file).decode(errors="replace"), 0
     for block in items:
         if not isinstance(block, Block):

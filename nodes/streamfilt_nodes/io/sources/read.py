@@ -5,6 +5,7 @@ import tempfile
 import threading
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -30,7 +31,9 @@ from streamfilt_nodes.io.formats.chain import Chain
 from streamfilt_nodes.io.formats.packets.options import PacketReadOptions
 from streamfilt_nodes.io.formats.signatures import format_in, holds_json, require_text
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
-from streamfilt_nodes.io.sources.folder import arriving_files, choose_files, labelled, present_files
+from streamfilt_nodes.io.sources.arrivals import Arrivals
+from streamfilt_nodes.io.sources.bookmarks import Bookmarks
+from streamfilt_nodes.io.sources.folder import choose_files, labelled, present_files
 from streamfilt_nodes.io.sources.missing import flag_missing
 from streamfilt_nodes.io.transports.address import channel_of, is_url, parse_address
 from streamfilt_nodes.io.transports.base import Inlet
@@ -93,8 +96,8 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
         raise InputError("the name of the input does not show its kind: give kind, samples or lines")
 
     def is_live(self) -> bool:
-        """A followed file is not: it can be read again from its top."""
-        return open_inlet(self.path, threading.Event()).live
+        """What is followed may be rotated or removed, so it cannot be counted on to come again."""
+        return self.follow or open_inlet(self.path, threading.Event()).live
 
     def declared_stream(self) -> StreamInfo | None:
         if not self.dtype:
@@ -136,11 +139,17 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         Health.current().max_silence = self.max_silence
-        if is_many(self.path):
-            live, items = self.follow, self._decode_files(run.stop)
-        else:
+        items: Iterator[StreamInfo | Block]
+        if not is_many(self.path):
             inlet = open_inlet(self.path, run.stop, self.follow)
             live, items = inlet.live, self._decode(inlet, self.path, run.stop)
+            items = Bookmarks(inlet, run.past).keep(items) if run.past else items
+        elif self.follow:
+            # With checkpoints, a stop lets the file at hand be finished: the next run begins a new one.
+            decode = partial(self._decode_file, stop=threading.Event() if run.past else run.stop)
+            live, items = True, Arrivals(self.path, self._given_format, decode, run.past).stream(run.stop)
+        else:
+            live, items = False, self._decode_files(run.stop)
         for item in release_when_quiet(items, self.release_after):
             yield self._describe(item, live) if isinstance(item, StreamInfo) else item
 
@@ -226,21 +235,9 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
 
     def _decode_files(self, stop: threading.Event) -> _Items:
         chain = Chain()
-        files = (
-            arriving_files(self.path, self._given_format, stop)
-            if self.follow
-            else present_files(self.path, self._given_format)
-        )
-        for file in files:
+        for file in present_files(self.path, self._given_format):
             if stop.is_set():
-                if chain.info and not self.follow:
+                if chain.info:
                     yield self._stopped_at(chain.rows, chain.info)
                 return
-            try:
-                yield from chain.add(str(file), labelled(file, self._decode_file(file, stop)))
-            except InputError as error:
-                if not self.follow:
-                    raise
-                logging.getLogger("streamfilt").warning("%s; it is skipped", error)
-                if chain.info:
-                    yield Block.empty(chain.rows, chain.info, ends=True)
+            yield from chain.add(str(file), labelled(file, self._decode_file(file, stop)))

@@ -3,9 +3,11 @@
 import contextlib
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO
+
+from streamfilt.node import State
 
 MAX_MESSAGE_BYTES = 1 << 24
 POLL_SECONDS = 0.1
@@ -32,6 +34,10 @@ class Inlet(ABC):
     """The bytes since the start, or since the last `Lost`, may begin in the middle of a record."""
     breaks_anywhere = False
     """A connection may end, and the next may begin, in the middle of a record, and nothing shows it."""
+    memory: State | None = None
+    """With checkpoints: where a format keeps what it must know after a restart. Values are replaced whole."""
+    recent: Sequence[bytes] = ()
+    """The last lines before a restart."""
     stopped = False
     """The chunks have ended because the run was stopped, so perhaps in the middle of a record."""
 

@@ -1,17 +1,19 @@
 """Reading files, named pipes and standard input."""
 
 import contextlib
+import itertools
 import os
 import select
 import sys
 import tempfile
 import threading
+import zlib
 from abc import abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from streamfilt.node import InputError
+from streamfilt.node import Health, InputError
 from streamfilt_nodes.io.transports.base import POLL_SECONDS, Inlet, Lost
 
 CHUNK_BYTES = 1 << 18
@@ -41,8 +43,27 @@ class FileInlet(LocalInlet):
     def __init__(self, path: Path, stop: threading.Event, follow: bool = False) -> None:
         self.name = str(path)
         self.live = follow
-        self._path = path
+        self.replaced = Lost(f"{path} was replaced or cut")
+        self.identity = [0, 0, 0]
+        """Of a followed file: its inode, how many bytes have been read, and their checksum."""
+        self._path = self._first = path
         self._stop = stop
+        self._health = Health.current()
+
+    def go_back_to(self, inode: int, size: int, checksum: int) -> bool:
+        """Begin with the file that had this `identity`, if it is still in the folder under any name."""
+        found = []
+        with contextlib.suppress(OSError):
+            for path in self._path.parent.iterdir():
+                with contextlib.suppress(OSError):
+                    is_same = path.stat().st_ino == inode
+                    if path.is_file() and (is_same or path.name.startswith(self._path.stem)):
+                        found.append((not is_same, path != self._path, path))
+        for *_, path in sorted(found):
+            if _checksum(path, size) == checksum:
+                self._first = path
+                return True
+        return False
 
     def head(self, wait: bool) -> bytes:
         while True:
@@ -52,13 +73,15 @@ class FileInlet(LocalInlet):
                 return found
 
     def chunks(self) -> Iterator[bytes | Lost]:
-        while True:
+        for number in itertools.count():
             with self.whole() as file, self._reading():
+                self.identity, self._first = [os.fstat(file.fileno()).st_ino, 0, 0], self._path
+                if number:
+                    yield self.replaced
                 yield from self._chunks_of(file)
                 self.stopped = self._stop.is_set() and (self.live or bool(file.read(1)))
             if not self.live or self.stopped:
                 return
-            yield Lost(f"{self.name} was replaced or cut")
 
     def _chunks_of(self, file: IO[bytes]) -> Iterator[bytes]:
         while not self._stop.is_set():
@@ -66,23 +89,40 @@ class FileInlet(LocalInlet):
             chunk = file.read(CHUNK_BYTES)
             if not chunk and (replaced or not self.live):
                 return
+            if self.live:
+                inode, size, checksum = self.identity
+                self.identity = [inode, size + len(chunk), zlib.crc32(chunk, checksum)]
             yield chunk
             if not chunk:
                 self._stop.wait(POLL_SECONDS)
 
     def _is_replaced(self, file: IO[bytes]) -> bool:
+        """A writer may go on with a file that was moved, until it begins the new one."""
         try:
             named = self._path.stat()
         except FileNotFoundError:
+            self._health.disconnected(f"{self.name} has gone")
             return False
-        return not os.path.samestat(named, os.fstat(file.fileno())) or named.st_size < file.tell()
+        self._health.connected()
+        if os.path.samestat(named, os.fstat(file.fileno())):
+            return named.st_size < file.tell()
+        return named.st_size > 0
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:
         with self._reading():
-            file = self._path.open("rb")
+            file = self._first.open("rb")
         with file:
             yield file
+
+
+def _checksum(path: Path, size: int) -> int | None:
+    """Of the first bytes of a file, if it has so many."""
+    checksum = 0
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        while size and (chunk := file.read(min(size, CHUNK_BYTES))):
+            size, checksum = size - len(chunk), zlib.crc32(chunk, checksum)
+    return None if size else checksum
 
 
 class PipeInlet(LocalInlet):

@@ -10,6 +10,7 @@ import numpy as np
 from streamfilt.errors import node_failure
 from streamfilt.graph.plan import Step
 from streamfilt.node import Reading, Source
+from streamfilt.node.sources import Past
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store
@@ -31,6 +32,7 @@ class SourceHost(Host):
         self.journal = Journal(store.node_folder(step.name)) if store and node.is_live() else None
         self._store = store
         self._fingerprint = Fingerprint()
+        self._bookmark: State = {}
         self._items: Iterator[Item] = iter(())
         self.vitals.is_starting = True
 
@@ -39,9 +41,11 @@ class SourceHost(Host):
         self.vitals.adopt_thread()
         # A source that only computes is fixed by its parameters, so it has nothing to verify.
         first_row = 0 if self.node.waits or self.journal else self.position.stop
-        items = read_checked(self.step, self.node, Reading(self.stop, first_row))
+        items = self._read(None, first_row)
         if self.journal:
-            self._items = after(self.position, journalled(self.step.name, self.journal, items))
+            self._items = after(
+                self.position, journalled(self.step.name, self.journal, self._bookmark, self._read)
+            )
         elif self._store and self.node.waits:
             expected, self._fingerprint = self._fingerprint.saved, Fingerprint()
             try:
@@ -51,6 +55,9 @@ class SourceHost(Host):
         else:
             self._items = after(self.position, items) if self._store else items
         self.vitals.is_starting = False
+
+    def _read(self, past: Past | None, first_row: int = 0) -> Iterator[Item]:
+        return read_checked(self.step, self.node, Reading(self.stop, first_row, past))
 
     def next(self, most: int) -> Batch:
         """What comes next: the info, the end, or up to `most` small blocks."""
@@ -93,11 +100,18 @@ class SourceHost(Host):
         self._items = iter(())  # Dropping the generators runs their `finally` clauses.
 
     def save(self) -> State:
-        return super().save() | {"cursor": asdict(self.position), "input": self._fingerprint.saved}
+        return super().save() | {
+            "cursor": asdict(self.position),
+            "input": self._fingerprint.saved,
+            "bookmark": self._bookmark.copy(),
+        }
 
     def restore(self, saved: State) -> None:
         super().restore(saved)
         self.position, self._fingerprint.saved = Position(**saved["cursor"]), saved["input"]
+        self._bookmark = saved.get("bookmark", {})
+        if self._fingerprint.saved["sums"]:  # The first release read a followed file again, with no journal.
+            self.journal = None
 
 
 def _flag_non_finite(blocks: list[Block]) -> list[Block]:

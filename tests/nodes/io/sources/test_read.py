@@ -15,7 +15,7 @@ from commands import started, streamfilt, wait_until
 from file_streams import copy, noise, read
 from streamfilt.node import MISSING, InputError, Reading
 from streamfilt_nodes import Median, Read
-from streamfilt_nodes.io.sources import folder
+from streamfilt_nodes.io.sources import arrivals
 
 FRAMES = noise((3, 8, 10), "u1")
 
@@ -59,7 +59,7 @@ def test_a_source_tells_of_itself_without_reading(frames, tmp_path):
     assert [Path(file).stem for file in Read(path=frames).files()] == ["frame2", "frame9", "frame10"]
     assert Read(path=frames / "frame2.png").files() == Read(path="-").files() == []
     places = [frames, frames / "frame2.png", "-", "tcp://127.0.0.1:9"]
-    assert [Read(path=place, follow=True).is_live() for place in places] == [False, False, True, True]
+    assert [Read(path=place, follow=True).is_live() for place in places] == [True] * 4
     far = [
         Read(path="/far/*.png"),
         Read(path="/far/a", format="wav"),
@@ -158,7 +158,7 @@ def test_a_followed_file_is_read_as_it_grows_and_after_it_is_replaced(tmp_path):
 
 
 def test_a_followed_folder_takes_new_files_and_skips_bad_ones(frames, caplog, monkeypatch):
-    monkeypatch.setattr(folder, "_SETTLE_SECONDS", 0)
+    monkeypatch.setattr(arrivals, "_SETTLE_SECONDS", 0)
     run = Reading()
     items = Read(path=frames, follow=True).read(run)
     assert np.array_equal(next_rows(items, 24)[0], FRAMES.reshape(24, 10))

@@ -13,6 +13,7 @@ import pytest
 from commands import wait_until
 from feeds import LOOPBACK, await_message, finish, free_port, receiving, relay
 from streamfilt.node import InputError, RunError
+from streamfilt_nodes.io.transports.address import channel_of, is_heard
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.io.transports.catalog import open_inlet, open_outlet
 
@@ -122,8 +123,7 @@ def test_the_password_comes_from_the_environment(broker, tmp_path, monkeypatch, 
     assert "hunter2" not in caplog.text
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, to make a certificate")
-def test_tls_checks_the_certificate_of_the_broker(broker, tmp_path, monkeypatch):
+def make_certificate(tmp_path):
     request = (
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=test"
     )
@@ -133,9 +133,93 @@ def test_tls_checks_the_certificate_of_the_broker(broker, tmp_path, monkeypatch)
         check=True,
         capture_output=True,
     )
+    return tmp_path / "cert", tmp_path / "key"
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, to make a certificate")
+def test_tls_checks_the_certificate_of_the_broker(broker, tmp_path, monkeypatch):
+    make_certificate(tmp_path)
     broker.start(f"allow_anonymous true\ncertfile {tmp_path}/cert\nkeyfile {tmp_path}/key")
     url = f"mqtts://{LOOPBACK}:{broker.port}/a"
     with pytest.raises(RunError, match="not trusted"):
         publish(url + "?timeout=0.01", b"x")
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert"))
     publish(url, b"x")
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, to make a certificate")
+def test_a_broker_that_wants_a_client_certificate_gets_one(broker, tmp_path):
+    cert, key = make_certificate(tmp_path)
+    broker.start(
+        f"allow_anonymous true\ncertfile {cert}\nkeyfile {key}\ncafile {cert}\nrequire_certificate true"
+    )
+    url = f"mqtts://{LOOPBACK}:{broker.port}/a?timeout=1&ca={cert}"
+    with pytest.raises(RunError):
+        publish(url, b"x")
+    with pytest.raises(InputError, match=r"cannot use cert .* must be PEM"):
+        publish(f"{url}&cert={cert}", b"x")
+    publish(f"{url}&cert={cert}&key={key}", b"x")
+
+
+def test_messages_that_a_broker_denies_fail_the_run(broker, tmp_path):
+    (tmp_path / "acl").write_text("topic read a\n")
+    broker.start(f"allow_anonymous true\nacl_file {tmp_path}/acl")
+    outlet = open_outlet(f"{broker.url}/a")
+    outlet.send(b"x")
+    with pytest.raises(RunError, match="refuses the messages: Not authorized"):
+        outlet.close()
+
+
+def test_a_client_id_keeps_what_comes_meanwhile_in_order_across_a_restart_of_the_broker(
+    broker, tmp_path, caplog
+):
+    settings = f"allow_anonymous true\npersistence true\npersistence_location {tmp_path}/"
+    broker.start(settings)
+    with receiving(url := f"{broker.url}/a?client_id=station"):
+        await_subscriptions(caplog)
+    outlet, sent = open_outlet(f"{broker.url}/a"), []
+    broker.stop()
+    wait_until(lambda: "the broker has gone" in caplog.text)
+    starting = threading.Thread(target=broker.start, args=(settings,))
+    for number in range(400):
+        if number == 50:
+            starting.start()
+        sent.append(b"%d" % number)
+        outlet.send(sent[-1])
+    outlet.close()
+    starting.join()
+    with receiving(url) as next_chunk:
+        assert [next_chunk() for _ in sent] == sent
+
+
+def test_a_retained_message_is_no_row(broker, caplog):
+    from paho.mqtt.publish import single
+
+    broker.start()
+    single("a", b"old", qos=1, retain=True, hostname=LOOPBACK, port=broker.port)
+    with receiving(f"{broker.url}/a") as next_chunk:
+        wait_until(lambda: "retained message of a is old" in caplog.text)
+        single("a", b"new", qos=1, retain=True, hostname=LOOPBACK, port=broker.port)
+        assert next_chunk() == b"new"
+
+
+def test_a_broker_of_the_older_protocol_is_used_with_a_warning(caplog):
+    def serve():
+        for answer in (b"\x20\x02\x00\x01", b"\x20\x02\x00\x00"):  # CONNACK: a wrong version, then accepted
+            with server.accept()[0] as client:
+                versions.append(client.recv(100)[8])
+                client.sendall(answer)
+                client.recv(100)
+
+    with socket.create_server((LOOPBACK, 0)) as server:
+        versions = []
+        threading.Thread(target=serve, daemon=True).start()
+        open_outlet(f"mqtt://{LOOPBACK}:{server.getsockname()[1]}/a").close()
+    assert versions == [5, 4]
+    assert "does not say if it discards" in caplog.text
+
+
+def test_a_shared_subscription_does_not_hide_a_loop():
+    read = channel_of("mqtt://127.0.0.1/$share/group/tank/#", writing=False)
+    assert is_heard(channel_of("mqtt://127.0.0.1/tank/clean", writing=True), read)
+    assert not is_heard(channel_of("mqtt://127.0.0.1/group/clean", writing=True), read)

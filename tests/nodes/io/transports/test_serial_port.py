@@ -5,11 +5,11 @@ import threading
 
 import pytest
 
-from commands import read_line
+from commands import read_line, wait_until
 from feeds import await_message, finish, relay
 from streamfilt.node import InputError
 from streamfilt_nodes.io.transports.base import Lost
-from streamfilt_nodes.io.transports.catalog import open_inlet
+from streamfilt_nodes.io.transports.catalog import open_inlet, open_outlet
 
 pytest.importorskip("serial")
 tty = pytest.importorskip("tty")
@@ -84,3 +84,31 @@ def test_a_missing_library_names_its_extra(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "serial", None)
     with pytest.raises(InputError, match="'serial' extra"):
         next(open_inlet(f"serial://{tmp_path}/port", threading.Event()).chunks())
+
+
+def test_a_second_reader_of_a_port_is_refused(tmp_path):
+    with Device(tmp_path / "port") as board:
+        next(first := open_inlet(board.url, threading.Event()).chunks())
+        with pytest.raises(InputError, match="another program is reading it"):
+            next(open_inlet(board.url, threading.Event()).chunks())
+        first.close()
+
+
+def test_a_framing_that_the_port_refuses_is_named(tmp_path):
+    with Device(tmp_path / "port") as board:
+        open_outlet(board.url).close()  # The system objects only if it can make none of the changes.
+        with pytest.raises(InputError, match="refuses 7E1 at 115200 baud"):
+            next(open_inlet(board.url + "&framing=7E1", threading.Event()).chunks())
+
+
+def test_a_boot_message_is_no_channel(tmp_path):
+    with (
+        Device(tmp_path / "in") as board,
+        relay(tmp_path, {"path": board.url}, {"path": "out.csv"}) as process,
+    ):
+        await_message(process, "connected")
+        board.end.write(b"Booting\r\nFirmware: 1.2\r\n" + b"temp:21.5,hum:40\r\n" * 4)
+        table = tmp_path / "out.csv"
+        wait_until(lambda: table.exists() and table.read_text().count("\n") == 5)
+        finish(process, signal.SIGINT)
+    assert table.read_text() == "temp,hum\n" + "21.5,40.0\n" * 4

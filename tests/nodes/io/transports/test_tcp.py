@@ -1,10 +1,15 @@
+import shutil
 import signal
 import socket
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
+import commands
 from commands import PATIENCE, read_line, started, wait_until
 from feeds import LOOPBACK, await_message, finish, free_port, listening_port, logged_gaps, receiving, relay
 from streamfilt.node import InputError, RunError
@@ -135,3 +140,40 @@ def test_a_listener_that_never_had_a_caller_stops_cleanly(tmp_path):
     with relay(tmp_path, {"path": "tcp://:0"}, {"path": "-"}) as process:
         listening_port(process)
         assert finish(process, signal.SIGTERM) == b""
+
+
+VANISHING = """
+import socket, subprocess, sys
+from commands import wait_until
+from streamfilt.node.health import Health, fault_of, make_current
+from streamfilt_nodes.io.transports import sockets, tcp
+from streamfilt_nodes.io.transports.catalog import open_outlet
+
+sockets.KEEPALIVE["TCP_KEEPIDLE"], tcp.GONE_SECONDS = 1, 2
+subprocess.run("ip link set lo up".split(), check=True)
+make_current(health := Health())
+with socket.create_server(("127.0.0.1", 0)) as server:
+    outlet = open_outlet(f"tcp://127.0.0.1:{server.getsockname()[1]}?timeout=0.01")
+    peer = server.accept()[0]
+    outlet.send(b"row")
+    subprocess.run("ip link set lo down".split(), check=True)
+    print(wait_until(lambda: outlet.send(b"row") or fault_of(health)), flush=True)
+    wait_until(lambda: outlet.send(b"row"))
+"""
+
+
+def test_a_sink_notices_a_receiver_that_vanishes_while_rows_are_on_their_way():
+    own_network = ["unshare", "--map-root-user", "--net"]
+    if (
+        not (shutil.which("unshare") and shutil.which("ip"))
+        or subprocess.run([*own_network, "true"]).returncode
+    ):
+        pytest.skip("needs a network namespace")
+    done = subprocess.run(
+        [*own_network, sys.executable, "-c", VANISHING],
+        cwd=Path(commands.__file__).parent,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "the peer does not answer\n", done.stderr
+    assert "the receiver has not answered for 2 s; what was sent just before may be lost" in done.stderr

@@ -1,4 +1,5 @@
 import signal
+import socket
 
 import msgpack
 import pytest
@@ -7,8 +8,10 @@ import zmq
 from commands import PATIENCE, wait_until
 from feeds import LOOPBACK, finish, free_port, listening_port, receiving, relay
 from streamfilt.node import RunError
+from streamfilt_nodes.io.transports.address import parse_address
 from streamfilt_nodes.io.transports.base import MAX_MESSAGE_BYTES, Lost
 from streamfilt_nodes.io.transports.catalog import open_outlet
+from streamfilt_nodes.io.transports.zeromq import _Socket
 
 HERE = f"tcp://{LOOPBACK}"
 
@@ -51,7 +54,7 @@ def test_a_topic_picks_messages_and_is_taken_off_them(make):
     sender = make(zmq.XPUB)
     with receiving(f"zmq+{HERE}:{sender.bind_to_random_port(HERE)}?topic=tank") as next_chunk:
         sender.recv()
-        for frames in ([b"pump", b"1"], [b"tank", b"2"], [b"tank 3"]):
+        for frames in ([b"pump", b"1"], [b"tank10", b"1"], [b"tank10 1"], [b"tank", b"2"], [b"tank 3"]):
             sender.send_multipart(frames)
         assert [next_chunk(), next_chunk()] == [b"2", b"3"]
 
@@ -99,3 +102,18 @@ def test_a_pusher_with_no_receiver_fails_rather_than_lose_messages():
     caller.send(b"x")
     with pytest.raises(RunError, match="no receiver took the last messages"):
         caller.close()
+
+
+def test_a_bare_connection_such_as_a_health_check_is_no_lost_peer(make):
+    port = _Socket(parse_address(f"zmq+tcp://:{(number := free_port())}", writing=False), zmq.PULL, {})
+    with socket.create_connection((LOOPBACK, number)):
+        wait_until(lambda: not port.lost_a_peer() and port._strangers)
+    losses = []
+    wait_until(lambda: losses.append(port.lost_a_peer()) or not port._strangers)
+    assert (any(losses), port.check()) == (False, "no peer is connected")
+    sender = make(zmq.PUSH)
+    sender.connect(f"{HERE}:{number}")
+    wait_until(lambda: not port.lost_a_peer() and not port.check())
+    sender.close()
+    wait_until(port.lost_a_peer)
+    port.close()

@@ -34,7 +34,7 @@ class _AsJson(Inlet):
     def __init__(self, inlet: Inlet, skips: Skips) -> None:
         self.name, self.live, self.messages = inlet.name, inlet.live, inlet.messages
         self._inlet, self._skips = inlet, skips
-        self._records = 0
+        self.memory, self._records = inlet.memory, 0
         self._restart()
 
     def _restart(self) -> None:

@@ -7,6 +7,8 @@ from typing import ClassVar, Self, TypeVar
 from streamfilt.node import StreamInfo
 from streamfilt_nodes.origin import Facts, Kept, Saved
 
+COLUMNS = "columns"
+"""The type of event that lists the columns which a feed has gained, from its row on."""
 _Item = TypeVar("_Item")
 
 

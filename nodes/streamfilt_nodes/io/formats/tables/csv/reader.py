@@ -1,19 +1,22 @@
 """Reads the rows of a table whose layout is known."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from streamfilt.node import Array, Block, InputError, StreamInfo
 from streamfilt_nodes.io.formats.tables.csv.cells import split
+from streamfilt_nodes.io.formats.tables.csv.headers import Headers
 from streamfilt_nodes.io.formats.tables.csv.layout import Layout
 from streamfilt_nodes.io.formats.tables.csv.line import Line
 from streamfilt_nodes.io.formats.tables.csv.survey import FEWEST_ROWS, SMALL_TABLE_ROWS, SMALL_TABLE_SHARE
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
+from streamfilt_nodes.io.formats.tables.text.added import NewColumns
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, excerpt
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT, Batch, RecordReader
+from streamfilt_nodes.io.transports.base import Lost
 
 _HAS_NUMBER = re.compile(rb"(?:^|[^\w(])\d")
 
@@ -28,6 +31,7 @@ class TableReader(RecordReader):
         self._layout = layout
         self._chosen = bool(options.header_line)
         self._other_rows = 0
+        self._headers: Headers | None = None
 
     def stream(self) -> Iterator[StreamInfo | Block]:
         yield from super().stream()
@@ -37,6 +41,15 @@ class TableReader(RecordReader):
                 f"{lines.name}: {others:,} lines of numbers do not fit the table that was found, which has "
                 f"{rows:,} rows; --header-line chooses another, or else --separator may help"
             )
+
+    def _parts(self, piece: bytes | Lost) -> Iterable[bytes | Lost | NewColumns]:
+        if not self._added:
+            return [piece]
+        self._headers = self._headers or Headers(TextTable.load(self.info), self._lines, self._added)
+        if isinstance(piece, Lost):
+            self._headers.is_opening = True
+            return [piece]
+        return self._headers.parts(piece)
 
     def _report(self, batch: Batch) -> list[tuple[int, int]]:
         self._other_rows += sum(
@@ -71,8 +84,9 @@ class TableReader(RecordReader):
                     (start, start, f"{excerpt(text[start:stop])} begins another table; kept as it is")
                 )
                 records, lines = records[:footer], lines[:footer]
+        most_cells = max(self._layout.most_cells, self._headers.width if self._headers else 0)
         _, firsts, counts, filled = records.T
-        is_row = (counts >= width) & (filled > 0) & (filled <= self._layout.most_cells)
+        is_row = (counts >= width) & (filled > 0) & (filled <= most_cells)
         for record in np.flatnonzero(~is_row):
             start, stop = lines[record].tolist()
             line = text[start:stop]

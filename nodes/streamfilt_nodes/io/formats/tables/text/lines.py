@@ -7,6 +7,7 @@ UTF-16 and UTF-32 are worked on as UTF-8.
 import codecs
 import contextlib
 import itertools
+import logging
 import math
 import re
 import time
@@ -16,6 +17,7 @@ from dataclasses import replace
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.tables.saved import TextTable
+from streamfilt_nodes.io.formats.tables.text.joints import Joints
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
 
@@ -77,8 +79,21 @@ class Lines:
         self.encoding = encoding and codecs.lookup(encoding).name.removesuffix("-sig")
         self.mark = b""
         """The byte-order mark, in UTF-8, if there was one."""
+        self.memory = {} if inlet.memory is None else inlet.memory
+        """What a reader keeps here outlasts a restart."""
+        self.is_resumed = "head" in self.memory
+        """Until `begin`, it gives the lines that first showed the form, so the same is found again."""
+        self.has_begun = False
+        self.encoding = self.memory.get("encoding", self.encoding)
+        self._head: bytes = self.memory.get("head", b"")
+        self._skipped = 0
         self._inlet = inlet
         self._pieces = self._cut(self._decoded())
+        if inlet.breaks_anywhere:
+            recent = (
+                () if self.memory.get("is_regrouped") else inlet.recent
+            )  # They must be as they were sent.
+            self._pieces = Joints(skips, recent).mend(self._pieces)
         self._put_back: deque[Piece] = deque()
         self._last_heard = math.inf
 
@@ -102,7 +117,15 @@ class Lines:
     @contextlib.contextmanager
     def ahead(self, patience: float | None) -> Iterator[Iterator[bytes]]:
         """Single lines that will come again, and `b""` whenever none has come for `patience` seconds."""
+        if self.is_resumed and not self.has_begun:
+            yield iter([*self._head[self._skipped :].splitlines(keepends=True), b""])
+            return
         taken: list[Piece] = []
+        seen: list[bytes] = []
+
+        def note(line: bytes) -> bytes:
+            seen.append(line)
+            return line
 
         def each() -> Iterator[bytes]:
             for piece in self:
@@ -112,12 +135,19 @@ class Lines:
                 elif patience is not None and time.monotonic() - self._last_heard >= patience:
                     yield b""
 
-        yield each()
+        yield each() if self._inlet.memory is None else map(note, each())
+        self._head = max(self._head, self._head[: self._skipped] + b"".join(seen), key=len)
         self._put_back.extendleft(reversed(taken))
 
+    def begin(self) -> None:
+        """The form of the rows is settled."""
+        self.has_begun = True
+        self.memory |= {"head": self._head, "encoding": self.encoding}
+
     def skip(self, size: int) -> None:
-        """Pass over the next `size` bytes."""
-        while size > 0:
+        """Pass over the next `size` bytes, which a look ahead has shown."""
+        self._skipped += size
+        while size > 0 and not self.is_resumed:
             if isinstance(piece := next(self), bytes):
                 self._put_back.extendleft([piece[size:]] if size < len(piece) else [])
                 size -= len(piece)
@@ -169,7 +199,9 @@ class Lines:
         returns = 0.0  # CRs before any LF. Unless lines end in a bare CR, a last one waits for its LF.
         for chunk in _at_most(MAX_LINE_BYTES // 2, chunks):
             if isinstance(chunk, Lost):
-                if held.strip():
+                if self._inlet.breaks_anywhere and not skipping:
+                    yield held
+                elif held.strip():
                     self.skips.report(excerpt(held), f"cut short ({chunk.cause}); skipped")
                 held, opening = b"", True
             if isinstance(chunk, Lost) or not chunk:
@@ -184,6 +216,10 @@ class Lines:
             returns = -math.inf if b"\n" in chunk else returns + chunk.count(b"\r")
             bare_returns = returns > 2
             if skipping and end and (bare_returns or held[end.start() :] != b"\r"):
+                if self._inlet.midstream:
+                    logging.getLogger("streamfilt").info(
+                        "%s: joined in mid-line; that line is skipped", self.name
+                    )
                 held, skipping = held[end.end() :], False
             elif skipping:
                 held = held[-1:]

@@ -15,7 +15,7 @@ Lines that no row follows soon travel in a `text` event.
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, takewhile
@@ -27,6 +27,7 @@ from streamfilt.node import RATE_ROWS, Array, Block, Event, StreamInfo, Text, ne
 from streamfilt_nodes.io.formats.gaps import gap
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
+from streamfilt_nodes.io.formats.tables.text.added import AddedColumns, NewColumns
 from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
 from streamfilt_nodes.io.formats.tables.text.columns import Column
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines, excerpt
@@ -43,7 +44,12 @@ from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.origin import Facts
 
 _SAMPLE_BYTES = 1 << 24  # the most that is held while the key of a table is sought
-COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```|\x1a)")
+# What the ROM and the loader of Espressif's chips print at each reset looks like labelled rows.
+_BOOT = (
+    rb"ets +\w{3} +\d|rst:0x|configsip:|clk_drv:|mode:[DQ](?:IO|OUT)|load[: ]0x|entry 0x|ESP-ROM:|SPIWP:|"
+    rb"ho \d+ tail|tail \d+\s*$|(?:chk|c)sum 0x|[IWE] \(\d+\) [\w.]+:"
+)
+COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%%|//|```|\x1a|%b)" % _BOOT)
 _SUMMARY = re.compile(
     rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average|avg|median|(min|max)(imum)?|std ?(dev)?)\b',
     re.IGNORECASE,
@@ -96,6 +102,8 @@ class Batch:
     """Start and stop of each malformed line, and the cause. A fault in a line that stays has no length."""
     absent: Array | None = None
     """Which of `cells` have no place in their line."""
+    new_columns: NewColumns | None = None
+    """Those of the line before which the batch has stopped."""
 
     def column(self, rows: Array | slice, column: int) -> list[bytes]:
         text = self.text
@@ -117,7 +125,9 @@ class RecordReader(ABC):
         self._breaks = Breaks(options.time_gap)
         self._header_lines = set(saved.preamble.splitlines())
         self._line = 1 + count_lines(saved.preamble)
-        self._aside = b""
+        self._aside = self._held = b""
+        self._added: AddedColumns | None = None
+        """Of a feed, once its rows flow."""
         lines.skip(len(saved.preamble))
 
     def _take_roles(self, roles: Roles) -> None:
@@ -145,20 +155,42 @@ class RecordReader(ABC):
     def stream(self) -> Iterator[StreamInfo | Block]:
         self._find_series()
         self.info = self._long_form.info if self._long_form else replace(self.info, rate=self._rate())
+        self._lines.begin()
+        self._added = AddedColumns(self._lines) if self._lines.live else None
         yield self.info
-        held = b""
-        for piece in filter(None, self._lines):
-            text = held if isinstance(piece, Lost) else held + piece
-            batch = self.split(text, final=isinstance(piece, Lost))
-            held = text[len(batch.text) :]
-            yield from self._blocks(batch)
-            if isinstance(piece, Lost) and self._breaks.row:
-                yield gap(self._breaks.row, self.info, piece.cause)
+        for part in (part for piece in filter(None, self._lines) for part in self._parts(piece)):
+            if isinstance(part, Lost):
+                yield from self._take(b"", final=True)
+                if self._breaks.row:
+                    yield gap(self._breaks.row, self.info, part.cause)
+            elif isinstance(part, dict):
+                yield self._widen(part)
+            elif part:
+                yield from self._take(part, final=False)
             if len(self._aside) > MAX_LINE_BYTES:
                 yield self._put_aside()
-        yield from self._blocks(self.split(held, final=True))
+        yield from self._take(b"", final=True)
         if self._aside:
             yield self._put_aside()
+
+    def _parts(self, piece: bytes | Lost) -> Iterable[bytes | Lost | NewColumns]:
+        """Where names stand in a header, a format puts the lines in order here, and tells of each header."""
+        return [piece]
+
+    def _take(self, text: bytes, final: bool) -> Iterator[Block]:
+        self._held += text
+        while True:
+            batch = self.split(self._held, final)
+            self._held = self._held[len(batch.text) :]
+            yield from self._blocks(batch)
+            if not batch.new_columns:
+                return
+            yield self._widen(batch.new_columns)
+
+    def _widen(self, new: NewColumns) -> Block:
+        """With none, the block only lets a change in `Lines.memory` be saved."""
+        events = [self._added.add(new, self._breaks.row)] if new and self._added else []
+        return Block.empty(self._breaks.row, self.info, events)
 
     def _find_series(self) -> None:
         lines, options = self._lines, self._options
