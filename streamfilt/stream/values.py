@@ -14,13 +14,20 @@ NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "int32", "float3
 COMPLEX_TYPES = (np.dtype("complex64"), np.dtype("complex128"))
 """For samples only, and only for nodes that say `takes_complex`."""
 NATIVE_SET = frozenset(NATIVE_TYPES + COMPLEX_TYPES)  # Comparing types one by one is slow.
+_DOT_VALUES = 8192
 
 
 def all_finite(values: Array) -> bool:
     if values.dtype.kind != "f":
         return values.dtype.kind != "c" or all_finite(np.ascontiguousarray(values).view(values.real.dtype))
-    # A finite sum proves every value finite. `vdot` is the quickest to call, but starts threads if long.
-    total = np.vdot(values, values) if values.size < 8192 else np.einsum("i->", values.reshape(-1))
+    # A finite sum proves every value finite. A dot product is the quickest, but starts threads if long.
+    if values.size <= _DOT_VALUES:
+        total = np.vdot(values, values)
+    else:
+        flat, rest = values.reshape(-1), values.size % _DOT_VALUES
+        pieces = flat[rest:].reshape(-1, _DOT_VALUES)
+        with np.errstate(all="ignore"):
+            total = np.vecdot(pieces, pieces).sum() + flat[:rest].sum()
     return math.isfinite(total) or bool(np.isfinite(values).all())
 
 

@@ -7,7 +7,7 @@ from itertools import cycle
 import streamfilt_nodes
 from bench.inputs import lines, samples
 from bench.race import figure
-from streamfilt.node import Processor
+from streamfilt.node import InputError, Processor
 
 LARGE = 1 << 18  # values in a large block
 MOST_BLOCKS = 512  # different ones, which then repeat
@@ -23,6 +23,28 @@ SHAPES = {
         for rows in (None, 64, 1)
     },
 }
+
+
+PARAMETERS = {
+    "BandPass": {"low": 20, "high": 80, "rate": 1000},
+    "Calibrate": {"polynomials": {"0": [0.02, 9.81]}},
+    "ExponentialAverage": {"alpha": 0.1},
+    "Fir": {"taps": [1 / 101] * 101},
+    "Formula": {"channels": {"y": "sqrt(`0` ** 2 + 1)"}},
+    "HighPass": {"cutoff": 50, "rate": 1000},
+    "Limit": {"channels": {"0": {"high": 1e9}}},
+    "LowPass": {"cutoff": 50, "rate": 1000},
+    "Notch": {"frequency": 50, "rate": 1000},
+    "Select": {"channels": ["0"]},
+}
+
+
+def example(name):
+    """The node to measure, or `None` if it needs parameters that are not given above."""
+    try:
+        return getattr(streamfilt_nodes, name)(**PARAMETERS.get(name, {}))
+    except InputError:
+        return None
 
 
 @cache
@@ -73,11 +95,11 @@ class Throughput:
     def __init__(self):
         classes = {name: getattr(streamfilt_nodes, name) for name in streamfilt_nodes.__all__}
         self.names = [
-            name for name, cls in classes.items() if issubclass(cls, Processor) and name != "Subgraph"
+            name for name, cls in classes.items() if issubclass(cls, Processor) and example(name) is not None
         ]
 
     def measure(self, name, setting):
-        node = getattr(streamfilt_nodes, name)()
+        node = example(name)
         return {
             heading: throughput(node, *shape, SECONDS * setting.scale) if shape[0] in node.kinds else None
             for heading, shape in SHAPES.items()

@@ -10,7 +10,7 @@ from streamfilt.stream import Block, StreamInfo, concatenate
 from streamfilt.testing import check_node
 from streamfilt_nodes import BandPass, ExponentialAverage, Fir, HighPass, LowPass, Notch, Sos
 
-X = 5 + np.random.default_rng(0).normal(size=(700, 21))  # 21 channels take vectors of 16, 4 and 1
+X = 5 + np.random.default_rng(0).normal(size=(700, 21))  # 21 channels take both vectors and single values
 ELLIPTIC = signal.ellip(5, 1, 60, 0.2, output="sos")
 
 
@@ -56,6 +56,9 @@ def test_fir_equals_scipy_and_any_cut_gives_the_same_bits(width, count):
 @pytest.mark.parametrize("node", [HighPass(20), Fir([0.5, 0.3, 0.2])], ids=["sections", "taps"])
 def test_they_conform(node):
     check_node(node, dtypes=["uint8", "float64", "complex64"])
+    stream = node.stream()
+    by_row = [stream.push(row, rate=1000).data for row in X[:30, None]]
+    np.testing.assert_array_equal(np.concatenate(by_row), node(X[:30], rate=1000).data)
 
 
 def test_a_bad_value_is_left_and_the_last_good_one_is_filtered_in_its_place():

@@ -11,6 +11,7 @@ from streamfilt_nodes.kernels.compile.jit import Array, lean_kernel
 
 # Inputs are clipped this far below the largest float, so that a resonance cannot overflow for good.
 _HEADROOM = 2.0**-20
+_LANES, _ROWS = 8, 3  # the most that a section can work on within AVX's registers
 # Sums and taps fill AVX's 16 registers, but for those that the inputs pass through.
 _VECTOR_BYTES, _SUMS, _TAPS_TOGETHER = 32, 10, 4
 
@@ -56,8 +57,8 @@ class _Vectors:
         return vector
 
 
-def _cascade_step(lanes: int) -> Any:
-    """Passes `lanes` channels of one row through every section, in transposed direct form II."""
+def _cascade_step(lanes: int, rows: int) -> Any:
+    """Passes `lanes` channels of some rows through every section, in transposed direct form II."""
 
     @intrinsic  # type: ignore[untyped-decorator]
     def step(typer: Any, sections: Any, memory: Any, values: Any, out: Any, at: Any, column: Any) -> Any:
@@ -67,17 +68,25 @@ def _cascade_step(lanes: int) -> Any:
             v = _Vectors(context, builder, lanes, types.float64)
             (sections, memory, values, out), (at, column) = v.arrays(signature, args, 4), args[4:]
             width, count = builder.extract_value(memory.shape, 2), builder.extract_value(memory.shape, 0)
-            signal = cgutils.alloca_once_value(builder, v.clip(v.load(values, at), limit))
+            places = [builder.add(at, builder.mul(width, at.type(k))) for k in range(rows)]
+            signals = [
+                cgutils.alloca_once_value(builder, v.clip(v.load(values, one), limit)) for one in places
+            ]
             with cgutils.for_range(builder, count) as loop:
                 row = builder.mul(loop.index, at.type(5))
                 b0, b1, b2, a1, a2 = (v.repeat(sections, builder.add(row, at.type(k))) for k in range(5))
                 first = builder.add(builder.mul(loop.index, builder.add(width, width)), column)
-                second, x = builder.add(first, width), builder.load(signal)
-                y = v.multiply_add(b0, x, v.load(memory, first))
-                v.store(v.multiply_add(a1, y, v.multiply_add(b1, x, v.load(memory, second))), memory, first)
-                v.store(v.multiply_add(a2, y, builder.fmul(b2, x)), memory, second)
-                builder.store(y, signal)
-            v.store(builder.load(signal), out, at)
+                second = builder.add(first, width)
+                z1, z2 = v.load(memory, first), v.load(memory, second)
+                for signal in signals:
+                    x = builder.load(signal)
+                    builder.store(y := v.multiply_add(b0, x, z1), signal)
+                    z1 = v.multiply_add(a1, y, v.multiply_add(b1, x, z2))
+                    z2 = v.multiply_add(a2, y, builder.fmul(b2, x))
+                v.store(z1, memory, first)
+                v.store(z2, memory, second)
+            for signal, place in zip(signals, places, strict=True):
+                v.store(builder.load(signal), out, place)
             return context.get_dummy_value()
 
         return types.none(sections, memory, values, out, types.intp, types.intp), emit
@@ -85,20 +94,21 @@ def _cascade_step(lanes: int) -> Any:
     return step
 
 
-_step_16, _step_4, _step_1 = map(_cascade_step, (16, 4, 1))
+_tile, _strand, _single = _cascade_step(_LANES, _ROWS), _cascade_step(1, _ROWS), _cascade_step(1, 1)
 
 
 @lean_kernel
 def cascade(sections: Array, memory: Array, values: Array, out: Array) -> None:
     """Second-order sections, each `b0, b1, b2, -a1, -a2`. `memory` is `(sections, 2, channels)`."""
     rows, width = values.shape
-    for row in range(rows):
-        for column in range(0, width & -16, 16):
-            _step_16(sections, memory, values, out, row * width + column, column)
-        for column in range(width & -16, width & -4, 4):
-            _step_4(sections, memory, values, out, row * width + column, column)
-        for column in range(width & -4, width):
-            _step_1(sections, memory, values, out, row * width + column, column)
+    for row in range(0, rows - rows % _ROWS, _ROWS):
+        for column in range(0, width - width % _LANES, _LANES):
+            _tile(sections, memory, values, out, row * width + column, column)
+        for column in range(width - width % _LANES, width):
+            _strand(sections, memory, values, out, row * width + column, column)
+    for row in range(rows - rows % _ROWS, rows):
+        for column in range(width):
+            _single(sections, memory, values, out, row * width + column, column)
 
 
 def _weighted_sums(count: int, size: int) -> Any:
