@@ -19,9 +19,11 @@ from streamfilt.stream import (
     Kind,
     Seconds,
     StreamInfo,
+    all_finite,
     native_type,
 )
-from streamfilt.stream.gaps import Gaps
+from streamfilt.stream.gaps import Gaps, cut_at
+from streamfilt.stream.time import PIECE
 
 
 class Timeline:
@@ -37,20 +39,28 @@ class Timeline:
         if not times or not self._clock:
             raise InputError("give time= with every push, or with none")
         seconds, clock = times
-        known = np.isfinite(seconds)
+        finite = all_finite(seconds)
         if len(seconds) != block.rows:
             raise InputError(f"time has {len(seconds)} rows, but the data has {block.rows}")
-        if clock != self._clock and known.any():
+        if clock != self._clock and np.isfinite(seconds).any():
             raise InputError(f"this stream's times began as {self._clock}, and these are {clock}")
-        if known.all():
-            steps = np.empty(block.rows)
-            np.subtract(seconds[1:], seconds[:-1], out=steps[1:])
-            steps[0], self._last = seconds[0] - self._last, seconds[-1]
-        else:
-            steps, seconds = np.full(block.rows, np.nan), np.where(known, seconds, np.nan)
-            if len(found := seconds[known]):
-                steps[known], self._last = np.diff(found, prepend=self._last), found[-1]
-        return self._gaps.cut(replace(block, extras={**block.extras, TIME: seconds}), steps)
+        if not finite:
+            seconds = np.where(np.isfinite(seconds), seconds, np.nan)
+        gaps = []
+        for top in range(0, len(seconds), PIECE):
+            gaps += self._gaps.find(self._steps(seconds[top : top + PIECE], finite), top)
+        return cut_at(replace(block, extras={**block.extras, TIME: seconds}), gaps)
+
+    def _steps(self, seconds: Seconds, finite: bool) -> Seconds:
+        """To each row from the last that had a time."""
+        if not finite:
+            steps, known = np.full(len(seconds), np.nan), np.isfinite(seconds)
+            steps[known] = self._steps(seconds[known], True) if known.any() else []
+            return steps
+        steps = np.empty(len(seconds))
+        np.subtract(seconds[1:], seconds[:-1], out=steps[1:])
+        steps[0], self._last = seconds[0] - self._last, seconds[-1]
+        return steps
 
 
 def labelled(info: StreamInfo, rate: float | None, channels: Iterable[str] | None) -> StreamInfo:

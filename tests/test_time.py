@@ -12,7 +12,7 @@ import streamfilt
 from streamfilt import REPAIRED, InputError
 from streamfilt.node import Reach, RowNode, WindowFilter
 from streamfilt.stream.gaps import Gaps
-from streamfilt_nodes import EventLog, Interpolate, Median, Read, SpikeDetector, Write
+from streamfilt_nodes import EventLog, Interpolate, LowPass, Median, Read, SpikeDetector, Write
 
 NOON = np.datetime64("2024-03-01T12:00:00")
 WAVE = np.sin(np.arange(300) / 20) + np.random.default_rng(0).normal(0, 0.01, 300)
@@ -69,6 +69,11 @@ def test_a_window_has_the_times_of_its_rows_and_none_across_a_gap(size, shift):
         time[k + shift] if 0 <= k + shift < 40 and (k < 25) == (k + shift < 25) else np.nan for k in range(40)
     ]
     np.testing.assert_array_equal(got, np.broadcast_to(np.array(expected)[:, None, None], got.shape))
+
+
+def test_steady_times_give_an_array_its_rate():
+    x, times = np.random.default_rng(0).normal(size=2000), np.round(np.arange(2000) / 256, 3)
+    np.testing.assert_array_equal(LowPass(cutoff=5)(x, time=times).data, LowPass(cutoff=5, rate=256)(x).data)
 
 
 def test_a_window_has_times_from_the_rate():

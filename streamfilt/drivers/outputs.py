@@ -35,8 +35,9 @@ def describe(node: Processor, info: StreamInfo, others: Mapping[str, StreamInfo]
 
 
 def _at_new_rate(node: RateChanger, info: StreamInfo, output: StreamInfo) -> StreamInfo:
-    output = replace(output, rows=None, origin={**output.origin, NEW_ROWS: True})
-    if isinstance(ratio := node.ratio(), Ratio):
+    tick = 0.0 if isinstance(ratio := node.ratio(), Ratio) else ratio.seconds
+    output = replace(output, rows=None, origin={**output.origin, NEW_ROWS: tick})
+    if isinstance(ratio, Ratio):
         return replace(output, rate=info.rate and info.rate * ratio.give / ratio.take)
     _require_time(node.inputs[0], info)
     rate = float(f"{1 / ratio.seconds:.12g}")  # 1 / (1 / 49) is not 49.

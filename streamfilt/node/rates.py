@@ -11,7 +11,10 @@ from streamfilt.node.window import Context, Window
 from streamfilt.stream import Array, Block, Flags, Seconds
 
 NEW_ROWS = "new_rows"
-"""The key of `StreamInfo.origin` which says that the rows are no longer those that were read."""
+"""The key of `StreamInfo.origin` which says that the rows are no longer those that were read.
+
+Its value is the seconds of which their times are multiples, or 0.
+"""
 
 
 @dataclass(frozen=True, slots=True)

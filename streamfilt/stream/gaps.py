@@ -30,6 +30,11 @@ class Gaps:
         So rows that come in bursts are no gaps, nor do two gaps hide a third. While fewer than eight steps
         are known, the longest or second longest stands in. Steps of zero or NaN do not count.
         """
+        if self._longest_step is None and len(steps) >= _RECENT_STEPS:  # Most clocks are steady.
+            least, most = self._recent.min(initial=steps.min()), self._recent.max(initial=steps.max())
+            if 0 < most <= _GAP_FACTOR * least:
+                self._recent = steps[-_RECENT_STEPS:].copy()
+                return np.zeros(len(steps), np.bool_)
         sizes = np.abs(steps)
         if self._longest_step is not None:
             return sizes > self._longest_step
@@ -42,13 +47,20 @@ class Gaps:
 
     def cut(self, block: Block, steps: Seconds) -> list[Block]:
         """The block, with a break and an event at each gap. `steps` are those to each of its rows."""
-        pieces = []
-        first = block.start
-        for row in np.flatnonzero(self.among(steps)).tolist():
-            early, block = block.split(first + row - block.start)
-            pieces.append(replace(early, ends=True))
-            block.events = (time_gap(block.start, steps[row]), *block.events)
-        return [*pieces, block]
+        return cut_at(block, self.find(steps))
+
+    def find(self, steps: Seconds, first: int = 0) -> list[tuple[int, float]]:
+        """The row of each gap, counted from `first`, and its step."""
+        return [(first + row, steps[row]) for row in np.flatnonzero(self.among(steps)).tolist()]
+
+
+def cut_at(block: Block, gaps: list[tuple[int, float]]) -> list[Block]:
+    pieces, first = [], block.start
+    for row, step in gaps:
+        early, block = block.split(first + row - block.start)
+        pieces.append(replace(early, ends=True))
+        block.events = (time_gap(block.start, step), *block.events)
+    return [*pieces, block]
 
 
 def _stand_out(sizes: Seconds, known: int) -> NDArray[np.bool_]:

@@ -22,7 +22,8 @@ _USUAL_STEP = 0.55  # A step further than this share from the median is a gap, o
 _MOST_UNUSUAL, _MOST_JITTER = 0.1, 0.2  # the share of such steps, and the others' deviation over their mean
 _FEWEST_JITTERING = 8  # steps; fewer may be alike by chance
 _DAY = 86_400
-_PIECE = 1 << 15  # times whose temporary arrays stay in the cache
+_NO_TIME = np.iinfo(np.int64).min  # NaT
+PIECE = 1 << 15  # times whose temporary arrays stay in the cache
 
 _FIRST_DATE, _LAST_DATE = -62135596800, 253402300799  # the years 1 and 9999
 
@@ -143,8 +144,12 @@ def _in_seconds(durations: NDArray[np.timedelta64]) -> Seconds:
     if in_second < 1 or in_second % 1:
         return np.asarray(durations / second)
     seconds = np.empty(len(ticks))
-    for part in (slice(top, top + _PIECE) for top in range(0, len(ticks), _PIECE)):
+    for part in (slice(top, top + PIECE) for top in range(0, len(ticks), PIECE)):
         whole = ticks[part] // int(in_second)
-        seconds[part] = whole + (ticks[part] - whole * int(in_second)) / in_second
-    seconds[np.isnat(durations)] = np.nan
+        rest = whole * -int(in_second)
+        rest += ticks[part]
+        np.divide(rest, in_second, out=seconds[part])
+        seconds[part] += whole
+        if ticks[part].min() == _NO_TIME:
+            seconds[part][ticks[part] == _NO_TIME] = np.nan
     return seconds

@@ -1,7 +1,8 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import Annotated, Any, Literal, Self
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import field_validator, model_validator
@@ -10,6 +11,7 @@ from streamfilt.node import (
     DAMAGED,
     MISSING,
     REPAIRED,
+    TIME,
     Array,
     Block,
     Context,
@@ -23,16 +25,24 @@ from streamfilt.node import (
     StreamInfo,
     is_bad,
     param,
-    rounding,
     to_type,
 )
 from streamfilt_nodes.durations import Duration
-from streamfilt_nodes.kernels.samples.totals import COUNT, EMPTY, FIRST, HIGH, LOW, SQUARES, SUM, add_up
+from streamfilt_nodes.kernels.samples.totals import (
+    COUNT,
+    EMPTY,
+    FIRST,
+    HIGH,
+    LOW,
+    SQUARES,
+    SUM,
+    add_up,
+    find_periods,
+)
 from streamfilt_nodes.origin import recomputed, retyped
 
 Statistic = Literal["mean", "min", "max", "rms", "spread", "count", "sum"]
 _SHORTEST = 1e-6  # seconds; dates are held no finer
-_PIECE = 1 << 15  # times whose temporary arrays stay in the cache
 
 
 class Aggregate(Gatherer):
@@ -60,7 +70,7 @@ class Aggregate(Gatherer):
     @field_validator("take", mode="before")
     @classmethod
     def _check_take(cls, take: Any) -> Any:
-        take, known = [take] if isinstance(take, str) else take, Statistic.__args__  # type: ignore[attr-defined]
+        take, known = [take] if isinstance(take, str) else take, get_args(Statistic)
         if isinstance(take, list | tuple) and (
             not take or any(one not in known or take.count(one) > 1 for one in take)
         ):
@@ -105,7 +115,7 @@ class Aggregate(Gatherer):
         stops = np.append(stops, block.rows)
         totals, flags = np.empty((len(stops) + 1, *state["totals"].shape)), _merged(block, stops, state)
         totals[0], totals[1:] = state["totals"], EMPTY
-        values = block.data
+        values = block.data if block.data.dtype.kind == "f" else block.data.astype(np.float64)
         if block.flags is not None and (bad := is_bad(block.flags)).any():
             values = np.where(bad, np.nan, values)
         add_up(values, stops, totals)
@@ -116,7 +126,7 @@ class Aggregate(Gatherer):
         if not self.rows:
             breaks = [*(np.flatnonzero(np.diff(marks) != 1) + 1).tolist(), *breaks]
             length = _exactly(float(self.every or 0))
-            times = times * length.numerator / length.denominator
+            times = times * length[0] / length[1]
         data, marked = self._results(totals[:count], flags[:count], run.info)
         return NewRows(data, marked, times, block.start + stops[:count], breaks)
 
@@ -131,21 +141,11 @@ class Aggregate(Gatherer):
         return stops, marks
 
     def _by_time(self, block: Block, state: State) -> tuple[Array, Array]:
-        """A row with no time stays in the period of the row before, or else of the first that has one."""
-        times = np.empty(0) if (own := block.time) is None else own
-        length, stops, marks = _exactly(float(self.every or 0)), [np.empty(0, np.intp)], [[state["mark"]]]
-        latest = state["mark"]
-        for top in range(0, len(times), _PIECE):
-            piece = times[top : top + _PIECE]
-            periods = np.floor((piece + rounding(piece)) * length.denominator / length.numerator)
-            rows = np.flatnonzero(np.append(True, periods[1:] != periods[:-1]))
-            rows = rows[np.isfinite(periods[rows])]
-            if len(found := periods[rows]):
-                if math.isnan(latest):
-                    latest = marks[0][0] = found[0]
-                new = found != np.append(latest, found[:-1])
-                stops, marks, latest = [*stops, top + rows[new]], [*marks, found[new]], found[-1]
-        return np.concatenate(stops), np.concatenate(marks)
+        stops, marks = np.empty(block.rows, np.intp), np.empty(block.rows + 1)
+        times, marks[0] = np.ascontiguousarray(block.extras.get(TIME, ()), np.float64), state["mark"]
+        length = _exactly(float(self.every or 0))
+        count = find_periods(times, block.start, float(block.rate or math.nan), length, stops, marks)
+        return stops[:count], marks[: count + 1]
 
     def _results(self, totals: Array, flags: Flags, info: StreamInfo) -> tuple[Array, Flags | None]:
         shape = (len(totals), info.width * len(self.take))
@@ -162,9 +162,11 @@ class Aggregate(Gatherer):
         return data, np.where(known, mended, flags & ~np.uint8(REPAIRED) | MISSING)
 
 
-def _exactly(seconds: float) -> Fraction:
-    """The number as it was typed, so that the third period of 0.1 s ends at 0.3."""
-    return Fraction(seconds).limit_denominator(10**9)
+@lru_cache
+def _exactly(seconds: float) -> tuple[float, float]:
+    """The fraction that was meant, so that the third period of 0.1 s ends at 0.3."""
+    fraction = Fraction(seconds).limit_denominator(10**9)
+    return float(fraction.numerator), float(fraction.denominator)
 
 
 def _merged(block: Block, stops: Array, state: State) -> Flags:

@@ -58,7 +58,7 @@ class JoinHost(ProcessorHost):
         return super().wanted() or next(iter(self._ignored), None)
 
     def held_rows(self, port: str) -> int:
-        if isinstance(self._driver, JoinDriver | TimeJoinDriver) and port not in self._ignored:
+        if isinstance(self._driver, JoinDriver | TimeJoinDriver) and port in self._infos:
             return self._driver.held_rows(port)
         return self._early_rows[port]
 

@@ -68,7 +68,7 @@ class Export:
         self._source = cast(TableFormat, load_format(name)) if name and Table.came_with(info) else None
         if NEW_ROWS in info.origin:  # Nothing is left of the table's rows.
             self.table, self._source = Table(), None
-        self._new_dates = NEW_ROWS in info.origin and info.clock in ("local", "utc")
+        self.has_new_dates = NEW_ROWS in info.origin and info.clock in ("local", "utc")
         unnamed = [f"values.{k}" for k in range(info.width)] if info.width > 1 else ["value"]
         self.channels = unique_names(info.channels or unnamed)
         if own_time and self.table.doubt:
@@ -118,16 +118,18 @@ class Export:
 
     def _time_column(self, block: Block, state: State) -> Values:
         times = np.asarray(block.extras["time"])
-        if self._new_dates:
-            return self._iso(times)
+        if self.has_new_dates:
+            return self.iso(times)
         if STAMP not in block.extras:
             return times
         pairs = zip(times.tolist(), self.nanoseconds(block, state), strict=True)
         return [time if nanos is None else as_numeral(time, in_seconds(nanos)) for time, nanos in pairs]
 
-    def _iso(self, times: Array) -> list[str | None]:
+    def iso(self, times: Array) -> list[str | None]:
         """All with the same digits, as readers that guess a format from the first row need."""
-        texts, zone = np.datetime_as_string(as_dates(times)).tolist(), "Z" * (self._info.clock == "utc")
+        tick, zone = self._info.origin[NEW_ROWS], "Z" * (self._info.clock == "utc")
+        unit: Any = "us" if not tick or round(tick * 1000, 6) % 1 else "ms" if tick % 1 else "s"
+        texts = np.datetime_as_string(as_dates(times), unit).tolist()
         return [None if text == "NaT" else text + zone for text in texts]
 
     def stamps(self, block: Block, state: State) -> list[Any]:

@@ -54,7 +54,10 @@ class Maps:
         if not self._info.channels and self._info.width > 1:
             columns = {name: values for name, values in columns.items() if name not in self._export.channels}
             columns["values"] = block.data
-        names = ["timestamp", *(name + "_" * (name == "timestamp") for name in columns)]
+        key = "timestamp"
+        if self._export.has_new_dates and not self._stamp_all:
+            key, times = "time", self._export.iso(self._export.times(block))
+        names = [key, *(name + "_" * (name == key) for name in columns)]
         return [
             dict(zip(names, row, strict=True))
             for row in zip(times, *map(as_list, columns.values()), strict=True)
