@@ -154,7 +154,7 @@ class _Fields:
         self._wanted, self._limit = wanted, limit
         self._counted: set[bytes] = set()
         self._fractional: dict[bytes, None] = {}  # series with a code's name that have proved to be none
-        self._name = lru_cache(series.MAX_SERIES)(self._find_name)
+        self._name = lru_cache(1024)(self._find_name)
 
     def choose(self, points: Points) -> tuple[Array, list[bytes]]:
         text, fields = points.text, points.fields[points.fields[:, part.TYPE] != part.OTHER]

@@ -119,7 +119,7 @@ class LongForm:
             TextTable.load(info).encoding,
             TextTable.fits(info, "jsonl", "msgpack"),
         )
-        self._name = lru_cache(series.MAX_SERIES)(self._readable)
+        self._name = lru_cache(1024)(self._readable)
 
     def label(self, block: Block, cells: Cells, styles: Array | None = None) -> Block:
         """The next rows. Their fill values become NaN, and their `styles` those of their series."""
