@@ -1,5 +1,6 @@
 """Checks a graph and turns it into a plan, gathering every fault rather than stopping at the first."""
 
+import contextlib
 import graphlib
 import math
 import re
@@ -10,15 +11,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from streamfilt.drivers.changes import Change, changed
+from streamfilt.drivers.outputs import describe
 from streamfilt.errors import GraphError, InputError, suggest
 from streamfilt.graph.model import Declaration, Graph, Placement, Queue, Recipe
 from streamfilt.graph.paths import path_conflicts, resolve_path
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step, outlet_of
 from streamfilt.graph.timing import Timing
-from streamfilt.node import Composite, Node, Sink, Source
+from streamfilt.node import Composite, Node, Processor, Sink, Source
 from streamfilt.node.joins import TimeJoin
 from streamfilt.node.parameters import ParameterError, path_parameters
 from streamfilt.registry import node_class
+from streamfilt.stream import StreamInfo
 
 MAX_NODES = 1000
 MAX_DEPTH = 16
@@ -260,6 +263,8 @@ class _Planner:
         kind = next((outlet.kind for outlet in feeders.values() if outlet), node.kinds[0])
         within = {key: value for key, value in self._overrides.items() if key.startswith(f"{name}.")}
         try:
+            if info := self._expected(next(iter(feeders.values()), None)):
+                node = node.suited_to(info)
             graph = node.graph(kind)
             if node.former_defaults and not _has_all(graph, name, within):
                 # Settings that were written for the nodes of an earlier recipe ask for that recipe.
@@ -284,6 +289,18 @@ class _Planner:
                 scope, recipe=Recipe(name, node, frozenset(self._declared[name].parameters), within)
             )
         return self.add_graph(graph, replace(scope, prefix=f"{name}.", files=files), inputs)
+
+    def _expected(self, outlet: Outlet | None) -> StreamInfo | None:
+        """The stream at an outlet. For one that cannot be looked at, it is what the parameters declare."""
+        if outlet is None or outlet.info or (step := self.steps.get(outlet.name)) is None:
+            return outlet.info if outlet else None
+        if isinstance(step.node, Source):
+            return step.node.declared_stream()
+        feeder = self.steps.get(next(iter(step.inputs.values())))
+        if isinstance(step.node, Processor) and (info := self._expected(feeder.outlet if feeder else None)):
+            with contextlib.suppress(InputError):  # The real stream may have what this one lacks.
+                return describe(step.node, info)
+        return None
 
     def place_workers(self, graph: Graph) -> dict[str, Placement]:
         placements, used = (

@@ -6,6 +6,7 @@ remember about a stream goes in the `State` that the engine keeps for it and sav
 
 from streamfilt.errors import InputError, RunError, import_extra, suggest
 from streamfilt.node.base import Node
+from streamfilt.node.functions import row_function, window_function
 from streamfilt.node.health import Health
 from streamfilt.node.joins import Pairing, TimeJoin
 from streamfilt.node.parameters import InputPath, Odd, OddWindow, OutputPath, param
@@ -108,8 +109,10 @@ __all__ = [
     "native_type",
     "pack",
     "param",
+    "row_function",
     "suggest",
     "to_native",
     "to_type",
     "unpack",
+    "window_function",
 ]

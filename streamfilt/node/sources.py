@@ -61,6 +61,10 @@ class Source(Node):
         found = self.probe()
         return found.kind if isinstance(found, StreamInfo) else found
 
+    def declared_stream(self) -> StreamInfo | None:
+        """The type and the channels, if the parameters alone fix them. A composite may choose by them."""
+        return None
+
     def is_live(self) -> bool:
         """Whether reading again would give other rows. A run with checkpoints then logs what arrives."""
         return False
