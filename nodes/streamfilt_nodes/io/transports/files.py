@@ -15,6 +15,7 @@ from typing import IO
 
 from streamfilt.node import Health, InputError
 from streamfilt_nodes.io.transports.base import POLL_SECONDS, Inlet, Lost
+from streamfilt_nodes.io.transports.compression import codec_in, unpack_into, unpacked
 
 CHUNK_BYTES = 1 << 18
 HEAD_BYTES = 4096
@@ -67,14 +68,18 @@ class FileInlet(LocalInlet):
 
     def head(self, wait: bool) -> bytes:
         while True:
-            with self.whole() as file:
-                found = file.read(HEAD_BYTES)
+            found = b""  # A compressed file that is still growing may have given nothing yet.
+            with self._open() as file, contextlib.suppress(*[InputError] * self.live):
+                found = next(filter(None, unpacked(_pieces(file), self)), b"")[:HEAD_BYTES]
             if found or not (wait and self.live) or self._stop.wait(POLL_SECONDS):
                 return found
 
     def chunks(self) -> Iterator[bytes | Lost]:
+        return unpacked(self._stored_chunks(), self)
+
+    def _stored_chunks(self) -> Iterator[bytes | Lost]:
         for number in itertools.count():
-            with self.whole() as file, self._reading():
+            with self._open() as file, self._reading():
                 self.identity, self._first = [os.fstat(file.fileno()).st_ino, 0, 0], self._path
                 if number:
                     yield self.replaced
@@ -110,6 +115,18 @@ class FileInlet(LocalInlet):
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:
+        with self._open() as file:
+            is_plain = not codec_in(file.read(HEAD_BYTES))
+            file.seek(0)
+            if is_plain:
+                yield file
+                return
+            with scratch_file() as plain:
+                unpack_into(plain, _pieces(file), self)
+                yield plain
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
         with self._reading():
             file = self._first.open("rb")
         with file:
@@ -125,6 +142,10 @@ def _checksum(path: Path, size: int) -> int | None:
     return None if size else checksum
 
 
+def _pieces(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: file.read(CHUNK_BYTES), b"")
+
+
 class PipeInlet(LocalInlet):
     """Standard input, or with a `path` a named pipe."""
 
@@ -132,7 +153,7 @@ class PipeInlet(LocalInlet):
         self.name = str(path or "standard input")
         self._path = path
         self._stop = stop
-        self._chunks = self._read()
+        self._chunks = unpacked(self._read(), self)
         self._head = b""
 
     def head(self, wait: bool) -> bytes:
@@ -140,7 +161,8 @@ class PipeInlet(LocalInlet):
             self._head = next(filter(None, self._chunks), b"")
         elif not self._path and sys.platform != "win32":
             with contextlib.suppress(OSError):  # Standard input may be a file, which can be looked into.
-                return os.pread(0, HEAD_BYTES, os.lseek(0, 0, os.SEEK_CUR))
+                found = os.pread(0, HEAD_BYTES, os.lseek(0, 0, os.SEEK_CUR))
+                return self._head[:HEAD_BYTES] if codec_in(found) else found
         return self._head[:HEAD_BYTES]
 
     def chunks(self) -> Iterator[bytes]:

@@ -39,7 +39,7 @@ def beside(settings, text):
 
 QUARTERS = [k / 4 for k in range(ROWS)]
 OF_A_DAY = [stamp % 86400 for stamp in STAMPS]
-SIDE = ["Record Length,2500,Points,", "Sample Interval,4e-3,s,", ",,,", "Source,CH1,,", "Probe Atten,10,,"]
+SIDE = ["Record Length,2500,,", "Sample Interval,4e-3,,", ",,,", "Source,CH1,,", "Probe Atten,10,,"]
 # Each has the column of VALUES, and these times.
 EXPORTS = {
     "side header": (beside(SIDE, rows("{s},{v},")), QUARTERS),
@@ -64,6 +64,13 @@ EXPORTS = {
         None,
     ),
     "statistics last": ("time,v\n" + rows("{s},{v}") + "Min,19.9\nMax,90\nCount,150\n", QUARTERS),
+    "settings above and below": (
+        "TYPE\tUV SPECTRUM\nDELTAX\t0.3\nNPOINTS\t150\nXYDATA\n"
+        + rows("{w:.3f}\t{v}")
+        + "\n[Notes]\nGain\t5\nSlit\t90\n",
+        None,
+    ),
+    "station and date": ("STATIONS_ID;MESS_DATUM;QN_9;TT\n" + rows("44;{t:%Y%m%d%H%M};3;{v}"), STAMPS),
     "numeric header": ("12345\t2024\t1000\t9300\n" + rows("1\t{t:%H%M}\t0\t{v}"), OF_A_DAY),
     "dates among the rows": (
         "Setup (HHMMSS) : 094500\n  Time  Temp\nHHMMSS  degC\n"
@@ -128,8 +135,10 @@ def test_where_most_lines_do_not_fit_the_run_fails_and_names_the_option():
     assert len(read(Chunks([text], live=True), header_line=7).data) == len(read(text).data) == ROWS
 
 
-def test_a_declared_mark_is_a_missing_value():
-    assert np.isnan(read("# bad_flag = -9.990e-29\na,b\n5,2\n4,-9.990e-29\n").data[1, 1])
+def test_a_declared_mark_is_a_missing_value_that_stays():
+    text = b"# bad_flag = -9.990e-29\na,b\n5,2\n4,-9.990e-29\n"
+    assert np.isnan(read(text).data[1, 1])
+    assert read(text).changed({(1, 1): 2}).written() == text
 
 
 def test_a_word_that_a_column_often_holds_is_no_fault_and_is_never_overwritten(caplog):

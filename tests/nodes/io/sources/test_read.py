@@ -1,4 +1,4 @@
-import gzip
+import bz2
 import io
 import signal
 import socket
@@ -120,7 +120,7 @@ def test_a_table_with_times_cannot_follow_one_without(tmp_path):
         ("gone*.png", None, "matches none"),
         ("empty.png", b"", "is empty"),
         ("page.png", b"<html>Not found</html>", "not a PNG picture: it begins with b'<html>No'"),
-        ("table.csv", gzip.compress(b"a,b\n1,2\n"), "compressed: unpack it first"),
+        ("table.csv", bz2.compress(b"a,b\n1,2\n"), "compressed: unpack it first"),
         ("frame.117", noise(900, "u1").tobytes(), "cannot tell the format .* --format"),
     ],
 )

@@ -14,7 +14,9 @@ from streamfilt_nodes.io.formats.tables.csv.survey import FEWEST_ROWS, SMALL_TAB
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.added import NewColumns
+from streamfilt_nodes.io.formats.tables.text.columns import Cell
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, excerpt
+from streamfilt_nodes.io.formats.tables.text.numbers import as_array
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT, Batch, RecordReader
 from streamfilt_nodes.io.transports.base import Lost
 
@@ -69,6 +71,15 @@ class TableReader(RecordReader):
                 return record
         return None
 
+    def _headed_by_words(self, text: bytes, firsts: Array, is_row: Array) -> list[int]:
+        """Lines such as "Gain,5", where rows begin with a counter or a wavelength, which is not parsed."""
+        roles = self._roles
+        if self._layout.columns[0].kind in (Cell.TEXT, Cell.TIME) or 0 in (*roles.filtered, *roles.unjudged):
+            return []
+        initials = as_array(text).take(firsts[:, 0], mode="clip") if text else firsts[:, 0]
+        suspects = np.flatnonzero(is_row & (initials >= ord("A"))).tolist()
+        return [k for k in suspects if Cell.of(text[slice(*firsts[k])], self._spelling) is Cell.TEXT]
+
     def split(self, text: bytes, final: bool) -> Batch:
         width = len(self._layout.columns)
         records, cells = split(text, self._layout.separator, final)
@@ -87,6 +98,10 @@ class TableReader(RecordReader):
         most_cells = max(self._layout.most_cells, self._headers.width if self._headers else 0)
         _, firsts, counts, filled = records.T
         is_row = (counts >= width) & (filled > 0) & (filled <= most_cells)
+        for note in self._headed_by_words(text, cells[firsts], is_row):
+            start, stop = lines[note].tolist()
+            is_row[note], filled[note] = False, 0
+            faults.append((start, stop, f"{excerpt(text[start:stop])} is a note, not a row"))
         for record in np.flatnonzero(~is_row):
             start, stop = lines[record].tolist()
             line = text[start:stop]
