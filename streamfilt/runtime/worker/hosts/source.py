@@ -16,7 +16,7 @@ from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.worker.feeds import Fingerprint, after, journalled, read_checked
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.runtime.worker.queues import BATCH_BYTES, items_of
+from streamfilt.runtime.worker.queues import BATCH_BYTES, items_of, weight
 from streamfilt.stream import END, Batch, Block, Item, all_finite, flag_non_finite
 from streamfilt.stream.position import Position
 
@@ -80,7 +80,7 @@ class SourceHost(Host):
                     return item
                 break  # After blocks, this can only be the end, which the next call gives.
             blocks.append(item)
-            size += item.data.nbytes
+            size += weight(item)
             if len(blocks) >= most or size >= BATCH_BYTES:
                 break
         return _flag_non_finite(blocks) if blocks else END
