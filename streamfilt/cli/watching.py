@@ -23,7 +23,7 @@ def add_options(parser: argparse.ArgumentParser, report: bool = True, json: bool
     group.add_argument(
         "--monitor",
         metavar="[HOST:]PORT",
-        help="Serve a live page, /metrics and /healthz, on loopback unless HOST is given. Port 0 picks one.",
+        help="Serve a live page, /metrics, /healthz and /readyz. Default HOST: loopback. Port 0 picks one.",
     )
     if report:
         group.add_argument("--report", type=Path, metavar="FILE.html", help="Write a report after the run.")

@@ -218,3 +218,11 @@ def test_a_boot_message_makes_no_channel_and_no_row(boot, row):
     table = read(Chunks([boot + row * 6 + boot + row * 2], live=True))
     assert table.data.tolist() == [[21.5, 40][: row.count(b",") + 1]] * 8
     assert not table.events
+
+
+@pytest.mark.parametrize("rows", [1, 2, 5])
+def test_a_header_that_changes_among_the_first_rows_costs_none_of_them(rows):
+    early = b"".join(b"%d.5,9%d\n" % (20 + k % 2, k % 3) for k in range(rows))
+    table = read(Chunks([b"temp,p\n" + early, Lost("reset"), b"p,temp\n" + b"99,22.5\n" * 30], live=True))
+    assert table.info.channels == ("temp", "p")
+    assert table.written() == b"temp,p\n" + early + b"22.5,99\n" * 30

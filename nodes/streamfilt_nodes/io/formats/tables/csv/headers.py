@@ -49,7 +49,7 @@ def _first_header(saved: TextTable) -> tuple[int | None, list[str]]:
 
 
 def _telltales(names: list[str]) -> list[bytes]:
-    return [name.encode() for name in names if name.isascii()][:_TELLTALES]
+    return [name.encode() for name in names if name and name.isascii()][:_TELLTALES]
 
 
 def with_names(saved: TextTable, added: Sequence[str]) -> tuple[list[str], bytes]:
@@ -92,7 +92,10 @@ class Headers:
 
     def parts(self, piece: bytes) -> Iterator[bytes | NewColumns]:
         """The lines in the order of the output. Take each part in before asking for the next."""
-        may_name = sum(name in piece for name in self._telltales) >= min(2, len(self._telltales))
+        found = (
+            name[0] in piece and name in piece for name in self._telltales
+        )  # One byte is quick to rule out.
+        may_name = sum(found) >= min(2, len(self._telltales))
         if not (self.is_opening or self._candidates or may_name) and self._is_plain():
             yield piece
             return

@@ -33,10 +33,8 @@ class AddedColumns:
         return {}
 
     def add(self, new: NewColumns, row: int) -> Event:
-        message = "%s: new from row %s, and passed through unfiltered: %s"
-        logging.getLogger("streamfilt").warning(
-            message, self._lines.name, f"{row:,}", repr([*new])[1:-1][:200]
-        )
+        message = "%s: new column(s), passed through unfiltered: %s"
+        logging.getLogger("streamfilt").warning(message, self._lines.name, repr([*new])[1:-1][:200])
         self._lines.memory["added"] = self.names = self.names | new
         numbers = [name for name, is_number in self.names.items() if is_number]
         return Event(row, COLUMNS, {"added": [*self.names], "numbers": numbers})

@@ -12,7 +12,7 @@ _RECENT_BYTES = 4096
 _CELL_END = re.compile(rb"[\s,;|]")
 _LEAD_END = re.compile(rb"[\s,;|.:=]")
 _DECIMALS = re.compile(rb"\d\.(\d+)\s*$")
-_HAS_NUMBER = re.compile(rb"(?:^|[\s,;|:=])[-+]?\.?\d")
+HAS_NUMBER = re.compile(rb"(?:^|[\s,;|:=])[-+]?\.?\d")
 _IS_WORD = re.compile(rb"[^-+.,;|\d\s]")
 
 
@@ -49,7 +49,7 @@ class Joints:
 
     def _note(self, piece: bytes) -> bytes:
         lines = piece[-_RECENT_BYTES:].splitlines()[len(piece) > _RECENT_BYTES :]
-        self._recent += filter(_HAS_NUMBER.search, lines[-_RECENT_LINES:])
+        self._recent += filter(HAS_NUMBER.search, lines[-_RECENT_LINES:])
         return piece
 
     def _is_whole(self, line: bytes) -> bool:
@@ -81,7 +81,7 @@ class Joints:
     def _could_be_row(self, line: bytes) -> bool:
         """A header must never be dropped."""
         is_alike = any(bool(_IS_WORD.match(line)) == bool(_IS_WORD.match(other)) for other in self._recent)
-        return is_alike and bool(_HAS_NUMBER.search(line))
+        return is_alike and bool(HAS_NUMBER.search(line))
 
     def _completes(self, stump: bytes, line: bytes) -> bool:
         """Cut within its first cell, a line leaves a tail that has every cell."""

@@ -17,7 +17,7 @@ from dataclasses import replace
 
 from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.tables.saved import TextTable
-from streamfilt_nodes.io.formats.tables.text.joints import Joints
+from streamfilt_nodes.io.formats.tables.text.joints import HAS_NUMBER, Joints
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
 
@@ -116,7 +116,7 @@ class Lines:
 
     @contextlib.contextmanager
     def ahead(self, patience: float | None) -> Iterator[Iterator[bytes]]:
-        """Single lines that will come again, and `b""` whenever none has come for `patience` seconds."""
+        """Single lines that will come again; `b""` after `patience` quiet seconds, or at a new header."""
         if self.is_resumed and not self.has_begun:
             yield iter([*self._head[self._skipped :].splitlines(keepends=True), b""])
             return
@@ -130,7 +130,14 @@ class Lines:
         def each() -> Iterator[bytes]:
             for piece in self:
                 if piece:
+                    is_opening = bool(taken) and isinstance(taken[-1], Lost)
                     taken.append(piece)
+                    if (
+                        is_opening
+                        and isinstance(piece, bytes)
+                        and not HAS_NUMBER.search(piece.splitlines()[0])
+                    ):
+                        yield b""  # Or the rows so far would be taken for remarks above this header.
                     yield from piece.splitlines(keepends=True) if isinstance(piece, bytes) else ()
                 elif patience is not None and time.monotonic() - self._last_heard >= patience:
                     yield b""
