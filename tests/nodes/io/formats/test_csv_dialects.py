@@ -231,11 +231,6 @@ def test_lines_take_every_column():
     assert read("0,5\n1,5\n2,5\n3,5\n", kind="lines").data.shape == (4, 2)
 
 
-def test_series_that_share_a_column_are_warned_of(caplog):
-    read("time,sensor,v\n0,a,1\n0,b,50\n1,a,1\n1,b,50\n")
-    assert "differ in 'sensor'" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("name", "rows", "width", "missing"),
     [

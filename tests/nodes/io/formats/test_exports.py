@@ -147,6 +147,15 @@ def test_a_word_that_a_column_often_holds_is_no_fault_and_is_never_overwritten(c
     assert (table.holding(np.full((60, 1), 1.5)).written(), caplog.text) == (text.encode(), "")
 
 
+def test_the_empty_cells_of_a_slow_column_stay_empty():
+    text = "a,b\n" + "".join(f"{'' if k == 7 else 5},{'' if k % 5 else 2}\n" for k in range(60)).replace(
+        "\n,\n", "\n,2\n"
+    )
+    assert read(text).holding(np.tile([5.0, 2.0], (60, 1))).written().decode() == text.replace(
+        "\n,2", "\n5,2"
+    )
+
+
 def test_a_change_that_is_lost_in_the_rounding_rewrites_nothing():
     text = b"a,b\n1.5,2\n1.50,2\n1.25,2\n"
     assert read(text).changed({(1, 0): 1.501}).written() == text

@@ -33,6 +33,10 @@ class TableReader(RecordReader):
         self._layout = layout
         self._chosen = bool(options.header_line)
         self._other_rows = 0
+        # A column that is mostly empty has a slower pace than the rows, so its empty cells are no damage.
+        self._sparse = np.array(
+            [2 * column.sample.count(b"") > len(column.sample) for column in layout.columns]
+        )
         self._headers: Headers | None = None
 
     def stream(self) -> Iterator[StreamInfo | Block]:
@@ -122,4 +126,5 @@ class TableReader(RecordReader):
             spans[:, column, 1] -= np.array(
                 [len(suffix) * text.endswith(suffix, *span) for span in spans[:, column].tolist()], np.int32
             )
-        return Batch(text[:end], lines, spans, faults)
+        absent = (spans[..., 0] == spans[..., 1]) & self._sparse if self._sparse.any() else None
+        return Batch(text[:end], lines, spans, faults, absent)
