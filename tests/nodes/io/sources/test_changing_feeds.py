@@ -1,6 +1,7 @@
 """A row that arrived is in the output under its own name, or its loss is reported."""
 
 import contextlib
+import itertools
 import json
 import os
 import signal
@@ -10,7 +11,9 @@ import pytest
 
 from commands import PATIENCE, children, is_running, started, wait_until
 from feeds import LOOPBACK, finish, logged_gaps, relay_graph
-from streamfilt.node import Reading
+from streamfilt.node import Block, Reading
+from streamfilt.runtime.recovery.journal import Journal
+from streamfilt.runtime.worker.feeds import journalled
 from streamfilt_nodes import Read
 from streamfilt_nodes.io.sources import arrivals
 from streamfilt_nodes.io.transports.base import Lost
@@ -146,6 +149,35 @@ def test_a_followed_folder_gives_each_row_once_as_its_files_grow_and_come_again(
     assert out.read_text() == "n,v\n" + numbered(0, 70)
 
 
+@pytest.mark.parametrize("place", ["in", "in/a.csv"])
+def test_what_is_followed_goes_on_exactly_from_any_point_of_its_journal(place, tmp_path, monkeypatch):
+    monkeypatch.setattr(arrivals, "_SETTLE_SECONDS", 0)
+    monkeypatch.setattr(arrivals, "_POLL_SECONDS", 0)
+    (tmp_path / "in").mkdir()
+    for name, first in (("a", 0), ("b", 60)):  # Gaps in time cut each file into blocks.
+        rows = (f"{1_700_000_000 + k + 900 * (k // 20)},{k}.5\n" for k in range(first, first + 60))
+        (tmp_path / f"in/{name}.csv").write_text("time,v\n" + "".join(rows))
+    source, total = Read(path=tmp_path / place, follow=True), 120 if place == "in" else 60
+
+    def run(folder, most):
+        folder.mkdir(exist_ok=True)
+        values, events = [], []
+        with contextlib.closing(Journal(folder)) as journal:
+            items = journalled("read", journal, {}, lambda past: source.read(Reading(past=past)))
+            for block in (item for item in itertools.islice(items, most) if isinstance(item, Block)):
+                values += block.data[:, 0].tolist()
+                events += [(event.row, event.type) for event in block.events if event.type != "file_end"]
+                if len(values) >= total:
+                    break
+        return values, events
+
+    whole = run(tmp_path / "whole", None)
+    assert whole[0] == [k + 0.5 for k in range(total)]
+    for crash in range(2, 11):  # Before its first block, a source has not said that it needs no gap.
+        run(tmp_path / str(crash), crash)
+        assert run(tmp_path / str(crash), None) == whole
+
+
 def test_a_row_that_was_read_half_written_is_given_again(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(arrivals, "_SETTLE_SECONDS", 0)
     monkeypatch.setattr(arrivals, "_OPEN_LINE_SECONDS", 0)
@@ -170,10 +202,11 @@ START = b"temp,p\n5,90\n4,91\n"
         ([Lost("x"), b'\xef\xbb\xbf"p","temp"\r\nhPa,C\r\n92,3\r\n'], b"3,92\r\n", None),
         ([Lost("x"), b'note,temp,p\n"a,b",3,92\n2,93\n'], b'3,92,"a,b"\n', ["note"]),
         ([Lost("x"), b"p\n92\n", Lost("y"), b"temp,p\n2,93\n"], b",92\n2,93\n", None),
+        ([Lost("x"), b"temp,p\n3,92\n"], b"3,92\n", None),
         ([Lost("x"), b"x,y\n1,2\n"], b",,1,2\n", ["x", "y"]),
         ([Lost("x"), b"Hello, world!\nlow,battery,now\n3,92\nWARN,temp\n2,93\n"], b"3,92\n2,93\n", None),
     ],
-    ids=["reordered", "quoted with units", "added", "gone", "renamed", "messages"],
+    ids=["reordered", "quoted with units", "added", "gone", "same", "renamed", "messages"],
 )
 @pytest.mark.parametrize("size", [1, 99])
 def test_a_later_header_is_matched_by_name(later, rows, added, size):

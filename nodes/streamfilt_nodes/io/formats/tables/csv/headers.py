@@ -111,7 +111,10 @@ class Headers:
             if not line.strip() or COMMENT.match(line):
                 done.append(line)
                 continue
-            if (self._picks is None or self._candidates or self.is_opening) and self._has_values(line):
+            is_first = self._picks is None or self._candidates or self.is_opening
+            if is_first and line.rstrip(b"\r\n") in self._above:  # units or settings, sent again
+                continue
+            if is_first and self._has_values(line):
                 yield b"".join(done)
                 done = []
                 sent, cells = self._sent, len(_raw_cells(line, self._saved.separator))
