@@ -99,9 +99,12 @@ def test_a_slow_series_is_waited_for_within_a_bound(monkeypatch):
     assert most_held(slower) <= 500
 
 
-def test_rows_that_come_singly_keep_their_extras_through_a_long_wait():
+def test_rows_that_come_singly_and_leave_in_pieces_keep_their_extras(monkeypatch):
     names = ([0] + [1] * 50) * 6
-    assert pack(concatenate([*driven(labelled(names, [1]))])) == pack(concatenate([*driven(labelled(names))]))
+    whole = concatenate([*driven(labelled(names))])
+    monkeypatch.setattr("streamfilt.drivers.series._MOST_ROWS", 20)
+    pieces = [*driven(labelled(names, [1]))]
+    assert (max(piece.rows for piece in pieces), pack(concatenate(pieces))) == (20, pack(whole))
 
 
 def test_events_from_upstream_stay_with_their_rows():

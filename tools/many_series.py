@@ -56,8 +56,8 @@ def churn():
 
 
 def live():
-    seconds, size = measure(points(np.arange(600_000) % 10_000, 10_000))
-    print(f"10,000 live series, 600,000 rows: {size:.0f} MB, {seconds:.1f} s")
+    seconds, size = measure(points(np.arange(400_000) % 10_000, 10_000))
+    print(f"10,000 live series, 400,000 rows: {size:.0f} MB, {seconds:.1f} s")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from streamfilt.stream.series import NEW, NUMBER, QUIET, RESTART, runs
 
 _ARRIVAL = "arrival in series driver"
 _JOINED = 64  # blocks of fewer rows than this have their extras joined, so many at a time
+_MOST_ROWS = 1 << 15  # in a block that leaves, or the rows that a break lets out would be held twice
 _MEASURED = 100  # series whose metrics are given; they are sent several times a second
 
 
@@ -146,6 +147,7 @@ class OrderedSeriesDriver(SeriesDriver):
         self._ready = Ring(1, np.dtype(np.bool_))
         self._extras: deque[Extras] = deque()
         self._small = 0  # of the last pieces of extras
+        self._early: list[Block] = []  # those that go before the one that `advance` returns
         self._events: list[Event] = []
         self._names: dict[int, str] = {}
 
@@ -165,7 +167,19 @@ class OrderedSeriesDriver(SeriesDriver):
                 events += self._place(piece, start)
         if events:
             self._events = sorted([*self._events, *events], key=by_row)
-        return self._leave(start, block.ends)
+        ready = self._ready.rows[:, 0]
+        count = int(ready.argmin()) if len(ready) else 0
+        count = len(ready) if len(ready) and ready[count] else count
+        while count > _MOST_ROWS:
+            self._early.append(early := self._leave(start, _MOST_ROWS, False))
+            self._stamp(early)
+            start, count = early.stop, count - _MOST_ROWS
+        return self._leave(start, count, block.ends)
+
+    def push(self, block: Block) -> list[Block]:
+        ready = super().push(block)
+        ready[-1:-1], self._early = self._early, []
+        return ready
 
     def _keep(self, block: Block) -> None:
         """A feed's blocks may be single rows, whose extras cost twenty times their content until joined."""
@@ -189,12 +203,9 @@ class OrderedSeriesDriver(SeriesDriver):
             self._flags.rows[rows] = out.flags
         return [_moved(event, start + int(rows[event.row - out.start]), piece.series) for event in out.events]
 
-    def _leave(self, start: int, ends: bool) -> Block:
-        ready = self._ready.rows[:, 0]
-        count = int(ready.argmin()) if len(ready) else 0
-        count = len(ready) if len(ready) and ready[count] else count
+    def _leave(self, start: int, count: int, ends: bool) -> Block:
         leaving = len(self._events)
-        if count < len(ready):
+        if count < len(self._ready):
             leaving = bisect_left(self._events, start + count, key=by_row)
         events, self._events[:leaving] = tuple(self._events[:leaving]), []
         flags = self._flags.rows[:count]

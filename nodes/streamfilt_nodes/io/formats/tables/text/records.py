@@ -39,7 +39,7 @@ from streamfilt_nodes.io.formats.tables.text.numbers import (
     spans_of,
 )
 from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
-from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
+from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, in_runs, without_key
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.origin import Facts
 
@@ -158,7 +158,8 @@ class RecordReader(ABC):
         self._lines.begin()
         self._added = AddedColumns(self._lines) if self._lines.live else None
         yield self.info
-        for part in (part for piece in filter(None, self._lines) for part in self._parts(piece)):
+        pieces = in_runs(self._lines, self._long_form.series if self._long_form else ())
+        for part in (part for piece in pieces for part in self._parts(piece)):
             if isinstance(part, Lost):
                 yield from self._take(b"", final=True)
                 if self._breaks.row:
