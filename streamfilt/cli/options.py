@@ -32,9 +32,17 @@ def add_isolate_option(parser: argparse.ArgumentParser) -> None:
 
 def add_state_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--state", type=Path, metavar="DIR", help="Keep checkpoints here, and go on from them after a crash."
+        "--state",
+        type=Path,
+        metavar="DIR",
+        help="Keep checkpoints here, and go on from them after a crash or a stop.",
     )
     parser.add_argument("--checkpoint-every", type=float, default=1.0, metavar="SECONDS", help="Default: 1.")
+    parser.add_argument(
+        "--accept-changes",
+        action="store_true",
+        help="Go on from the state with an edited graph or options, and say what changed from which row.",
+    )
 
 
 def add_cluster_option(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +58,12 @@ def add_insecure_option(parser: argparse.ArgumentParser) -> None:
 def recovery_from(arguments: argparse.Namespace) -> Recovery | None:
     if not arguments.checkpoint_every > 0:
         raise InputError("--checkpoint-every must be above 0")
-    return Recovery(str(arguments.state.absolute()), arguments.checkpoint_every) if arguments.state else None
+    if not arguments.state:
+        if arguments.accept_changes:
+            raise InputError("--accept-changes needs --state")
+        return None
+    folder = str(arguments.state.absolute())
+    return Recovery(folder, arguments.checkpoint_every, accepts_changes=arguments.accept_changes)
 
 
 def plan_from(arguments: argparse.Namespace, graph: Graph, is_here: Callable[[str], bool]) -> Plan:

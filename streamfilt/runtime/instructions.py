@@ -32,7 +32,7 @@ class Instructions:
     pausing: bool = False
     """The rows have gone through: take a last checkpoint, and leave the outputs whole."""
     finished: bool = False
-    """Every worker is done, so the state can go."""
+    """Every stream has ended, so the state can go."""
     samplers: dict[str, Any] = field(default_factory=dict)
     """The nodes whose output is wanted, each with the request for its `Sampler`."""
     changes: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)

@@ -20,6 +20,7 @@ from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.launcher import Launcher, LocalLauncher
 from streamfilt.runtime.launch.supervisor import Supervisor
 from streamfilt.runtime.loop import on_signals, run_on_new_loop
+from streamfilt.runtime.recovery.edits import Edit, edit_for
 from streamfilt.runtime.recovery.plans import plan_for
 from streamfilt.runtime.recovery.store import Claim, clear_state, read_claim
 from streamfilt.runtime.statistics import HEALTH, RECENT_EVENTS, REOPENED, NodeStatistics, Report, Summary
@@ -30,6 +31,7 @@ from streamfilt.stream import Event
 GraphLike = Graph | str | os.PathLike[str]
 Watcher = Callable[[Summary, Report], None]
 """Is shown the run so far, and the report that has just come in, a few times a second."""
+_POLL_SECONDS = 0.1
 _log = logging.getLogger("streamfilt")
 
 
@@ -94,9 +96,9 @@ def _prepare(
 def _claim_on(folder: Path, cluster: str | None) -> Claim:
     if any(claim := read_claim(folder)) or cluster in (None, "local"):
         return claim
-    from streamfilt.runtime.launch.cluster import claim_on_cluster
+    from streamfilt.runtime.launch.cluster import on_every_machine
 
-    return claim_on_cluster(str(cluster), folder)
+    return next(filter(any, on_every_machine(str(cluster), read_claim, folder)), Claim())
 
 
 class Execution:
@@ -105,9 +107,12 @@ class Execution:
     def __init__(
         self, plan: Plan, recovery: Recovery | None = None, cluster: str | None = None, insecure: bool = False
     ) -> None:
-        if recovery:
+        self._edit: tuple[Edit, Plan] | None = None
+        if recovery and not recovery.stays:
             folder = Path(recovery.folder)
-            plan, stored = plan_for(plan, _claim_on(folder, cluster), folder)
+            claim = _claim_on(folder, cluster)
+            self._edit = edit_for(plan, claim, folder) if recovery.accepts_changes else None
+            plan, stored = plan_for(plan, Claim() if self._edit else claim, folder)
             recovery = replace(recovery, plan=stored, pauses=self._pauses(plan))
         self.plan = plan
         self.instructions = Instructions()
@@ -149,10 +154,46 @@ class Execution:
     async def run_async(self) -> Summary:
         self._began = time.perf_counter()
         async with self.companion:
+            if self._edit and self._recovery and not await self._take_over(*self._edit, self._recovery):
+                return self.summary
             await self._execute()
-        if self.instructions.pausing:
+        if self.instructions.pausing and not self.instructions.finished:
             _log.info("stopped at a checkpoint; the same command goes on from it")
         return self.summary
+
+    async def _take_over(self, edit: Edit, earlier: Plan, recovery: Recovery) -> bool:
+        """Give the stream to an edited graph. A stop abandons that, for the next start to do."""
+        task = asyncio.ensure_future(self._end_and_carry(edit, earlier, recovery))
+        try:
+            while not (await asyncio.wait([task], timeout=_POLL_SECONDS))[0]:
+                if self.instructions.draining:
+                    return False
+        finally:
+            task.cancel()
+            await asyncio.wait([task])
+        rows = " and ".join(f"row {row:,} of '{name}'" for name, row in sorted(task.result().items()))
+        _log.warning("the graph has changed%s: %s", rows and f" from {rows}", "; ".join(edit.changes))
+        return True
+
+    async def _end_and_carry(self, edit: Edit, earlier: Plan, recovery: Recovery) -> dict[str, int]:
+        _log.info("the graph has been edited; the earlier one first writes out the rows that it holds")
+        if ending := self._for_plan(earlier, replace(recovery, plan=edit.before, pauses=False, stays=True)):
+            ending.instructions.draining = True
+            await ending._execute()
+        while (rows := await asyncio.to_thread(self._carry_over, edit, Path(recovery.folder))) is None:
+            await asyncio.sleep(_POLL_SECONDS)  # Other workers that share the folder have yet to end.
+        return rows
+
+    def _for_plan(self, plan: Plan, recovery: Recovery) -> "Execution | None":
+        return Execution(plan, recovery, self._cluster, self._insecure)
+
+    def _carry_over(self, edit: Edit, folder: Path) -> dict[str, int] | None:
+        if self._cluster in (None, "local"):
+            return edit.carry_over(folder)
+        from streamfilt.runtime.launch.cluster import on_every_machine
+
+        found = on_every_machine(str(self._cluster), edit.carry_over, folder)
+        return None if None in found else {name: row for rows in found for name, row in (rows or {}).items()}
 
     async def _run_with_signals(self) -> Summary:
         task, signals = asyncio.ensure_future(self.run_async()), iter([self.drain])
@@ -170,6 +211,7 @@ class Execution:
             self.pass_on_instructions()
             await worker.run()
         if self._recovery and not (worker.is_paused or self._recovery.stays):
+            self.instructions.finished = True
             clear_state(Path(self._recovery.folder))
 
     def _launcher(self) -> Launcher | None:

@@ -32,7 +32,7 @@ class Standalone(Execution):
         plan = self.plan
         if name not in plan.workers:
             raise InputError(f"no node runs on a worker named '{name}'{suggest(name, plan.workers)}")
-        self._name = name
+        self._name, self._keys = name, keys
         edges = {
             (plan.steps[feeder].worker, step.worker)
             for step in plan.steps.values()
@@ -57,6 +57,9 @@ class Standalone(Execution):
 
     def _pauses(self, plan: Plan) -> bool:
         return True
+
+    def _for_plan(self, plan: Plan, recovery: Recovery) -> Execution | None:
+        return Standalone(plan, self._name, recovery, self._keys) if self._name in plan.workers else None
 
     def drain(self) -> None:
         self._stopped_at = time.monotonic()

@@ -77,7 +77,7 @@ class Child(logging.Handler):
             self._obey(self._instructions)
             self.tell("up", worker.wiring.links and worker.wiring.links.address, public_key)
             await worker.run()
-            self.tell("done")
+            self.tell("done", worker.is_paused)
             await worker.serve_until(
                 asyncio.Event().wait()
             )  # A peer that restarts will ask how things stand.

@@ -7,11 +7,11 @@ import os
 import sys
 import time
 import uuid
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from streamfilt.errors import InputError, RunError, import_extra
 from streamfilt.graph.model import Placement
@@ -20,9 +20,9 @@ from streamfilt.runtime.instructions import Instructions
 from streamfilt.runtime.launch.control import Assignment
 from streamfilt.runtime.launch.launcher import Hear, Launcher
 from streamfilt.runtime.launch.relay import relay
-from streamfilt.runtime.recovery.store import Claim, read_claim
 from streamfilt.stream.packing import pack, unpack
 
+_T = TypeVar("_T")
 _POLL_SECONDS = 0.05
 _BEAT_SECONDS = 1.0
 _PLACING_SECONDS = 60.0
@@ -61,12 +61,12 @@ async def connect(address: str, resources: dict[str, float] | None = None) -> As
                 await client.close()
 
 
-def claim_on_cluster(address: str, folder: Path) -> Claim:
+def on_every_machine(address: str, function: Callable[[Path], _T], folder: Path) -> list[_T]:
     """For a state folder that only the cluster's machines can see."""
 
-    async def ask() -> Claim:
+    async def ask() -> list[_T]:
         async with connect(address) as client:
-            return next(filter(any, (await client.run(read_claim, folder)).values()), Claim())
+            return list((await client.run(function, folder)).values())
 
     with ThreadPoolExecutor(1) as pool:  # This thread may be running a loop.
         return pool.submit(asyncio.run, ask()).result()

@@ -1,7 +1,7 @@
 """The channel between a supervisor and one of its workers: packed messages over a socket pair.
 
 The supervisor sends the worker's `Assignment`, and then its `Instructions` whenever they change. The
-worker sends `["up", address, key]`, then `["report", ...]` and `["log", ...]`, and at last `["done"]`
+worker sends `["up", address, key]`, then `["report", ...]` and `["log", ...]`, and at last `["done", ...]`
 or `["failed", ...]`. A worker whose channel closes ends, so none outlives its supervisor, however that died.
 """
 

@@ -38,6 +38,7 @@ class Supervisor:
         self._instructions, self._report = instructions, report
         self._starts = dict.fromkeys(plan.workers, 0)
         self._done: set[str] = set()
+        self._is_paused = False
         self._all_done = asyncio.Event()
 
     def obey(self, instructions: Instructions) -> None:
@@ -55,14 +56,14 @@ class Supervisor:
             tasks.append(asyncio.ensure_future(self._all_done.wait()))
             for task in (await asyncio.wait(tasks, return_when="FIRST_COMPLETED"))[0]:
                 task.result()
-            self._instructions.finished = True
+            self._instructions.finished = not (self._is_paused or (self._recovery and self._recovery.stays))
             self.obey(self._instructions)
         finally:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
             await self._launcher.close()
-        if self._recovery:
+        if self._recovery and self._instructions.finished:
             clear_state(Path(self._recovery.folder))
 
     async def _keep_running(self, name: str, assignment: Assignment) -> None:
@@ -101,7 +102,8 @@ class Supervisor:
             case ["signalled"]:
                 self._instructions.draining = True
                 self.obey(self._instructions)
-            case ["done"]:
+            case ["done", is_paused]:
+                self._is_paused |= is_paused
                 self._done.add(name)
                 if len(self._done) == len(self._starts):
                     self._all_done.set()

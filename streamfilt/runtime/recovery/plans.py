@@ -61,15 +61,16 @@ class _Declared(NamedTuple):
 def plan_for(plan: Plan, claim: Claim, folder: Path) -> tuple[Plan, str]:
     """The plan to run on a state folder, and its stored form. Refuses a folder of another graph."""
     if claim.plan is None and claim.digest is None:
-        return plan, _text(plan)
+        return plan, text_of(plan)
     if claim.plan is None:
         begun = _first_release(plan, claim, folder)
-        text = _text(begun)
+        text = text_of(begun)
     else:
-        text, stored = claim.plan, _parse(claim.plan, folder)
-        if found := [*_differences(stored, plan)]:
-            raise refusal(folder, f"belongs to another graph: {'; '.join(found[:_MOST_DIFFERENCES])}")
-        begun = _rebuilt(stored, plan)
+        text, stored = claim.plan, parse(claim.plan, folder)
+        if found := [*differences(stored, plan)]:
+            reason = f"belongs to another graph: {'; '.join(found[:_MOST_DIFFERENCES])}"
+            raise refusal(folder, reason, "to go on with the new graph, give --accept-changes; ")
+        begun = rebuilt(stored, plan)
     if claim.plan is None or begun.digest() != plan.digest():
         logging.getLogger("streamfilt").info(
             "the stream in %s began under an earlier release, and goes on with its recipes and defaults",
@@ -78,7 +79,7 @@ def plan_for(plan: Plan, claim: Claim, folder: Path) -> tuple[Plan, str]:
     return begun, text
 
 
-def _text(plan: Plan) -> str:
+def text_of(plan: Plan) -> str:
     steps, recipes = {}, {}
     for name, step in plan.steps.items():
         steps[name] = _node_form(step.node, step.given) | {
@@ -94,8 +95,8 @@ def _text(plan: Plan) -> str:
     return json.dumps({"version": VERSION, "steps": steps, "recipes": recipes}, indent=1, default=str)
 
 
-def _form(plan: Plan) -> _Stored:
-    form: _Stored = json.loads(_text(plan))
+def form_of(plan: Plan) -> _Stored:
+    form: _Stored = json.loads(text_of(plan))
     return form
 
 
@@ -105,7 +106,7 @@ def _node_form(node: Node, given: frozenset[str]) -> dict[str, Any]:
     return {"type": node.type_name(), "parameters": without_secrets(parameters), "given": sorted(given)}
 
 
-def _parse(text: str, folder: Path) -> _Stored:
+def parse(text: str, folder: Path) -> _Stored:
     try:
         stored: _Stored = json.loads(text)
         if stored["version"] > VERSION:
@@ -138,9 +139,9 @@ def _declared(form: _Stored) -> dict[str, _Declared]:
     return found
 
 
-def _differences(stored: _Stored, plan: Plan) -> Iterator[str]:
+def differences(stored: _Stored, plan: Plan) -> Iterator[str]:
     """What the user has changed. A default that neither form gives may differ."""
-    before, now = _declared(stored), _declared(_form(plan))
+    before, now = _declared(stored), _declared(form_of(plan))
     nodes = [one.node for step in plan.steps.values() for one in (step, step.recipe) if one]
     classes = {node.type_name(): type(node) for node in nodes}
     yield from (f"'{name}' is gone" for name in before if name not in now)
@@ -166,9 +167,9 @@ def _former_values(cls: type[Node]) -> dict[str, Any]:
     return values
 
 
-def _rebuilt(stored: _Stored, plan: Plan) -> Plan:
+def rebuilt(stored: _Stored, plan: Plan) -> Plan:
     steps: dict[str, Step] = {}
-    present = _form(plan)["steps"]
+    present = form_of(plan)["steps"]
     for name, form in stored["steps"].items():
         twin = plan.steps[name] if name in present and present[name]["type"] == form["type"] else None
         cls = type(twin.node) if twin else node_class(form["type"])

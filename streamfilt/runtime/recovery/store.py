@@ -10,6 +10,7 @@ import fcntl
 import logging
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -17,7 +18,9 @@ from streamfilt.errors import InputError
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.records import read_records, record, sync, write_record
 
-_RUN, _PLAN = "streamfilt-run", "plan.json"
+RUN, _PLAN = "streamfilt-run", "plan.json"
+NEXT = f"{RUN}.next"
+"""The state for an edited graph, from when it is complete until it has taken the place of the old."""
 _log = logging.getLogger("streamfilt")
 
 
@@ -29,26 +32,45 @@ class Claim(NamedTuple):
 
 
 def read_claim(folder: Path) -> Claim:
-    paths = (folder / _RUN / _PLAN, folder / _RUN / "graph")
+    paths = (folder / RUN / _PLAN, folder / RUN / "graph")
     try:
+        if (folder / NEXT).exists():
+            with exclusively(folder):
+                take_next(folder)
         return Claim(*(path.read_text("utf-8", "replace") if path.is_file() else None for path in paths))
     except OSError as error:
         raise InputError(f"cannot keep state in {folder}: {error.strerror}") from None
 
 
-def refusal(folder: Path, reason: str) -> InputError:
+@contextlib.contextmanager
+def exclusively(folder: Path) -> Iterator[None]:
+    """Workers that share a state folder may all be about to replace its content."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "streamfilt.lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def take_next(folder: Path) -> None:
+    if (folder / NEXT).exists():
+        clear_state(folder)
+        (folder / NEXT).rename(folder / RUN)
+        sync(folder)
+
+
+def refusal(folder: Path, reason: str, advice: str = "") -> InputError:
     return InputError(
         f"the state in {folder} {reason}. It is kept, and may hold rows that are in no output yet; "
-        "to begin a new stream, give another folder"
+        f"{advice}to begin a new stream, give another folder"
     )
 
 
 def clear_state(folder: Path) -> None:
     """Forget a run that is complete. The rename makes that all or nothing."""
-    finished = folder / f"{_RUN}.finished"
+    finished = folder / f"{RUN}.finished"
     shutil.rmtree(finished, ignore_errors=True)
     with contextlib.suppress(OSError):
-        (folder / _RUN).rename(finished)
+        (folder / RUN).rename(finished)
     shutil.rmtree(finished, ignore_errors=True)
 
 
@@ -57,12 +79,12 @@ class Store:
 
     def __init__(self, folder: Path, worker: str, plan: str) -> None:
         self.folder = folder
-        self._own = folder / _RUN / f"{worker}.worker"
+        self._own = folder / RUN / f"{worker}.worker"
         self._number = 0
         self._previous: Path | None = None
         self._repeats, self._content = 0, b""
         try:
-            (folder / _RUN).mkdir(0o700, parents=True, exist_ok=True)
+            (folder / RUN).mkdir(0o700, parents=True, exist_ok=True)
             self._claim(plan)
             self._own.mkdir(exist_ok=True)
             self._lock: IO[str] = (self._own / "lock").open("a")
@@ -80,7 +102,7 @@ class Store:
         self._lock.close()
 
     def node_folder(self, name: str) -> Path:
-        folder = self.folder / _RUN / f"{name}.node"
+        folder = self.folder / RUN / f"{name}.node"
         folder.mkdir(exist_ok=True)
         return folder
 
@@ -110,7 +132,7 @@ class Store:
         self._previous, self._content = path, content
 
     def _claim(self, plan: str) -> None:
-        marker = self.folder / _RUN / _PLAN
+        marker = self.folder / RUN / _PLAN
         if not marker.exists():
             draft = self._own.with_suffix(f".{os.getpid()}")
             draft.write_text(plan)
