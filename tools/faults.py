@@ -1,6 +1,9 @@
 """Kill workers and supervisors at random moments, and require the outputs of an undisturbed run.
 
 Usage: python tools/faults.py [--kills 200] [--seed 0] [--seconds 4]
+
+With --events 200, put a live station through restarts, moved files, changed columns and restarts of its
+broker instead, while its files rotate, and account for every row by its number.
 """
 
 import argparse
@@ -16,6 +19,8 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+
+from station import run_station
 
 KILLS_PER_TRIAL = 6
 PATIENCE = 300
@@ -114,6 +119,7 @@ def disturb(folder, chance, most_kills, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--events", type=int, help="run the live station, through this many events")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--seconds", type=float, default=4, help="length of a run, and longest wait for a kill"
@@ -121,6 +127,11 @@ def main():
     parser.add_argument("--graphs", nargs="+", choices=GRAPHS, default=list(GRAPHS))
     arguments = parser.parse_args()
     chance, root = random.Random(arguments.seed), Path(tempfile.mkdtemp(prefix="faults-"))
+    if arguments.events:
+        if faults := run_station(root, chance, arguments.events):
+            sys.exit("\n".join([*faults[:20], f"see {root}"]))
+        shutil.rmtree(root)
+        return
     write_table(root / "table.csv")
     expected = {}
     for name in arguments.graphs:

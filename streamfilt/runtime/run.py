@@ -128,7 +128,7 @@ class Execution:
     def _pauses(self, plan: Plan) -> bool:
         """Whether a stop leaves the stream to be gone on with. That of a plain file is given up."""
         sources = [step.node for step in plan.steps.values() if isinstance(step.node, Source)]
-        return any(node.pace or getattr(node, "follow", False) or node.is_live() for node in sources)
+        return any(node.pace or node.is_live() for node in sources)
 
     def pass_on_instructions(self) -> None:
         """Call this on the loop after changing `instructions`."""

@@ -75,12 +75,15 @@ def commands_for(how, path, *more):
     return [("run", path, *more, *(("--cluster", "local") if how == "cluster" else ()))]
 
 
-@pytest.mark.parametrize(
-    ("how", "workers"), [("run", "aba"), ("workers", "abb"), ("cluster", "abb")]
-)
+@pytest.mark.parametrize(("how", "workers"), [("run", "aba"), ("workers", "abb"), ("cluster", "abb")])
 def test_a_stop_leaves_whole_outputs_and_the_same_command_appends(graph_file, logger, tmp_path, how, workers):
     url, serve = logger
-    path = station(graph_file, url, f"table: {{type: write, input: hold, path: out.parquet, worker: {workers[2]}}}", workers=workers)
+    path = station(
+        graph_file,
+        url,
+        f"table: {{type: write, input: hold, path: out.parquet, worker: {workers[2]}}}",
+        workers=workers,
+    )
     for first, number in ((0, signal.SIGTERM), (100, signal.SIGINT)):
         assert "the same command goes on" in leg(
             commands_for(how, path), serve, first, first + 100, tmp_path, number

@@ -102,7 +102,6 @@ class SourceStage(Stage):
         self._reads_quickly = False
         self.is_paused = False
         self._is_pausing = False
-        self._is_feed = bool(host.journal or getattr(host.node, "follow", False))
 
     def stop(self, pauses: bool) -> None:
         """End the stream, or only pause it, for a later run to go on with."""
@@ -141,13 +140,13 @@ class SourceStage(Stage):
             batch = await take(1 if pacer else most)
             if pacer and isinstance(batch, list):
                 batch = await self._send_until_due(batch[0], pacer)
-            if self._is_pausing and (batch is END or not self._is_feed):
+            if self._is_pausing and (batch is END or not self.host.journal):
                 await self._pause()
             await self._send(batch)
 
     async def _pause(self) -> None:
         """A feed breaks here, which lets the held rows out. Other sources go on as if never stopped."""
-        if self._is_feed and (info := self.host.statistics.info):
+        if self.host.journal and (info := self.host.statistics.info):
             await self._send([Block.empty(self.host.position.stop, info, ends=True)])
         self.is_paused = True
         await asyncio.Event().wait()

@@ -21,7 +21,7 @@ from streamfilt_nodes.io.transports.file_outlets import FileOutlet, has_content,
 from streamfilt_nodes.io.transports.folders import Inputs
 from streamfilt_nodes.io.transports.reservation import reserved
 from streamfilt_nodes.io.transports.resumable import ChangedError, Resumption, cut_back_moved
-from streamfilt_nodes.origin import Facts, Kept
+from streamfilt_nodes.origin import Facts
 
 _log = logging.getLogger("streamfilt")
 
@@ -57,10 +57,11 @@ class FileSequence(Writer):
         self._outlet: FileOutlet | None = None
         self._reservation = contextlib.ExitStack()
         self._notices: list[Event] = []
-        self._row, self._was_displaced = 0, False
+        self._was_displaced = False
         self.change(info)
         first = File(os.fsencode(self._names.given), info, [encoding.format, encoding.content])
         self._ledger = Ledger.resumed(resumption, first) if resumption else Ledger()
+        self._row = self._ledger.rows
         if self._ledger.file:
             self._reopen(self._ledger.file, first.saved_as)
         self._begin_if_named()
@@ -246,7 +247,7 @@ class FileSequence(Writer):
                 self._encoding, file.info, target, is_kept, resumption, file.joint
             )
             self._reservation = stack.pop_all()
-        file.inode, file.size_at_rest = self._outlet.inode, None
+        file.inode = self._outlet.inode
         return self._outlet
 
     def _addition(self, path: Path) -> Path:
@@ -256,6 +257,8 @@ class FileSequence(Writer):
 
     def _reopen(self, file: File, saved_as: list[str | None]) -> None:
         path, mark = self._path(file), file.mark
+        if _columns(file.info) == _columns(self._info):
+            file.info = self._info  # An edited graph may need more digits.
         if file.saved_as != saved_as:  # The graph has been edited, and the file was closed before that.
             self._ledger.file = None
         elif file.size_at_rest not in (None, path.stat().st_size if path.exists() else -1):
@@ -263,6 +266,9 @@ class FileSequence(Writer):
         elif not mark:
             self._begin(None)
         else:
+            if file.size_at_rest is not None:
+                file.size_at_rest = None
+                self._ledger.write_down(self._resumption)
             try:
                 self._open(file)
             except ChangedError:
@@ -350,4 +356,5 @@ def _columns(info: StreamInfo) -> list[object]:
     """All that rows must share to stand in one file."""
     table = TextTable.load(info)
     names = [[*group] for group in (info.channels, info.units, table.columns, table.filtered)]
-    return [str(info), Facts.load(info).format, table.separator, Kept.by(info), *names]
+    facts, as_typed = Facts.of(info), TextTable.of(info) is not None
+    return [str(info), info.rate, facts.format, facts.stored_type, as_typed, table.separator, *names]

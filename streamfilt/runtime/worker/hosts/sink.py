@@ -9,6 +9,7 @@ from streamfilt.node import Sink, Writer
 from streamfilt.node.base import require_type
 from streamfilt.node.window import State
 from streamfilt.runtime.recovery.store import Store
+from streamfilt.runtime.statistics import HEALTH, REOPENED
 from streamfilt.runtime.worker.hosts.base import Host
 from streamfilt.stream import END, Batch, Block, StreamInfo
 from streamfilt.stream.packing import pack, unpack
@@ -78,7 +79,12 @@ class SinkHost(Host):
     def _take_events(self, writer: Writer) -> None:
         if self._info and (events := writer.take_events()):
             named = [replace(event, node=self.step.name) for event in events]
-            self._note_events(Block.empty(self.statistics.rows, self._info, named))
+            super()._note_events(Block.empty(self.statistics.rows, self._info, named))
+
+    def _note_events(self, block: Block) -> None:
+        """A log is also told the news of itself, which must not be reported again."""
+        events = tuple(event for event in block.events if event.type not in (HEALTH, REOPENED))
+        super()._note_events(replace(block, events=events))
 
     def pause(self) -> None:
         """Leave the output whole. Call this after the last checkpoint."""

@@ -148,5 +148,13 @@ def test_a_feeds_file_that_is_moved_while_the_run_is_down_shares_no_row_with_the
     assert parts == [PIXELS[:8].tobytes(), PIXELS[8:].tobytes()]
 
 
+def test_a_crash_right_after_a_pause_is_not_taken_for_a_change_by_another(tmp_path):
+    sink, state = Write(path=emptied(tmp_path / "out") / "a.raw"), emptied(tmp_path / "state")
+    mark = run(sink, info_of(True), state, None, BLOCKS[:2], "pause", 2)
+    run(sink, info_of(True), state, mark, BLOCKS[2:4], "abort")
+    run(sink, info_of(True), state, mark, BLOCKS[2:], "close")
+    assert contents(tmp_path / "out") == {"a.raw": PIXELS.tobytes()}
+
+
 def test_a_device_has_no_mark(tmp_path):
     assert run(Write(path="/dev/null", format="raw"), info_of(True), tmp_path, None, [], "close") is None
