@@ -14,6 +14,8 @@ from .detectors.hampel import Hampel
 from .detectors.impulse_detector import ImpulseDetector
 from .detectors.impulses import LineDetector, SdRom
 from .detectors.iq_detector import IqDetector
+from .detectors.long_faults import ErrorCodeDetector, FarLevelDetector, StuckDetector, ZeroRunDetector
+from .detectors.qartod import FlatLineDetector, RangeDetector, RateOfChangeDetector
 from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
 from .detectors.spike_detector import SpikeDetector
@@ -46,6 +48,7 @@ from .rates.aggregate import Aggregate
 from .rates.regrid import Regrid
 from .rates.resample import Decimate, Resample
 from .rates.spectrum import Spectrum
+from .repairs.clean_samples import CleanSamples
 from .repairs.inpaint import Inpaint
 from .repairs.interpolate import Interpolate
 from .repairs.iq_repair import IqRepair
@@ -59,6 +62,7 @@ __all__ = [
     "BandPass",
     "Calibrate",
     "CenterWeightedMedian",
+    "CleanSamples",
     "Convert",
     "Crop",
     "DctShrink",
@@ -68,13 +72,16 @@ __all__ = [
     "DftNoiseEstimator",
     "DoubleWindowMean",
     "DropoutDetector",
+    "ErrorCodeDetector",
     "ErrorScore",
     "EventLog",
     "ExponentialAverage",
     "FadeFilter",
+    "FarLevelDetector",
     "FillValueDetector",
     "Fir",
     "FlagScore",
+    "FlatLineDetector",
     "Formula",
     "FractalRestore",
     "GaussianGeometricMean",
@@ -105,6 +112,8 @@ __all__ = [
     "Notch",
     "PowerMean",
     "RandomValuedNoise",
+    "RangeDetector",
+    "RateOfChangeDetector",
     "Read",
     "Record",
     "ReductionNoiseEstimator",
@@ -122,8 +131,10 @@ __all__ = [
     "Sos",
     "Spectrum",
     "SpikeDetector",
+    "StuckDetector",
     "Subgraph",
     "Tally",
     "UndoRepairs",
     "Write",
+    "ZeroRunDetector",
 ]

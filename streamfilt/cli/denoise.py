@@ -13,7 +13,7 @@ from streamfilt.runtime.run import Execution, plan_graph
 _CLEANING = NodeOptions(node_class("denoise"))
 _READING = NodeOptions(node_class("read"), omit=("path",))
 _WRITING = NodeOptions(node_class("write"), prefix="out_", omit=("path", "content", *FILING))
-_FILING = NodeOptions(node_class("event_log"), omit=("path", "types"))
+_FILING = NodeOptions(node_class("event_log"), omit=("path", "types", "format"))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="Write each value's flags: 1 spike, 2 line, 4 missing, 8 repaired, 16 suspect.",
     )
     parser.add_argument("--qartod", action="store_true", help="Write --flags as QARTOD codes instead.")
-    parser.add_argument("--events", metavar="FILE", help="Write what was found, as JSON lines.")
+    parser.add_argument(
+        "--events", metavar="FILE", help="Write what was found and done: a table to .csv, or else JSON lines."
+    )
     parser.add_argument(
         "--show-graph", action="store_true", help="Print the graph file instead of running it."
     )

@@ -10,12 +10,15 @@ from streamfilt.stream import Event
 
 _LISTED_LINES = 8
 _LISTED_CHANNELS = 40
+_LISTED_NAMES = 8
+_PLAIN_REASONS = ("spike", "gap")  # The table has these.
 _COUNTS = {
     "spikes": "spike",
     "in lines": "line",
     "missing": "missing",
     "repaired": "repaired",
     "left": "left",
+    "suspect": "suspect",
 }
 
 
@@ -29,11 +32,12 @@ def describe_line(event: Event) -> str:
 def in_one_line(summary: Summary) -> str:
     """For one file among many."""
     rows, tally = summary.nodes["tally"].rows, summary.metrics["tally"]
-    spikes, lines, missing, repaired, left = (number(sum(tally[key])) for key in _COUNTS.values())
+    spikes, lines, missing, repaired, left, suspect = (number(sum(tally[key])) for key in _COUNTS.values())
+    doubts = f", {suspect} suspect" * any(tally["suspect"])
     noise = number(_metric(summary, "noise_level"))
     return (
         f"{number(rows)} rows, {repaired} values repaired, {left} left damaged; "
-        f"{spikes} spikes, {lines} in lines, {missing} missing; noise {noise}"
+        f"{spikes} spikes, {lines} in lines, {missing} missing{doubts}; noise {noise}"
     )
 
 
@@ -53,6 +57,7 @@ class Findings:
         parts = [f"{number(summary.nodes['tally'].rows)} rows in {summary.seconds:.1f} s"]
         if tally := summary.metrics.get("tally"):
             parts += _channels(tally, summary)
+            parts += _notes(tally["channels"], summary)
         if lines := sum(node.event_counts.get("line", 0) for node in summary.nodes.values()):
             parts.append(f"damaged lines: {number(lines)}")
             parts += [f"  {describe_line(event)}" for event in self._lines]
@@ -84,8 +89,9 @@ def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
             rows += _rows(list(map(_printable, labels)), counts, next(iter(levels), None))
     count = len(rows)
     if count > _LISTED_CHANNELS:
-        rows = sorted(rows, key=lambda row: -sum(row[-2:]))[:_LISTED_CHANNELS]
-    parts = [table([("", "noise", *_COUNTS), *rows])]
+        rows = sorted(rows, key=lambda row: -sum(row[-3:]))[:_LISTED_CHANNELS]
+    shown = slice(None if any(tally["suspect"]) else -1)
+    parts = [table([row[shown] for row in [("", "noise", *_COUNTS), *rows]])]
     if each and sum(counts["values"] for counts in each.values()) < tally["values"]:
         parts.append(f"and more series; these have the most damage of the first {number(len(each))}")
     elif len(rows) < count:
@@ -95,3 +101,29 @@ def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
         if (evened := _metric(summary, "destriped")) is not None:
             parts.append(f"destriping changed {np.sum(evened) / values:.1%}")
     return parts
+
+
+def _notes(channels: list[str], summary: Summary) -> list[str]:
+    """The faults that the table does not tell apart, and what each channel was taken for."""
+    faults: dict[str, list[str]] = {}
+    kinds: dict[str, list[str]] = {}
+    for metrics in summary.metrics.values():
+        for series, one in metrics.get("by_series", {"": metrics}).items():
+            names = [series] if series and len(channels) == 1 else [f"{series} {c}".strip() for c in channels]
+            for name, kind in zip(names, one.get("assumed", ()), strict=False):
+                kinds.setdefault(kind, []).append(_printable(name))
+            for reason, counts in one.get("reasons", {}).items():
+                found = [f"{_printable(name)} {n:,}" for name, n in zip(names, counts, strict=False) if n]
+                faults.setdefault(reason, []).extend(found)
+    parts = [f"{reason}: {_some(found)}" for reason, found in faults.items() if reason not in _PLAIN_REASONS]
+    if kinds:
+        is_level = kinds.pop("level", None)
+        parts.append("assumed (--channels FILE says otherwise):" + " every channel is a level" * (not kinds))
+        parts += [f"  {kind}: {_some(names)}" for kind, names in kinds.items()]
+        parts += ["  level: the rest"] * bool(kinds and is_level)
+    return parts
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {number(len(names) - _LISTED_NAMES)} more" * (len(names) > _LISTED_NAMES)
+    return ", ".join(names[:_LISTED_NAMES]) + more

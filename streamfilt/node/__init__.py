@@ -50,6 +50,7 @@ from streamfilt.stream import (
 )
 from streamfilt.stream import FLAG_NAMES as FLAG_NAMES
 from streamfilt.stream import TIME as TIME
+from streamfilt.stream import UNJUDGED as UNJUDGED
 from streamfilt.stream import Clock as Clock
 from streamfilt.stream import series as series
 from streamfilt.stream.extras import Text

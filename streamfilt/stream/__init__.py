@@ -19,6 +19,7 @@ from streamfilt.stream.flags import (
     REPAIRED,
     SPIKE,
     SUSPECT,
+    UNJUDGED,
     Flags,
     is_bad,
 )
@@ -47,6 +48,7 @@ __all__ = [
     "SPIKE",
     "SUSPECT",
     "TIME",
+    "UNJUDGED",
     "Array",
     "Batch",
     "Block",

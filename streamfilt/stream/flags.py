@@ -13,6 +13,8 @@ MISSING = 4
 REPAIRED = 8
 SUSPECT = 16
 """The value is doubtful, and is left as it came. Nodes take it for good."""
+UNJUDGED = 32
+"""No test could judge the value. It is set only on request, for QARTOD's "not evaluated"."""
 DAMAGED = SPIKE | LINE | MISSING
 
 FLAG_NAMES = {"spike": SPIKE, "line": LINE, "missing": MISSING, "repaired": REPAIRED, "suspect": SUSPECT}

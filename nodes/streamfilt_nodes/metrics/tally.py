@@ -3,7 +3,9 @@ from typing import Any
 import numpy as np
 
 from streamfilt.node import (
+    DAMAGED,
     FLAG_NAMES,
+    SUSPECT,
     Array,
     Block,
     Context,
@@ -48,7 +50,7 @@ class Tally(Score):
         places, entries = np.flatnonzero(flags.astype(bool)), len(counts["left"])
         flags, entry = flags[places], places % entries
         for name, flag in FLAG_NAMES.items():
-            counts[name] += np.bincount(entry[flags & flag > 0], minlength=entries)
+            counts[name] += np.bincount(entry[_has(flags, flag)], minlength=entries)
         counts["left"] += np.bincount(entry[is_bad(flags)], minlength=entries)
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
@@ -63,13 +65,19 @@ class Tally(Score):
         )
 
 
+def _has(flags: Array, flag: int) -> Array:
+    """A value that is damaged is more than suspect."""
+    has: Array = flags & (flag | DAMAGED if flag == SUSPECT else flag) == flag
+    return has
+
+
 def _count_by_series(block: Block, rows: slice, totals: dict[str, Array]) -> None:
     """A series' totals have a column for each channel, and a row for its values and then for each count."""
     names, new = block.extras.get(series.SERIES_NAME), block.extras.get(series.NEW)
     if not isinstance(names, Text) or new is None:
         return
     flags = block.all_flags()[rows]
-    hits = np.stack([flags >= 0, *(flags & flag > 0 for flag in FLAG_NAMES.values()), is_bad(flags)], axis=1)
+    hits = np.stack([flags >= 0, *(_has(flags, flag) for flag in FLAG_NAMES.values()), is_bad(flags)], axis=1)
     numbers = np.asarray(block.extras[series.NUMBER])[rows]
     for number, own in sorted(series.runs(numbers, np.asarray(new)[rows]), key=lambda run: run[1][0]):
         name = names.word(rows.start + own[0])

@@ -6,7 +6,19 @@ from pathlib import Path
 import numpy as np
 from pydantic import field_validator
 
-from streamfilt.node import MISSING, SUSPECT, Block, Flags, InputError, StreamInfo, Writer
+from streamfilt.node import (
+    DAMAGED,
+    MISSING,
+    REPAIRED,
+    SPIKE,
+    SUSPECT,
+    UNJUDGED,
+    Block,
+    Flags,
+    InputError,
+    StreamInfo,
+    Writer,
+)
 from streamfilt_nodes.io.formats.arrays.options import GnuRadioWriteOptions
 from streamfilt_nodes.io.formats.base import Encoder, WholeEncoder, load_format
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of, suffix_of
@@ -129,6 +141,6 @@ class _Folder(FolderWriter):
 
 def _qartod(flags: Flags) -> Flags:
     """QARTOD codes. They describe the original value, so a repair does not change them."""
-    return np.select([flags & MISSING > 0, flags & ~np.uint8(SUSPECT) > 0, flags > 0], [9, 4, 3], 1).astype(
-        np.uint8
-    )
+    # A spike that was blanked is also `MISSING`, but it came as a value, and failed.
+    codes = {SPIKE: 4, MISSING: 9, DAMAGED | REPAIRED: 4, SUSPECT: 3, UNJUDGED: 2}
+    return np.select([flags & flag > 0 for flag in codes], list(codes.values()), 1).astype(np.uint8)

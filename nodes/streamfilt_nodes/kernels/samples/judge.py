@@ -1,0 +1,255 @@
+"""The verdict on a value that did not pass the cheap test. Bad values are NaN."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamfilt_nodes.kernels.compile.jit import Array, inlined
+from streamfilt_nodes.kernels.samples import faults, jumps
+from streamfilt_nodes.kernels.samples.habits import is_switching
+from streamfilt_nodes.kernels.samples.kinds import UNIT_LENGTH, kind_of, note_wrap, squared_length, turn
+from streamfilt_nodes.kernels.samples.memory import (
+    BLOCKS,
+    LARGEST,
+    RECENT,
+    Memory,
+    is_usual,
+    remember_jump,
+    usual_change,
+)
+from streamfilt_nodes.kernels.samples.reasons import (
+    AMOUNT,
+    CODE,
+    DOUBTFUL,
+    DROPOUT,
+    ERROR_CODE,
+    FILL_VALUE,
+    GOOD,
+    LEVEL,
+    OUTSIDE,
+    SPIKE,
+    STUCK,
+    TOTAL,
+    Rules,
+)
+from streamfilt_nodes.kernels.samples.resolution import ROUND_GRID, grid
+
+_DOUBT = 1.2  # log odds below a spike's at which a jump is suspect
+_YOUNG, _YOUNG_ODDS = 64, 0.3  # with fewer values in memory, a repair needs that much more
+_FEW_VALUES = 10**2  # with 10 values in all, a jump must be twice as high
+_EDGE_DOUBT, _EDGE_SPIKE = 12, 40  # usual changes, where only one side of a value can be seen
+_WILD_AMOUNT = 20  # times the highest so far
+_FAULT_CHANGES = 6  # usual changes from the course, to begin a long fault
+_FLICKER, _FLICKER_CHANGES = (
+    (1e-4, 1e-2),
+    50,
+)  # one count of a converter: of its reading, and in usual changes
+
+
+class Tools(NamedTuple):
+    forest: Array
+    fill_values: Array
+    path: Array
+    """Room for the look-ahead and two values more."""
+    notes: Array
+    """Each jump is described in the next of these `jumps.NOTES`, or else in the last."""
+    features: Array
+    """The same, as plain numbers."""
+
+
+@inlined
+def _follow(memory: Memory, values: Array, row: int, stop: int, column: int, path: Array) -> int:
+    """Fill `path` as `jumps` has it, and return how many values it holds."""
+    start = memory.last if memory.seen else values[row, column]
+    count, path[0] = 0, 0.0
+    for ahead in range(row, stop):
+        value = values[np.uint64(ahead), np.uint64(column)]
+        path[np.uint64(count + 1)] = turn(memory, start, value)
+        count += not np.isnan(value)
+    return count
+
+
+@inlined
+def _may_flicker(memory: Memory, size: float, usual: float) -> bool:
+    """One count of a converter, under a faint drift, is a high jump but a small part of the value."""
+    share, is_drifting = (
+        size / abs(memory.last),
+        abs(memory.falls - memory.moves / 2) < 0.4 * memory.moves + 2,
+    )
+    return (size > _FLICKER_CHANGES * usual) & (_FLICKER[0] < share) & (share < _FLICKER[1]) & is_drifting  # type: ignore[no-any-return]
+
+
+@inlined
+def _count_twins(memory: Memory, path: Array, count: int, usual: float) -> int:
+    """The changes of this very size that are in sight, or were the strides of blocks."""
+    size, twins = abs(path[1]), 0
+    tolerance = min(8 * usual, size / 50)
+    for k in range(1, count):
+        twins += abs(abs(path[np.uint64(k + 1)] - path[np.uint64(k)]) - size) < tolerance
+    for k in range(BLOCKS):
+        twins += abs(memory.block_strides[k] - size) < tolerance
+    return twins
+
+
+@inlined
+def _judge_edge(memory: Memory, value: float, path: Array, count: int, usual: float, ahead: float) -> int:
+    """A value with neighbours on one side only: the first of a stretch, or the last in sight."""
+    if count == 1:
+        size, beside, usual = abs(path[1]), memory.last, max(usual, abs(memory.slope))
+    else:
+        size, beside = abs(path[2] - path[1]), value + path[2] - path[1]
+        usual = max(usual, ahead, abs(path[3] - path[2]) if count > 2 else np.inf)
+        size = min(size, abs(path[1])) if memory.seen else size
+    # A counter may wrap just there.
+    may_wrap = value == np.rint(value) and usual >= 1 and 0 <= min(value, beside) <= 2 * usual
+    if size < _EDGE_DOUBT * usual or may_wrap or (count == 1 and memory.seen < RECENT // 2):
+        return GOOD
+    return SPIKE if size > _EDGE_SPIKE * usual and count > faults.LONGEST_SPIKE else DOUBTFUL
+
+
+@inlined
+def _dip(path: Array, count: int) -> int:
+    """The length of a short dip in a running total, or 0 if it does not come back: that is a reset."""
+    for length in range(1, min(faults.LONGEST_SPIKE + 1, count)):
+        if path[length + 1] >= 0:
+            return length
+    return 0
+
+
+@inlined
+def _first_move(memory: Memory, value: float, path: Array, count: int, error: float) -> float:
+    """The usual change of a channel that stands still: the grid of its values, or a small part of them.
+
+    It is infinite if a switch could make this move.
+    """
+    beside = memory.last if memory.seen else value + path[min(2, count)]
+    if is_switching(beside, value):
+        return np.inf
+    step = grid(beside, value, error)
+    return 1.5 * (step if step >= ROUND_GRID else max(step, abs(beside) / 100))
+
+
+@inlined
+def _begin_fault(
+    memory: Memory, rules: Rules, kind: int, value: float, path: Array, count: int, usual: float
+) -> int:
+    """The long fault that a jump begins, if any. A leap out of the range only closes the fence."""
+    low, high = min(memory.usual_low, memory.last), max(memory.usual_high, memory.last)
+    if value == 0 and rules.tests & 1 << DROPOUT:
+        reason = faults.judge_zeros(memory, path, count, usual)
+        if reason:
+            return reason
+    is_far = abs(value - (low + high) / 2) > high - low
+    if is_far and rules.tests & 1 << ERROR_CODE and faults.is_error_code(memory, value):
+        return ERROR_CODE
+    if (kind == LEVEL) & (value != 0) & (memory.far_rows == 0) and rules.tests & 1 << OUTSIDE:
+        faults.note_leap(memory, path, count, usual, low, high)
+    return GOOD
+
+
+@inlined
+def _judge_excursion(
+    memory: Memory, rules: Rules, value: float, run: jumps.Run, usual: float, ahead: float, tools: Tools
+) -> int:
+    path, size = tools.path, abs(tools.path[1])
+    slot = min(memory.jump_count, len(tools.notes) - 1)
+    notes = tools.notes[slot]
+    if jumps.is_return(memory, path[1]):
+        return GOOD
+    may_flicker = _may_flicker(memory, size, usual)
+    twins = _count_twins(memory, path, run.sight, usual)
+    if may_flicker and twins > 1:  # One of them is the way back.
+        memory.flicker, memory.floor = size / 2, size * size / 4
+        return GOOD
+    peak, width = jumps.describe_shape(memory, path, run, notes)
+    jumps.describe_height(memory, value, peak, run, usual, ahead, notes)
+    jumps.describe_strides(memory, abs(peak), notes)
+    jumps.describe_jumps(memory, value, peak, width, notes)
+    notes.twins, notes.row = twins, memory.at + memory.judged
+    odds = jumps.weigh(tools.forest, tools.features, slot, -rules.odds)
+    is_spike = odds > 0 if memory.seen >= _YOUNG else odds > _YOUNG_ODDS and not may_flicker
+    remember_jump(memory, value, peak, width, is_spike)
+    memory.pending = run.length - 1
+    memory.pending_reason = SPIKE if is_spike else DOUBTFUL if odds > -_DOUBT else GOOD
+    return memory.pending_reason  # type: ignore[no-any-return]
+
+
+@inlined
+def _judge_jump(
+    memory: Memory, rules: Rules, kind: int, value: float, count: int, may_flag: bool, tools: Tools
+) -> int:
+    path, usual = tools.path, usual_change(memory)
+    is_edge = (memory.away > RECENT) | (memory.seen == 0) | (count == 1)
+    run = jumps.find_excursion(memory, path, count, usual)
+    caution = 1 + _FEW_VALUES / (memory.seen + count) ** 2  # A few changes can all be small by chance.
+    limit, ahead = caution * np.sqrt(rules.gate), usual
+    if is_edge or run.least > limit * usual:
+        ahead = jumps.change_ahead(path, 2 if is_edge else run.length + 1, count)
+    if not memory.seen:
+        memory.power = min(ahead, LARGEST) ** 2
+        memory.bend_power = 2 * memory.power
+    if not usual:
+        usual = ahead or _first_move(memory, value, path, count, rules.error)
+    if not may_flag:
+        return GOOD
+    if kind == AMOUNT and value >= 0:
+        # A rise or a fall is what an amount is for, unless it seldom rests and is not at rest now.
+        is_said = (rules.kind == AMOUNT) | (rules.hint == AMOUNT)
+        if is_said | (min(value, memory.last) == 0) | (3 * memory.zeros > 2 * memory.rows):
+            is_wild = (value > _WILD_AMOUNT * memory.highest) & (memory.moves >= RECENT // 2)
+            return OUTSIDE if is_wild else GOOD
+    if abs(path[1]) > _FAULT_CHANGES * usual:
+        memory.fault = _begin_fault(memory, rules, kind, value, path, count, usual)
+        if memory.fault:
+            remember_jump(memory, value, path[1], 0.0, memory.fault != GOOD)
+            return memory.fault  # type: ignore[no-any-return]
+    if is_edge:
+        return _judge_edge(memory, value, path, count, caution * usual, caution * ahead)
+    if kind == TOTAL and path[1] < 0:
+        # A level that has only risen so far may fall a little.
+        is_said = (rules.kind == TOTAL) | (rules.hint == TOTAL)
+        is_deep = -path[1] > max(np.sqrt(memory.power) / 2, 1.5 * memory.count)
+        dip = _dip(path, count)
+        if dip and is_said | is_deep:
+            memory.pending, memory.pending_reason = dip - 1, SPIKE
+            return SPIKE
+    if run.least > limit * usual:
+        return _judge_excursion(memory, rules, value, run, usual, ahead, tools)
+    return GOOD
+
+
+@inlined
+def judge(
+    memories: Array, rules: Rules, values: Array, row: int, stop: int, column: int, tools: Tools
+) -> int:
+    """The reason to flag `values[row, column]`, by the rows before `stop`. It may settle later values too."""
+    memory, value, keeps_length = memories[column], values[row, column], False
+    if memory.vector:
+        keeps_length = abs(squared_length(values, row, memories, memory.vector) - 1) < 2 * UNIT_LENGTH
+    if memory.pending:
+        memory.pending -= 1
+        return GOOD if keeps_length else memory.pending_reason
+    usual = usual_change(memory)
+    if rules.tests & 1 << FILL_VALUE and faults.is_fill_value(memory, value, usual, tools.fill_values):
+        return FILL_VALUE
+    if memory.fault and value == memory.fault_value:
+        return faults.go_on(memory)
+    memory.fault, memory.fault_value, memory.fault_rows = GOOD, value, 0
+    if memory.far_rows and faults.is_fenced_in(memory, value):
+        return GOOD
+    if memory.seen and not rules.kind and not is_usual(memory, value - memory.last, rules.gate):
+        # The value just at a wrap may be wrong, as the mean of 359° and 1° is.
+        for later in range(row, min(row + 2, stop)):
+            note_wrap(memory, values[later, column], usual, later == row)
+    kind, change = kind_of(memory, rules), turn(memory, memory.last, value)
+    if change == 0:
+        if (value == 0) | (kind >= AMOUNT) & (kind <= CODE) or not rules.tests & 1 << STUCK:
+            memory.next_look = np.inf
+            return GOOD
+    elif is_usual(memory, change, rules.gate) and (change > 0 or kind != TOTAL):
+        return GOOD
+    count = _follow(memory, values, row, stop, column, tools.path)
+    if change == 0:
+        memory.fault = faults.judge_repeat(memory, tools.path, count)
+        return memory.fault  # type: ignore[no-any-return]
+    return _judge_jump(memory, rules, kind, value, count, kind != CODE and not keeps_length, tools)

@@ -1,0 +1,1 @@
+"""Fits the trees with which `clean_samples` weighs a jump."""

@@ -1,0 +1,102 @@
+"""Fit the trees with which `clean_samples` weighs a jump, on one core in about two minutes.
+
+Usage, from tools/: python -m train_samples [--validate]. Needs scikit-learn, and the recordings in
+$STREAMFILT_DATA. --validate saves nothing, and scores each station and signal by trees that never saw it.
+"""
+
+import argparse
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from threadpoolctl import threadpool_limits
+
+import score_samples
+from streamfilt_nodes.kernels.samples.jumps import DEPTH, FEATURES, NODE, NOTES
+from streamfilt_nodes.windows.screening import FOREST
+from train_samples.lessons import judge_with, jumps_in, recorded, simulated, source_of
+
+SEED, CHANNELS, TREES = 0, 12_000, 100
+_FOLDS = (
+    ("MainStreet2019", "apacp", "ecg", "rain"),
+    ("TonyGrove2019", "apadb", "wind", "emg", "gamma"),
+    ("FranklinBasin2014", "sunlight", "flare", "footfalls"),
+)
+# What must hold whatever the data: a higher jump is no less damage, and one like the channel's own no more.
+_RISING = " ".join(name for name in FEATURES if "over_" in name)
+_FALLING = "like_strides lesser_strides like_kinks like_kept largest_behind"
+
+
+def first_guess():
+    """One tree, which takes every high jump for damage."""
+    forest = np.zeros((1, 2 << DEPTH), NODE)
+    forest["feature"], forest["value"] = FEATURES.index("least_over_usual"), 8
+    forest["value"][0, 1 << DEPTH :] = np.repeat([-5, 5], 1 << DEPTH - 1)
+    return forest
+
+
+def fit(features, labels, weights):
+    directions = [(name in _RISING.split()) - (name in _FALLING.split()) for name in FEATURES]
+    model = HistGradientBoostingClassifier(
+        learning_rate=0.17,
+        max_iter=TREES,
+        max_depth=DEPTH,
+        max_leaf_nodes=None,
+        min_samples_leaf=40,
+        l2_regularization=10,
+        max_features=0.5,
+        monotonic_cst=directions,
+        early_stopping=False,
+        random_state=SEED,
+    ).fit(features, labels, weights)
+    forest = np.zeros((TREES, 2 << DEPTH), NODE)
+    for tree, (predictor,) in zip(forest, model._predictors, strict=True):
+        _lay_out(predictor.nodes, 0, tree, 1)
+    forest["value"][0, 1 << DEPTH :] += model._baseline_prediction.item()
+    return forest
+
+
+def _lay_out(nodes, source, tree, place):
+    """A leaf above the last level is copied to all the leaves below it."""
+    node = nodes[source]
+    if place >= 1 << DEPTH:
+        tree[place] = 0, node["value"]
+        return
+    tree[place] = node["feature_idx"], node["num_threshold"]
+    for side, child in enumerate(("left", "right")):
+        _lay_out(nodes, source if node["is_leaf"] else node[child], tree, 2 * place + side)
+
+
+def train(lessons, random):
+    """The second round meets the jumps as the first round's trees leave the memory."""
+    forest = first_guess()
+    for share in (3, 1):
+        chosen = [
+            lesson for k, lesson in enumerate(lessons) if lesson.source != "simulated" or k % share == 0
+        ]
+        features, labels, weights, _ = jumps_in(chosen, forest, random)
+        print(f"{len(labels)} jumps, of which {labels.sum()} are damage", flush=True)
+        forest = fit(features, labels, weights)
+    return forest
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--validate", action="store_true")
+    folder, random = score_samples.RECORDINGS, np.random.default_rng(SEED)
+    arguments = parser.parse_args()
+    lessons = [*recorded(random, folder), *simulated(random, CHANNELS)]
+    if not arguments.validate:
+        np.save(FOREST, train(lessons, random))
+        return
+    judges, notes = {}, np.empty(1, NOTES)
+    for fold in _FOLDS:
+        judge = judge_with(
+            train([lesson for lesson in lessons if lesson.source not in fold], random), notes
+        )()
+        judges |= dict.fromkeys(fold, judge)
+    score_samples.report(folder, lambda path, values: judges.get(source_of(path), judge)(values))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
