@@ -82,12 +82,12 @@ def test_a_plan_adds_up_its_delay_in_source_rows_and_seconds(rig, graph_file):
         return [str(step.outlet.timing) for step in make_plan(Graph.load(graph)).steps.values()][1:]
 
     assert delays("rig.csv") == [
-        "43 rows (0.43 s)",
-        "51 rows (0.51 s)",
-        "155 rows (1.55 s)",
-        "255 rows (2.55 s)",
+        "47 rows (0.47 s)",
+        "55 rows (0.55 s)",
+        "159 rows (1.59 s)",
+        "259 rows (2.59 s)",
     ]
-    assert delays("tcp://127.0.0.1:5000")[-1] == "55 rows + 2 s"
+    assert delays("tcp://127.0.0.1:5000")[-1] == "59 rows + 2 s"
 
 
 def test_rows_of_different_rates_are_not_paired_by_index(rig, graph_file):

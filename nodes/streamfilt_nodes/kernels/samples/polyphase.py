@@ -1,12 +1,28 @@
 """A filter that is worked out only where a new row lies. Row `p` of `taps` makes each group's new row `p`."""
 
+from typing import Any
+
 import numpy as np
 
-from streamfilt_nodes.kernels.compile.jit import Array, kernel
+from streamfilt_nodes.kernels.compile.jit import Array, inlined, kernel
 
-TAPS_TOGETHER = 4
+TAPS_TOGETHER = 8
 """They share one pass over the sums, so a row of `taps` is padded to a multiple of this."""
-_LANES = 512  # sums that are made together; they and their inputs stay in the nearest cache
+_LANES = 256  # sums that are made together; they and their inputs stay in the nearest cache
+
+
+@inlined
+def _four(taps: Array, places: Array, first: int, k: int) -> Any:
+    """Four taps, and where the inputs of each begin."""
+    at = first + k
+    weights = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+    return weights, (places[at], places[at + 1], places[at + 2], places[at + 3])
+
+
+@inlined
+def _weighted(four: Any, planes: Array, i: Any) -> Any:
+    (wa, wb, wc, wd), (a, b, c, d) = four
+    return (wa * planes[a + i] + wb * planes[b + i]) + (wc * planes[c + i] + wd * planes[d + i])
 
 
 @kernel
@@ -36,14 +52,11 @@ def polyphase(taps: Array, firsts: Array, take: int, values: Array, out: Array) 
                     planes[u(target + row * width)] = given[u(source + row * take * width)]
         for phase in range(give):
             sums[:] = 0
+            weights, top = taps[phase], firsts[phase]
             for k in range(0, count, TAPS_TOGETHER):
-                at = firsts[phase] + k
-                a, b, c, d = places[at], places[at + 1], places[at + 2], places[at + 3]
-                wa, wb, wc, wd = taps[phase, k], taps[phase, k + 1], taps[phase, k + 2], taps[phase, k + 3]
+                a, b = _four(weights, places, top, k), _four(weights, places, top, k + 4)
                 for i in range(u(now * width)):
-                    sums[i] += (wa * planes[a + i] + wb * planes[b + i]) + (
-                        wc * planes[c + i] + wd * planes[d + i]
-                    )
+                    sums[i] += _weighted(a, planes, i) + _weighted(b, planes, i)
             for column in range(width):
                 target = (first * give + phase) * width + column
                 for row in range(now):
