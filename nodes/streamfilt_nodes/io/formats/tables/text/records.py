@@ -49,6 +49,7 @@ _BOOT = (
     rb"ets +\w{3} +\d|rst:0x|configsip:|clk_drv:|mode:[DQ](?:IO|OUT)|load[: ]0x|entry 0x|ESP-ROM:|SPIWP:|"
     rb"ho \d+ tail|tail \d+\s*$|(?:chk|c)sum 0x|[IWE] \(\d+\) [\w.]+:"
 )
+_RATE_BYTES = 1 << 18  # the most that is held while the rate is sought
 COMMENT = re.compile(rb"\s*(#(?![A-Z/0]+[!?]|N/A)|%%|//|```|\x1a|%b)" % _BOOT)
 _SUMMARY = re.compile(
     rb'[\s",;|]*(grand )?(totals?|sum|summe|mean|average|avg|median|(min|max)(imum)?|std ?(dev)?)\b',
@@ -66,6 +67,15 @@ def text_event(row: int, text: bytes) -> Event:
 def text_of(event: Event) -> bytes:
     text: str = event.values["text"]
     return text.encode(event.values.get("encoding", "utf-8"))
+
+
+def _first_lines(each: Iterator[bytes]) -> Iterator[bytes]:
+    """Those that may tell the rate, up to the first pause."""
+    size = 0
+    for line in takewhile(bool, islice(each, RATE_ROWS)):
+        yield line
+        if (size := size + len(line)) > _RATE_BYTES:
+            return
 
 
 class Typed(NamedTuple):
@@ -220,13 +230,13 @@ class RecordReader(ABC):
         times = clock.preview(cells.buffer.tobytes(), spans, self._spelling)
         if not self._lines.live:
             with self._lines.ahead(0) as each:  # A file that is followed may have no more yet.
-                batch = self.split(b"".join(takewhile(bool, islice(each, RATE_ROWS))), final=True)
+                batch = self.split(b"".join(_first_lines(each)), final=True)
             if len(batch.rows) > len(times):
                 times = clock.preview(batch.text, batch.cells[:, self._roles.time], self._spelling)
         if needs_more_times(times):
             more = np.empty(0)
             with self._lines.ahead(self._patience) as each:
-                for line in takewhile(bool, islice(each, RATE_ROWS)):
+                for line in _first_lines(each):
                     batch = self.split(line, final=True)
                     spans = batch.cells[:, self._roles.time]
                     more = np.append(more, clock.preview(batch.text, spans, self._spelling))
