@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import replace
@@ -15,7 +15,8 @@ from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.graph.planner import make_plan
 from streamfilt.node import Source
-from streamfilt.registry import is_registered
+from streamfilt.plugins import Plugin
+from streamfilt.registry import is_registered, use_plugins
 from streamfilt.runtime.instructions import Instructions, Recovery
 from streamfilt.runtime.launch.launcher import Launcher, LocalLauncher
 from streamfilt.runtime.launch.supervisor import Supervisor
@@ -29,6 +30,7 @@ from streamfilt.runtime.worker.worker import open_worker
 from streamfilt.stream import Event
 
 GraphLike = Graph | str | os.PathLike[str]
+Plugins = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Watcher = Callable[[Summary, Report], None]
 """Is shown the run so far, and the report that has just come in, a few times a second."""
 _POLL_SECONDS = 0.1
@@ -42,6 +44,7 @@ def run(
     isolate: bool = False,
     state: str | os.PathLike[str] | None = None,
     cluster: str | None = None,
+    plugins: Plugins = (),
 ) -> Summary:
     """Run a graph, a graph file, or a shipped graph by its name, until its sources end.
 
@@ -49,8 +52,10 @@ def run(
     worker. With a `state` folder the run survives crashes. `cluster` is the address of a Dask scheduler,
     or "local". The first Ctrl-C or SIGTERM drains the graph and returns; a second aborts it. A live run
     keeps its state at such a stop, and the same call goes on from there.
+
+    `plugins` are Python files whose nodes become types, as with `--plugin`.
     """
-    return _prepare(graph, overrides, isolate, state, cluster).run()
+    return _prepare(graph, overrides, isolate, state, cluster, plugins).run()
 
 
 async def run_async(
@@ -60,10 +65,11 @@ async def run_async(
     isolate: bool = False,
     state: str | os.PathLike[str] | None = None,
     cluster: str | None = None,
+    plugins: Plugins = (),
     stop: asyncio.Event | None = None,
 ) -> Summary:
     """`run`, on the caller's loop and leaving signals alone. Setting `stop` drains; cancelling aborts."""
-    execution = await asyncio.to_thread(_prepare, graph, overrides, isolate, state, cluster)
+    execution = await asyncio.to_thread(_prepare, graph, overrides, isolate, state, cluster, plugins)
     waiting = asyncio.ensure_future((stop or asyncio.Event()).wait())
     waiting.add_done_callback(lambda _: None if waiting.cancelled() else execution.drain())
     try:
@@ -88,7 +94,9 @@ def _prepare(
     isolate: bool,
     state: str | os.PathLike[str] | None,
     cluster: str | None,
+    plugins: Plugins,
 ) -> "Execution":
+    use_plugins(map(Plugin.read, [plugins] if isinstance(plugins, str | os.PathLike) else plugins))
     plan = plan_graph(graph, overrides, isolate, lambda worker: cluster in (None, "local"))
     return Execution(plan, Recovery(str(Path(state).absolute())) if state else None, cluster)
 
