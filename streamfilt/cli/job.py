@@ -35,6 +35,8 @@ class Job:
         cleaner, source = _node("denoise", **{**former, **self.cleaning}), self.source()
         assert isinstance(cleaner, Composite)
         found = source.probe() if input_is_here else source.declared_kind()
+        if info := found if isinstance(found, StreamInfo) else source.declared_stream():
+            cleaner = cleaner.suited_to(info)
         cleaning = cleaner.graph(found.kind if isinstance(found, StreamInfo) else found)
 
         graph = Graph()
