@@ -75,7 +75,7 @@ def commands_for(how, path, *more):
     return [("run", path, *more, *(("--cluster", "local") if how == "cluster" else ()))]
 
 
-@pytest.mark.parametrize(("how", "workers"), [("run", "aba"), ("workers", "abb"), ("cluster", "abb")])
+@pytest.mark.parametrize(("how", "workers"), [("run", "aaa"), ("workers", "abb"), ("cluster", "aba")])
 def test_a_stop_leaves_whole_outputs_and_the_same_command_appends(graph_file, logger, tmp_path, how, workers):
     url, serve = logger
     path = station(
@@ -141,3 +141,16 @@ def test_a_paced_file_goes_on_as_if_never_stopped_and_cannot_be_swapped(graph_fi
     medians = np.median(np.lib.stride_tricks.sliding_window_view(values, 3), axis=1)
     assert len(found := np.load("out.npy")) == 2000
     assert np.count_nonzero(found[1:-1] != medians) <= 2  # The edit is a break.
+
+
+def test_an_output_that_is_new_after_a_restart_has_the_columns_that_the_feed_has_gained(graph_file, tmp_path):
+    path = graph_file(
+        "feed: {type: read, path: '-', columns: [level]}", "echo: {type: write, input: feed, path: '-'}"
+    )
+    with started("run", path, *STATE, cwd=tmp_path) as process:
+        process.stdin.write((HEADER + rows(0, 50) + "time,level,wind\n50,50.5,7\n").encode())
+        read_until(process.stdout, b"50,50.5,7")
+        process.terminate()
+        assert process.wait() == 0
+    later = "".join(f"{k},{k}.5,7\n" for k in range(51, 99)).encode()
+    assert streamfilt("run", path, *STATE, cwd=tmp_path, input=later).stdout.endswith(b"level,wind\n" + later)

@@ -4,9 +4,11 @@ import asyncio
 import contextlib
 import queue
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+_WORKING_SHARE = 0.05  # of a core; less is only waiting
 _T = TypeVar("_T")
 _Call = tuple["asyncio.Future[Any]", Callable[..., Any], tuple[Any, ...]]
 
@@ -26,11 +28,18 @@ class SideThread:
         return future
 
     async def finish(self, clean_up: Callable[[], object], seconds: float) -> None:
-        """End the thread after one last call, waiting at most `seconds` for it. Its errors are moot."""
-        last = self.call(clean_up)
+        """End the thread after one last call. Its errors are moot.
+
+        The wait is at most `seconds`, unless that call has begun and is at work, as in saving a feed's rows.
+        """
+        begun, last = self.call(bool), self.call(clean_up)
+        last.add_done_callback(lambda done: done.exception())
         self.close()
-        with contextlib.suppress(Exception):
-            await asyncio.wait_for(asyncio.shield(last), seconds)
+        worked = time.process_time()  # A library may save on threads of its own.
+        while not (await asyncio.wait([last], timeout=seconds))[0]:
+            before, worked = worked, time.process_time()
+            if not begun.done() or worked - before < _WORKING_SHARE * seconds:
+                return
 
     def close(self) -> None:
         self._calls.put(None)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,8 @@ from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.sinks.writers import Encoding, Joint, open_file
 from streamfilt_nodes.io.sources.read import Read
 from streamfilt_nodes.io.transports.compression import codec_of
+from streamfilt_nodes.io.transports.file_outlets import writing
+from streamfilt_nodes.io.transports.resumable import Resumption
 
 
 class OtherColumnsError(InputError):
@@ -37,7 +40,8 @@ def joint_for(encoding: Encoding, info: StreamInfo, block: Block, path: Path) ->
         begins_alike = file.read(len(header)) == header
         file.seek(-1, os.SEEK_END)
         lacks_line_end = is_table and encoding.format != "msgpack" and file.read(1) not in b"\n\r\0"
-    if not begins_alike and not encoding.widens and not (is_table and _has_columns_of(info, path)):
+    names_fields = encoding.format and encoding.widens
+    if not begins_alike and not names_fields and not (is_table and _has_columns_of(info, path)):
         raise OtherColumnsError(f"cannot append to {path}: it has other columns, or another header")
     line_end = b"\r\n" if again.endswith(b"\r\n") else b"\n"
     return Joint(line_end * lacks_line_end, len(header))
@@ -56,8 +60,23 @@ def _has_columns_of(info: StreamInfo, path: Path) -> bool:
     return False
 
 
-def merge(encoding: Encoding, info: StreamInfo, parts: list[Path], path: Path) -> None:
-    """Save the rows of `parts`, one after another, as `path`."""
+def addition(path: Path, resumption: Resumption | None) -> Path:
+    """Where the rows gather that are to be merged into a file."""
+    return (resumption.folder if resumption else path.parent) / f".added-{path.name}"
+
+
+def merge(encoding: Encoding, info: StreamInfo, path: Path, resumption: Resumption | None) -> None:
+    """Save the file anew with its addition. A resumed run may do so again, so it keeps the original."""
+    original = resumption.folder / "original" if resumption else path
+    with writing(str(path)):
+        if not original.exists():
+            shutil.copyfile(path, original.with_suffix(".draft")).rename(original)
+        _save_as_one(encoding, info, [original, addition(path, resumption)], path)
+        if not resumption:
+            addition(path, None).unlink()
+
+
+def _save_as_one(encoding: Encoding, info: StreamInfo, parts: list[Path], path: Path) -> None:
     items = _chained(encoding, info, parts)
     try:
         whole = next(item for item in items if isinstance(item, StreamInfo))

@@ -9,10 +9,12 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from streamfilt.node import Block, Event, State, StreamInfo, Text, pack, unpack
+from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.sinks.rotation import Fill
 from streamfilt_nodes.io.sinks.writers import Joint
 from streamfilt_nodes.io.transports.file_outlets import write_durably, writing
 from streamfilt_nodes.io.transports.resumable import Resumption
+from streamfilt_nodes.origin import Facts
 
 _NOTE = "ledger"
 _BATCH = "parquet.batch"
@@ -37,6 +39,9 @@ class File:
     mark: State | None = None
     size_at_rest: int | None = None
     """Its size when a stop left it whole."""
+
+    def can_hold(self, info: StreamInfo) -> bool:
+        return _columns(self.info) == _columns(info)
 
 
 @dataclass
@@ -116,6 +121,14 @@ class Ledger:
         if rest.rows:
             self.repeated_events = 0  # Any that are left were lost with a power cut, and will not come.
         return rest if rest.rows or rest.events or (rest.ends and not self.repeated_rows) else None
+
+
+def _columns(info: StreamInfo) -> list[object]:
+    """All that rows must share to stand in one file."""
+    table = TextTable.load(info)
+    names = [[*group] for group in (info.channels, info.units, table.columns, table.filtered)]
+    facts, as_typed = Facts.of(info), TextTable.of(info) is not None
+    return [str(info), info.rate, facts.format, facts.stored_type, as_typed, table.separator, *names]
 
 
 def _of_stream(block: Block) -> list[Event]:

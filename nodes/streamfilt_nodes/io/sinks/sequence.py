@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import shutil
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from streamfilt.node import Block, Event, InputError, State, StreamInfo, Writer
-from streamfilt_nodes.io.formats.tables.saved import TextTable
-from streamfilt_nodes.io.sinks.appending import OtherColumnsError, joint_for, merge
+from streamfilt_nodes.io.sinks.appending import OtherColumnsError, addition, joint_for, merge
 from streamfilt_nodes.io.sinks.keeping import Keeper
 from streamfilt_nodes.io.sinks.ledger import File, Ledger
 from streamfilt_nodes.io.sinks.rotation import Amount, Names, move_aside, numbered, times_of
@@ -21,7 +19,6 @@ from streamfilt_nodes.io.transports.file_outlets import FileOutlet, has_content,
 from streamfilt_nodes.io.transports.folders import Inputs
 from streamfilt_nodes.io.transports.reservation import reserved
 from streamfilt_nodes.io.transports.resumable import ChangedError, Resumption, cut_back_moved
-from streamfilt_nodes.origin import Facts
 
 _log = logging.getLogger("streamfilt")
 
@@ -240,7 +237,7 @@ class FileSequence(Writer):
                 stack.enter_context(reserved(path))
             resumption = self._resumption and Resumption(self._resumption.folder, file.mark)
             target, is_kept = (
-                self._addition(path) if file.merges else path,
+                addition(path, self._resumption) if file.merges else path,
                 self._live or self._encoding.is_kept,
             )
             self._writer, self._outlet = open_file(
@@ -250,14 +247,9 @@ class FileSequence(Writer):
         file.inode = self._outlet.inode
         return self._outlet
 
-    def _addition(self, path: Path) -> Path:
-        """Where rows gather that are to be merged."""
-        folder = self._resumption.folder if self._resumption else path.parent
-        return folder / f".{path.stem}.added{path.suffix}"
-
     def _reopen(self, file: File, saved_as: list[str | None]) -> None:
         path, mark = self._path(file), file.mark
-        if _columns(file.info) == _columns(self._info):
+        if file.can_hold(self._info):
             file.info = self._info  # An edited graph may need more digits.
         if file.saved_as != saved_as:  # The graph has been edited, and the file was closed before that.
             self._ledger.file = None
@@ -306,7 +298,7 @@ class FileSequence(Writer):
 
     def _mind_columns(self) -> None:
         file, self._is_checked = self._ledger.file, True
-        if not file or _columns(file.info) == _columns(self._info):
+        if not file or file.can_hold(self._info):
             return
         if self._encoding.widens and isinstance(self._writer, InOrder):
             self._writer.change(self._info)
@@ -331,30 +323,13 @@ class FileSequence(Writer):
         with self._reservation:
             self._writer.close()
             self._writer = self._outlet = None
-            if file.merges:
-                self._merge(file, is_short)
+            if file.merges and is_short:
+                message = "%s is left as it was; the rows so far are in %s"
+                _log.warning(message, self._path(file), addition(self._path(file), self._resumption))
+            elif file.merges:
+                merge(self._encoding, file.info, self._path(file), self._resumption)
         if self._keeper and file.is_own and self._path(file).exists():
             self._keeper.add(os.fsdecode(file.name), self._now())
 
-    def _merge(self, file: File, is_short: bool) -> None:
-        path = original = self._path(file)
-        if is_short:
-            _log.warning("%s is left as it was; the rows so far are in %s", path, self._addition(path))
-            return
-        with writing(str(path)):
-            if self._resumption and not (original := self._resumption.folder / "original").exists():
-                shutil.copyfile(path, original.with_suffix(".draft")).rename(original)  # to merge from again
-            merge(self._encoding, file.info, [original, self._addition(path)], path)
-            if not self._resumption:
-                self._addition(path).unlink()
-
     def _now(self) -> float:
         return time.time() if self._ledger.last_time is None else self._ledger.last_time
-
-
-def _columns(info: StreamInfo) -> list[object]:
-    """All that rows must share to stand in one file."""
-    table = TextTable.load(info)
-    names = [[*group] for group in (info.channels, info.units, table.columns, table.filtered)]
-    facts, as_typed = Facts.of(info), TextTable.of(info) is not None
-    return [str(info), info.rate, facts.format, facts.stored_type, as_typed, table.separator, *names]

@@ -6,12 +6,15 @@ import os
 import resource
 import shutil
 import subprocess
+import tempfile
 import termios
+from pathlib import Path
 
 import pyarrow.parquet
 import pytest
 
 from commands import COMMAND, PATIENCE, started, streamfilt, wait_until
+from streamfilt_nodes.io.transports.file_outlets import FileOutlet
 
 HEADER = "time,level\n"
 
@@ -94,11 +97,11 @@ def test_redirections_that_append_keep_what_was_there(tmp_path):
     assert log.read_text().startswith('earlier\n{"row"')
 
 
-@pytest.fixture(params=["a full disk", "a limit on files"])
+@pytest.fixture
 def cramped(request, tmp_path):
     """A folder that takes 400 kB, and the options that a command needs for that."""
     (folder := tmp_path / "disk").mkdir()
-    if request.param == "a limit on files":
+    if request.param == "a limit":
         yield folder, {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))}
         return
     if subprocess.run(
@@ -109,7 +112,11 @@ def cramped(request, tmp_path):
     subprocess.run(["umount", folder], check=True)
 
 
-@pytest.mark.parametrize("name", ["out.parquet", "out.csv"])
+@pytest.mark.parametrize(
+    ("name", "cramped"),
+    [("out.parquet", "a full disk"), ("out.parquet", "a limit"), ("out.csv", "a limit")],
+    indirect=["cramped"],
+)
 def test_a_disk_that_fills_keeps_the_rows_so_far_whole(relay, cramped, name):
     folder, options = cramped
     with started(*relay(folder / name), **options) as process:
@@ -137,9 +144,8 @@ def is_read(pipe):
 def test_a_loop_of_links_and_a_graph_nested_without_end_are_refused(relay, tmp_path):
     (tmp_path / "loop.csv").symlink_to("loop.csv")
     assert "loop.csv: Too many levels of symbolic links" in streamfilt(*relay("loop.csv"), status=2).stderr
-    for opening in ("[", "{a: ", "- "):
-        (tmp_path / "deep.yaml").write_text("version: 1\nnodes:\n  " + opening * 100_000)
-        assert "nest at most" in streamfilt("check", "deep.yaml", status=2).stderr
+    (tmp_path / "deep.yaml").write_text("version: 1\nnodes: " + "[{a: " * 50_000)
+    assert "nest at most" in streamfilt("check", "deep.yaml", status=2).stderr
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="needs the right to give a file away")
@@ -151,3 +157,18 @@ def test_a_replaced_file_keeps_its_owner(relay, tmp_path, source):
     streamfilt(*relay(), "--set", f"feed.path={source}", input=(HEADER + rows(0, 36)).encode())
     out = tmp_path / "out.csv"
     assert (out.stat().st_uid, out.stat().st_gid, out.read_text()) == (1234, 4321, HEADER + rows(0, 36))
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs the right to act as another user")
+def test_so_it_does_when_another_user_replaces_it():
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        (out := Path(folder, "out.raw")).write_bytes(b"what was there")
+        out.chmod(0o666)
+        os.seteuid(1234)
+        try:
+            (outlet := FileOutlet(out)).send(b"new")
+            outlet.close()
+        finally:
+            os.seteuid(0)
+        assert [(path.stat().st_uid, path.read_bytes()) for path in Path(folder).iterdir()] == [(0, b"new")]

@@ -181,7 +181,7 @@ def test_the_command_appends_next_weeks_file_under_one_header(table, out):
     assert texts(out) == {"a.csv": "# week 1\n" + HEADER + "".join(lines(0, 40))}
 
 
-@pytest.mark.parametrize("suffix", ["csv", "jsonl", "lp", "msgpack", "npy", "parquet", "sfr"])
+@pytest.mark.parametrize("suffix", ["csv", "jsonl", "lp", "msgpack", "npy", "parquet", "sfr", "csv.gz"])
 def test_every_table_can_be_appended_to(table, out, suffix):
     for first in (0, 20, 40):
         table.write_text(HEADER + "".join(lines(first, first + 20)))

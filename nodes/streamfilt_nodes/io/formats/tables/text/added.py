@@ -36,5 +36,8 @@ class AddedColumns:
         message = "%s: new column(s), passed through unfiltered: %s"
         logging.getLogger("streamfilt").warning(message, self._lines.name, repr([*new])[1:-1][:200])
         self._lines.memory["added"] = self.names = self.names | new
+        return self.event(row)
+
+    def event(self, row: int) -> Event:
         numbers = [name for name, is_number in self.names.items() if is_number]
         return Event(row, COLUMNS, {"added": [*self.names], "numbers": numbers})
