@@ -17,8 +17,11 @@ from streamfilt.node.base import Node, snake_case
 from streamfilt.plugins import Plugin
 
 _BUILT_IN = "streamfilt_nodes"
-_INTERNAL = {"_survey": ("streamfilt.monitor.report.survey", "Survey")}
-"""Types that the engine adds to a plan by itself. Workers must find them, but they are listed nowhere."""
+_INTERNAL = {
+    "_frame": ("streamfilt_nodes.io.sources.frame", "Frame"),
+    "_survey": ("streamfilt.monitor.report.survey", "Survey"),
+}
+"""Types that the engine uses by itself. Workers must find them, but they are listed nowhere."""
 _local: ContextVar[Mapping[str, type[Node]]] = ContextVar("local types", default=MappingProxyType({}))
 _homes: dict[tuple[str, str], Plugin] = {}
 """By path and type, the plug-in that last defined it."""

@@ -54,6 +54,7 @@ from streamfilt.stream import UNJUDGED as UNJUDGED
 from streamfilt.stream import Clock as Clock
 from streamfilt.stream import series as series
 from streamfilt.stream.extras import Text
+from streamfilt.stream.fields import Field as Field
 from streamfilt.stream.gaps import Gaps as Gaps
 from streamfilt.stream.gaps import time_gap as time_gap
 from streamfilt.stream.packing import pack, unpack

@@ -130,3 +130,14 @@ def test_a_time_with_a_zone_is_stored_as_an_instant(tmp_path):
     file = parquet.ParquetFile(table.save(tmp_path / "out.parquet"))
     assert "isAdjustedToUTC=true" in str(file.schema.column(0).logical_type)
     assert file.read()["time"][0].as_py() == datetime.fromisoformat("2024-01-02T00:00:00+02:00")
+
+
+def test_the_empty_cells_of_a_slow_column_stay_empty(tmp_path):
+    slow = [None if row % 4 else 5.0 for row in range(60)]
+    parquet.write_table(
+        arrow.table({"v": [*calm(30), None, *calm(29)], "slow": slow}), tmp_path / "in.parquet"
+    )
+    streamfilt("denoise", "in.parquet", "-o", "out.parquet", "--flags", "flags.parquet", cwd=tmp_path)
+    out, flags = (parquet.read_table(tmp_path / f"{name}.parquet") for name in ("out", "flags"))
+    assert (out["v"].null_count, out["slow"].to_pylist()) == (0, slow)
+    assert flags["slow"].to_pylist() == [0 if value else 4 for value in slow]

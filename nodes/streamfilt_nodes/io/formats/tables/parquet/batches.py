@@ -1,6 +1,6 @@
 """Rows read from Parquet carry all their columns: the first row of each batch holds it as Arrow IPC."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -19,6 +19,8 @@ class ParquetTable(Table):
 
     schema: bytes = b""
     compression: str = "SNAPPY"
+    sparse: Sequence[int] = ()
+    """The columns whose empty cells stay empty."""
 
 
 def serialized(schema: Any, *batches: Any) -> bytes:

@@ -1,14 +1,12 @@
 """Reads a Parquet file batch by batch."""
 
-import itertools
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from typing import IO, Any, cast
+from dataclasses import dataclass, replace
+from typing import IO, Any
 
 import numpy as np
 
-from streamfilt.node import RATE_ROWS, Array, Block, InputError, StreamInfo, steady_rate
+from streamfilt.node import Array, Block, Field, StreamInfo, Text
 from streamfilt_nodes.io.formats.base import BLOCK_BYTES
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.parquet.batches import (
@@ -18,13 +16,7 @@ from streamfilt_nodes.io.formats.tables.parquet.batches import (
     parquet,
     serialized,
 )
-from streamfilt_nodes.io.formats.tables.text.breaks import Breaks
-from streamfilt_nodes.io.formats.tables.text.columns import sample_rows, unique_names
-from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
-from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
-from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
-from streamfilt_nodes.io.formats.tables.text.times import Clock
-from streamfilt_nodes.io.formats.tables.typed import readings, typed_column
+from streamfilt_nodes.io.formats.tables.typed import TypedReader
 from streamfilt_nodes.origin import Facts
 
 
@@ -43,69 +35,56 @@ def as_text(column: Any) -> list[str | None]:
     return [None if text is None else str(text) + "Z" * bool(zoned) for text in texts]
 
 
+@dataclass(frozen=True)
+class _Rows:
+    batch: Any
+
+    def __len__(self) -> int:
+        return len(self.batch)
+
+    def pick(self, rows: Array) -> "_Rows":
+        return _Rows(self.batch.take(rows))
+
+    def texts(self, column: int) -> list[str | None]:
+        return as_text(self.batch.column(column))
+
+    def numbers(self, column: int) -> Array:
+        return _floats(self.batch.column(column))
+
+    def seconds(self, column: int) -> Array | None:
+        values = self.batch.column(column)
+        if not arrow.types.is_timestamp(values.type):
+            return None
+        return (
+            _floats(values.cast(arrow.int64())) / {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[values.type.unit]
+        )
+
+    def extras(self, data: Array) -> dict[str, Array | Text]:
+        return carrying(self.batch) | {"parquet.values": data}
+
+
 def read_parquet(file: IO[bytes], options: TextReadOptions, place: str) -> Iterator[StreamInfo | Block]:
     source = parquet.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False)
     schema, metadata = source.schema_arrow, source.metadata
-    size = max(1024, BLOCK_BYTES // 8 // max(1, len(schema)))
-    batches = filter(len, source.iter_batches(size, use_threads=False))
-    first = next(batches, None) or arrow.RecordBatch.from_pylist([], schema)
-    spelling = Spelling(".", options.missing, "utf-8")
-    names, index = unique_names(schema.names), _index_of(schema)
-    sample = np.array(sample_rows(len(first)), np.int64)
-    columns = [
-        typed_column(name, as_text(values.take(sample)), is_number(values), spelling, name in index)
-        for name, values in zip(names, first.columns, strict=True)
-    ]
-    roles = assign_roles(columns, options, place)
-    samples = (_sample(batch, roles, spelling) for batch in source.iter_batches(size, use_threads=False))
-    roles = without_key(roles, key := find_key(columns, roles, options, place, samples))
-    for k in roles.filtered:
-        if not is_number(schema.field(k)):
-            raise InputError(f"{place}: column '{names[k]}' holds {schema.field(k).type}, not numbers")
-    single = all(schema.field(k).type == arrow.float32() for k in roles.filtered)
+    size, index = max(1024, BLOCK_BYTES // 8 // max(1, len(schema))), _index_of(schema)
+
+    def batches() -> Iterator[_Rows]:
+        each = filter(len, source.iter_batches(size, use_threads=False))
+        yield _Rows(next(each, None) or arrow.RecordBatch.from_pylist([], schema))
+        yield from map(_Rows, each)
+
+    fields = [Field(one.name, _number_type(one), one.name in index, holds=str(one.type)) for one in schema]
+    reader = TypedReader(fields, batches, options, place)
     codec = metadata.row_group(0).column(0).compression if metadata.num_row_groups else "SNAPPY"
-    saved = roles.describe(columns, ParquetTable(schema=serialized(schema), compression=codec))
-    info = StreamInfo(
-        options.kind or "samples",
-        np.dtype(np.float32 if single else np.float64),
-        len(roles.filtered),
-        channels=tuple(names[k] for k in roles.filtered),
-        rows=metadata.num_rows,
-        rate=steady_rate(_readings(first[:RATE_ROWS], roles, spelling)[0])
-        if roles.clock and len(first)
-        else None,
-        origin=Facts("parquet").dump() | saved.dump(),
-        clock=roles.counts_from,
-    )
-    # A batch's other columns travel with its first row, so its rows must keep their order.
-    ordered = options.model_copy(update={"series_order": "input"})
-    long_form = LongForm(key, info, ordered, place, spelling) if key else None
-    yield long_form.info if long_form else info
-    breaks, styles = Breaks(options.time_gap), NumberStyles(spelling, info.width)
-    for batch in filter(len, itertools.chain([first], batches)):
-        values = np.stack([_floats(batch.column(k)) for k in roles.filtered], axis=1)
-        extras, steps = carrying(batch), None
-        if roles.clock:
-            extras["time"], steps = roles.clock.advance(_readings(batch, roles, spelling))
-        if long_form:
-            labelled = long_form.label(Block(breaks.row, values, None, extras), partial(_cells, batch))
-            extras, steps = dict(labelled.extras), None
-        else:
-            styles.apply(values, None)
-        data = values.astype(info.dtype, copy=False)
-        for block in breaks.blocks(data, extras | {"parquet.values": data}, steps):
-            yield replace(block, events=labelled.events) if long_form else block
+    table = ParquetTable(schema=serialized(schema), compression=codec, sparse=reader.sparse)
+    origin = Facts("parquet").dump() | reader.roles.describe(reader.columns, table).dump()
+    yield replace(reader.info, rows=metadata.num_rows, origin=origin)
+    for rows in filter(len, batches()):
+        yield from reader.blocks(rows, rows.extras)
 
 
-def _cells(batch: Any, column: int) -> list[bytes]:
-    return [(text or "").encode() for text in as_text(batch.column(column))]
-
-
-def _sample(batch: Any, roles: Roles, spelling: Spelling) -> Sample:
-    numbers = [batch.column(k) for k in roles.filtered]
-    values = [_floats(column) if is_number(column) else np.full(len(batch), np.nan) for column in numbers]
-    times = _readings(batch, roles, spelling)[0] if roles.clock else None
-    return partial(_cells, batch), times, np.stack(values, axis=1)
+def _number_type(field: Any) -> np.dtype[Any] | None:
+    return arrow.array([], field.type).to_numpy().dtype if is_number(field) else None
 
 
 def _index_of(schema: Any) -> list[Any]:
@@ -119,11 +98,3 @@ def _index_of(schema: Any) -> list[Any]:
 def _floats(column: Any) -> Array:
     values: Array = column.cast(arrow.float64(), safe=False).to_numpy(zero_copy_only=False)
     return values
-
-
-def _readings(batch: Any, roles: Roles, spelling: Spelling) -> Array:
-    columns = [batch.column(k) for k in roles.time]
-    if len(columns) == 1 and arrow.types.is_timestamp(columns[0].type):
-        ticks = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[columns[0].type.unit]
-        return _floats(columns[0].cast(arrow.int64()))[None] / ticks
-    return readings(cast(Clock, roles.clock), list(map(as_text, columns)), spelling)

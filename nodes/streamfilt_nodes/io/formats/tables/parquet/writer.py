@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from streamfilt.node import NEW_ROWS, Array, Block, State, StreamInfo, to_type
+from streamfilt.node import NEW_ROWS, REPAIRED, Array, Block, State, StreamInfo, to_type
 from streamfilt_nodes.io.formats.base import WholeEncoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.spool import Spool
@@ -58,9 +58,17 @@ class Saver(WholeEncoder):
                 table = self._with_channels(table, block, export)
             elif block.rows:
                 changed = has_changed(block.data, np.asarray(block.extras["parquet.values"]))
+                changed &= ~self._stays_empty(table)
                 for at in np.flatnonzero(changed.any(axis=0)).tolist():
                     table = _patched(table, saved.filtered[at], block.data[:, at], changed[:, at])
             yield table
+
+    def _stays_empty(self, table: Any) -> Array:
+        saved = self._saved
+        empty = np.zeros((len(table), len(saved.filtered)), np.bool_)
+        for k in saved.sparse:
+            empty[:, saved.filtered.index(k)] = table.column(k).is_null(nan_is_null=True).to_numpy()
+        return empty
 
     def _with_channels(self, table: Any, block: Block, export: Export) -> Any:
         """The table with the stream's channels, in their own type, in place of the filtered columns."""
@@ -70,7 +78,10 @@ class Saver(WholeEncoder):
             rest |= dict.fromkeys(saved.unjudged, np.full(block.rows, NOT_JUDGED[self._content], np.uint8))
         names = export.beside_channels([saved.columns[k] for k in rest])
         others = {k: (name, rest[k]) for k, name in zip(rest, names, strict=True)}
-        channels = [arrow.array(values, from_pandas=True) for values in block.data.T]
+        data = block.data
+        if self._content == "flags" and ParquetTable.fits(self._info, "parquet"):
+            data = np.where(self._stays_empty(table), data & ~np.uint8(REPAIRED), data)
+        channels = [arrow.array(values, from_pandas=True) for values in data.T]
         return arrow.table(dict(saved.arrange(others, list(zip(export.channels, channels, strict=True)))))
 
     def _composed(self, spool: Spool, first: Block) -> Iterator[Any]:

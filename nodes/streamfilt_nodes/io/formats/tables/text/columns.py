@@ -237,6 +237,8 @@ def names_a_time(column: Column) -> bool:
 
 def find_column(wanted: str, names: Sequence[str], place: str) -> int:
     """By its name, in any case and with or without a unit in brackets, or by its number from 1."""
+    if names.count(wanted) == 1:
+        return names.index(wanted)
     for plain in (str, str.casefold, lambda name: re.sub(r"\s*[(\[].*", "", name).casefold()):
         found = [k for k, name in enumerate(names) if plain(name) in (wanted, wanted.casefold())]
         if len(found) == 1:
