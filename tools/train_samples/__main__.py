@@ -1,7 +1,7 @@
 """Fit the trees with which `clean_samples` weighs a jump, on one core in about two minutes.
 
 Usage, from tools/: python -m train_samples [--validate]. Needs scikit-learn, and the recordings in
-$STREAMFILT_DATA. --validate saves nothing, and scores each station and signal by trees that never saw it.
+$STREAMFILT_DATA. --validate also scores each station and signal by trees that never saw it.
 """
 
 import argparse
@@ -66,35 +66,26 @@ def _lay_out(nodes, source, tree, place):
         _lay_out(nodes, source if node["is_leaf"] else node[child], tree, 2 * place + side)
 
 
-def train(lessons, random):
-    """The second round meets the jumps as the first round's trees leave the memory."""
-    forest = first_guess()
-    for share in (3, 1):
-        chosen = [
-            lesson for k, lesson in enumerate(lessons) if lesson.source != "simulated" or k % share == 0
-        ]
-        features, labels, weights, _ = jumps_in(chosen, forest, random)
-        print(f"{len(labels)} jumps, of which {labels.sum()} are damage", flush=True)
-        forest = fit(features, labels, weights)
-    return forest
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--validate", action="store_true")
-    folder, random = score_samples.RECORDINGS, np.random.default_rng(SEED)
-    arguments = parser.parse_args()
-    lessons = [*recorded(random, folder), *simulated(random, CHANNELS)]
-    if not arguments.validate:
-        np.save(FOREST, train(lessons, random))
-        return
-    judges, notes = {}, np.empty(1, NOTES)
-    for fold in _FOLDS:
-        judge = judge_with(
-            train([lesson for lesson in lessons if lesson.source not in fold], random), notes
-        )()
-        judges |= dict.fromkeys(fold, judge)
-    score_samples.report(folder, lambda path, values: judges.get(source_of(path), judge)(values))
+    arguments, folder, random = parser.parse_args(), score_samples.RECORDINGS, np.random.default_rng(SEED)
+    real, made_up = list(recorded(random, folder)), list(simulated(random, CHANNELS))
+    # The memory depends on past verdicts, so the jumps are met again with the trees of a first round.
+    forest = fit(*jumps_in(real + made_up[::4], first_guess(), random)[:3])
+    features, labels, weights, sources = jumps_in(real + made_up, forest, random)
+    print(
+        f"{len(labels):,} jumps: {labels.sum():,} damage, {np.sum(sources == 'simulated'):,} simulated",
+        flush=True,
+    )
+    np.save(FOREST, fit(features, labels, weights))
+    if arguments.validate:
+        judges = {}
+        for fold in _FOLDS:
+            kept = ~np.isin(sources, fold)
+            judge = judge_with(fit(features[kept], labels[kept], weights[kept]), np.empty(1, NOTES))()
+            judges |= dict.fromkeys(fold, judge)
+        score_samples.report(folder, lambda path, values: judges.get(source_of(path), judge)(values))
 
 
 if __name__ == "__main__":

@@ -108,9 +108,16 @@ def bursts(random, rows):
     return level * (draws if random.random() < 0.5 else np.maximum(draws, 0)) * between(random, 5, 100)
 
 
+def spells(random, rows):
+    """Long rests and long spells of motion, as of a limb or a vehicle."""
+    level = np.clip(wander(random, rows, between(random, 100, 800)) * 2, 0, 1)
+    motion = wander(random, rows, between(random, 1, 10)) * np.exp(wander(random, rows, 40) / 2)
+    return level * motion * between(random, 20, 1000)
+
+
 def channel(random, rows):
     values = noise(random, rows) + course(random, rows)
-    events = random.choice([None, pulses, loads, bursts], p=[0.48, 0.34, 0.1, 0.08])
+    events = random.choice([None, pulses, loads, bursts, spells], p=[0.42, 0.31, 0.09, 0.07, 0.11])
     values += events(random, rows) if events else 0
     if is_coarse := random.random() < 0.07:
         # A coarse converter, whose counts a calibration has smeared.
@@ -132,7 +139,7 @@ def damage(random, clean):
     """The channel with spikes, bursts, codes or flipped bits, and where they are."""
     rows, values, change = len(clean), clean.copy(), np.diff(clean, prepend=clean[0])
     count = np.min(abs(change[change != 0])) if change.any() else 1.0
-    count = max(count, np.percentile(abs(change), 95) / 4)
+    count = max(count, np.percentile(abs(change), 95) / 4 * (np.mean(change == 0) > 0.3))
     local = np.sqrt(np.maximum(ndimage.uniform_filter1d(change**2, 41), count**2))
     kind = random.choice(["local", "level", "wild", "code", "bits"], p=[0.5, 0.2, 0.12, 0.1, 0.08])
     rate = max(between(random, 0.0005, 0.02), 1.2 / rows)

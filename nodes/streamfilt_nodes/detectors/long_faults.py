@@ -18,8 +18,9 @@ class StuckDetector(_ScreenDetector):
 
     The limit is 4 times the longest hold so far, at least 12 repeats, and more where chance would give as
     many. The repeats are `SUSPECT`; past 4 times the limit and 64 rows they fail, as `SPIKE`. A rail is an
-    extreme that the channel reaches at speed, and needs only 4 repeats. Zeros, amounts, totals and codes
-    may rest, and a channel must have moved 24 times. A quantity that really stops looks stuck.
+    extreme that the channel reaches at speed, and needs half as long; it fails after 512. Zeros, amounts,
+    totals and codes may rest, and a channel must have moved 24 times. A quantity that really stops looks
+    stuck.
     """
 
     tests = (reasons.STUCK, reasons.RAIL, reasons.FROZEN)
@@ -57,7 +58,8 @@ class FarLevelDetector(_ScreenDetector):
 
     The range is that of the last 4,096 to 8,192 good values. If no return is in sight, the channel must have
     256 values behind it and jump 60 usual changes, so most steps pass. A level that stays for half the
-    channel's age, or 2,048 values, becomes its own. A slow drift is not found.
+    channel's age, or 2,048 values, becomes its own. One that got there by degrees does so after 128. A slow
+    drift is not found.
     """
 
     tests = (reasons.OUTSIDE,)

@@ -96,6 +96,8 @@ def _records(array: Array) -> list[SimpleNamespace]:
 
 
 def _assumed(memory: SimpleNamespace, rules: SimpleNamespace) -> str:
+    if not memory.seen:
+        return "empty"
     kind = KINDS[
         infer_kind(memory, rules) if memory.moves or rules.kind or rules.hint else KINDS.index("level")
     ]

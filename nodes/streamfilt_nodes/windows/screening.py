@@ -33,7 +33,7 @@ LookAhead = Annotated[
 ]
 
 _GATE = 3.3**2  # powers above which a change gets a closer look
-_ODDS = 0.4  # log odds of damage above which a jump is repaired: a wrong repair is worse than a missed one
+_ODDS = 0.25  # log odds of damage above which a jump is repaired: a wrong repair is worse than a missed one
 _ODDS_PER_SENSITIVITY = 2.0  # for each factor of e
 _ENDED, _UPSTREAM = -2, -1
 _EVENTS = {reason: names[:2] for reason, names in REASONS.items()}

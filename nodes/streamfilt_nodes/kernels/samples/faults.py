@@ -13,8 +13,10 @@ from streamfilt_nodes.kernels.samples.reasons import AT_ZERO, DROPOUT, FROZEN, G
 LONGEST_SPIKE = 5
 
 _MOVES = 24  # that show how long a channel holds its values
-_STUCK_ROWS, _RAIL_ROWS, _FROZEN_ROWS = 12, 4, 64  # fewest repeats
-_HOLDS = 4.0  # times the longest hold so far
+_STUCK_ROWS, _RAIL_ROWS = 12, 4  # fewest repeats to be suspect
+_FROZEN_ROWS, _RAILED_ROWS = 64, 512  # and to fail
+_HOLDS, _RAIL_HOLDS = 4.0, 2.0  # times the longest hold so far
+_SETTLED = 1e-6  # of the range: after so small a last move, the channel has come to rest
 _CHANCE = np.log(1e-7)  # of so many repeats, at the channel's usual share of them
 _FILL_CHANGES, _ZERO_CHANGES, _DROPOUT_CHANGES = 20, 8, 32  # usual changes from the course
 _CODE_SIGHTINGS = 2
@@ -22,8 +24,8 @@ _PULSE_CHANGES, _STEP_CHANGES = 20, 60  # usual changes beyond the range, if a r
 _BY_STAGES = 3  # times the first jump: what goes on so far is a real peak
 _PULSE_HISTORY, _STEP_HISTORY = 16, 256  # values
 _FENCE_HISTORY, _FENCE_BENDS = 1024, 16  # values, and usual bends across the range
-_MARGIN = 1.0  # of the range, on each side
-_LONGEST_FAR, _LONGEST_GRADUAL = 2048, 256  # values, after which a new level is the channel's own
+_MARGIN = 1.0  # of the range, on each side, and as much again for each far level that proved real
+_LONGEST_FAR, _LONGEST_GRADUAL = 2048, 128  # values, after which a new level is the channel's own
 
 
 @inlined
@@ -45,21 +47,27 @@ def judge_repeat(memory: Memory, path: Array, count: int) -> int:
     while ahead < count and path[ahead + 1] == 0:
         ahead += 1
     repeats, still = memory.repeats + ahead, 1 - memory.moves / (memory.rows + 1)
-    if not memory.repeats:
-        # A signal that is cut off reaches its extreme at speed; a real peak slows down first.
-        memory.is_railed = abs(memory.slope) > 3 * memory.count and not memory.lowest < value < memory.highest
-    limit = max(_HOLDS * memory.longest_hold, _CHANCE / np.log(still))
-    limit = max(limit, _RAIL_ROWS if memory.is_railed else _STUCK_ROWS)
+    # A signal that is cut off reaches its extreme at speed; a real one slows down first.
+    is_extreme = not memory.lowest < value < memory.highest
+    is_railed = is_extreme and memory.last_move > 3 * memory.count
+    if is_extreme and memory.last_move < _SETTLED * (memory.highest - memory.lowest):
+        memory.next_look = np.inf
+        return GOOD
+    holds, fewest = (_RAIL_HOLDS, _RAIL_ROWS) if is_railed else (_HOLDS, _STUCK_ROWS)
+    limit = max(holds * memory.longest_hold, _CHANCE / np.log(still), fewest)
     if repeats >= limit and memory.moves >= _MOVES:
         # A channel that recovers and then stops elsewhere may be one that rests.
-        if memory.seen_at_stuck and memory.seen - memory.seen_at_stuck > _MOVES and not memory.is_railed:
+        if memory.seen_at_stuck and memory.seen - memory.seen_at_stuck > _MOVES and not is_railed:
             memory.longest_hold = limit / 2
-        memory.seen_at_stuck, memory.frozen_rows = memory.seen, max(_FROZEN_ROWS, _HOLDS * limit)
-        return RAIL if memory.is_railed else STUCK
+        memory.seen_at_stuck, memory.frozen_rows = (
+            memory.seen,
+            max(_RAILED_ROWS if is_railed else _FROZEN_ROWS, _HOLDS * limit),
+        )
+        return RAIL if is_railed else STUCK
     memory.next_look = memory.repeats + ahead / 2
     if ahead < count:
         memory.next_look = np.inf
-        if not memory.is_railed:
+        if not is_railed:
             memory.longest_hold = max(memory.longest_hold, repeats)
     elif memory.moves >= _MOVES:
         memory.next_look = min(memory.next_look, limit - ahead)
@@ -71,7 +79,7 @@ def go_on(memory: Memory) -> int:
     """The reason for one more repeat of the fault in hand."""
     memory.fault_rows += 1
     memory.zero_rows += memory.fault_value == 0
-    is_frozen = memory.fault == STUCK and memory.fault_rows >= memory.frozen_rows
+    is_frozen = STUCK <= memory.fault <= RAIL and memory.fault_rows >= memory.frozen_rows
     return FROZEN if is_frozen else memory.fault
 
 
@@ -121,10 +129,11 @@ def judge_zeros(memory: Memory, path: Array, count: int, usual: float) -> int:
 def set_fence(memory: Memory, is_level: bool) -> None:
     """Only a level that has shown a course of its own, and more than noise, has a range to be held to."""
     sum_up_blocks(memory)
+    memory.new_levels *= 1 - 1 / BLOCKS
     low, high = memory.usual_low, memory.usual_high
     bend = memory.bend_sum / memory.seen * memory.rows / memory.moves  # of a move, where values are held
     is_known = memory.seen >= _FENCE_HISTORY and high - low > _FENCE_BENDS * bend
-    margin = _MARGIN * (high - low) if is_known and is_level else np.inf
+    margin = _MARGIN * (1 + memory.new_levels) * (high - low) if is_known and is_level else np.inf
     memory.fence_low, memory.fence_high = low - margin, high + margin
 
 
@@ -138,6 +147,8 @@ def note_leap(memory: Memory, path: Array, count: int, usual: float, low: float,
     usual *= np.sqrt(memory.rows / memory.moves)
     margin, stays = max(high - low, _PULSE_CHANGES * usual), 0
     if beyond < margin or memory.seen < _PULSE_HISTORY or memory.moves < _PULSE_HISTORY / 2:
+        return
+    if memory.slope / path[1] > 1 / (2 * _BY_STAGES):
         return
     while stays < count and not low - margin / 2 <= memory.last + path[stays + 1] <= high + margin / 2:
         stays += 1
@@ -159,7 +170,7 @@ def count_far_rows(memory: Memory, value: float) -> None:
     if is_fenced_in(memory, value):
         memory.far_rows = 0
     elif memory.far_rows > memory.patience:
-        memory.far_rows = 0
+        memory.far_rows, memory.new_levels = 0, memory.new_levels + 1
         lows, highs = memory.block_lows, memory.block_highs
         for k in range(BLOCKS):
             lows[k], highs[k] = min(lows[k], value), max(highs[k], value)
@@ -168,6 +179,7 @@ def count_far_rows(memory: Memory, value: float) -> None:
     else:
         # Nature gets there by degrees, and stays. The fence draws in, so that noise does not end the run.
         width = memory.fence_high - memory.fence_low
-        longest = _LONGEST_FAR if abs(value - memory.last) > width / 4 else _LONGEST_GRADUAL
+        is_abrupt = abs(value - memory.last) > max(width / 4, _BY_STAGES * memory.last_move)
+        longest = _LONGEST_FAR if is_abrupt else _LONGEST_GRADUAL
         memory.far_rows, memory.patience = 1, min(max(memory.seen / 2, 32), longest)
         memory.fence_low, memory.fence_high = memory.fence_low + width / 8, memory.fence_high - width / 8

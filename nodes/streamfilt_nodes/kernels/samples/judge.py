@@ -36,12 +36,13 @@ from streamfilt_nodes.kernels.samples.resolution import ROUND_GRID, grid
 
 _DOUBT = 1.2  # log odds below a spike's at which a jump is suspect
 _YOUNG, _YOUNG_ODDS = 64, 0.3  # with fewer values in memory, a repair needs that much more
-_FEW_VALUES = 10**2  # with 10 values in all, a jump must be twice as high
+_FEW_VALUES = 16**2  # with 16 values in all, a jump must be twice as high
 _EDGE_DOUBT, _EDGE_SPIKE = 12, 40  # usual changes, where only one side of a value can be seen
+_FLANK = 0.03  # of a peak; beside a run of one or two, thrice that
 _WILD_AMOUNT = 20  # times the highest so far
 _FAULT_CHANGES = 6  # usual changes from the course, to begin a long fault
 _FLICKER, _FLICKER_CHANGES = (
-    (1e-4, 1e-2),
+    (1e-4, 0.05),
     50,
 )  # one count of a converter: of its reading, and in usual changes
 
@@ -167,6 +168,10 @@ def _judge_excursion(
     jumps.describe_jumps(memory, value, peak, width, notes)
     notes.twins, notes.row = twins, memory.at + memory.judged
     odds = jumps.weigh(tools.forest, tools.features, slot, -rules.odds)
+    # A repair must rest on the course. Where both neighbours lean towards the run, they are its flanks.
+    lean = min(notes.lean_in, notes.lean_out)
+    if lean > max(_FLANK * (1 if run.length > 2 else 3), 2 * usual / abs(peak)):
+        odds = -np.inf
     is_spike = odds > 0 if memory.seen >= _YOUNG else odds > _YOUNG_ODDS and not may_flicker
     remember_jump(memory, value, peak, width, is_spike)
     memory.pending = run.length - 1

@@ -23,7 +23,7 @@ FEATURES = (  # noqa: SIM905
     "over_range beyond_range like_strides lesser_strides small_strides over_largest_stride over_mean_stride "
     "like_kept like_damaged lesser_jumps small_jumps opposite_jumps since_like irregularity like_width "
     "jump_rate same_value is_zero zero_share moving_share roughness over_largest_kink like_kinks twins "
-    "seen ahead"
+    "over_recent_stride seen ahead"
 ).split()
 NOTES = np.dtype([(name, np.float32) for name in (*FEATURES, "row")])
 Notes = Any
@@ -178,6 +178,10 @@ def describe_strides(memory: Memory, size: float, notes: Notes) -> None:
     )
     notes.over_largest_stride = size / max(memory.largest_stride, memory.stride)
     notes.over_mean_stride = size / ((memory.stride_sum + memory.stride) * share)
+    latest = (memory.block_count - 1) & (BLOCKS - 1)
+    notes.over_recent_stride = size / max(
+        memory.stride, strides[latest], strides[(latest - 1) & (BLOCKS - 1)]
+    )
     notes.over_largest_kink = kink / max(memory.largest_kink, memory.kink)
 
 

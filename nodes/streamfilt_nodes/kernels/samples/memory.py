@@ -28,7 +28,7 @@ def fields(dtype: type, names: str, *shape: int) -> list[tuple[Any, ...]]:
 MEMORY = np.dtype(
     [
         # The course. `count` is the smallest move, and `floor` its square or that of a larger `flicker`.
-        *fields(np.float64, "last slope power bend_power count flicker floor bend_sum"),
+        *fields(np.float64, "last slope last_move power bend_power count flicker floor bend_sum"),
         # The block that is being filled, the range of the others, and the extremes of all time.
         # A stride is a block's largest change, and a kink its largest bend.
         *fields(np.float64, "low high stride kink usual_low usual_high lowest highest"),
@@ -40,9 +40,9 @@ MEMORY = np.dtype(
         *fields(np.int64, "vector seen_at_gap"),
         # Long faults: see `faults`.
         *fields(np.float64, "next_look longest_hold fault_value zero_runs zero_rows"),
-        *fields(np.int64, "repeats fault fault_rows frozen_rows is_railed seen_at_stuck"),
+        *fields(np.int64, "repeats fault fault_rows frozen_rows seen_at_stuck"),
         # The fence, beyond which a value is far outside, and for how long one has been and may be.
-        *fields(np.float64, "fence_low fence_high far_rows patience"),
+        *fields(np.float64, "fence_low fence_high far_rows patience new_levels"),
         # Where the judge stands, and the run that is leaving: see `screen`.
         *fields(
             np.int64, "at busy judged away gap pending pending_reason reason run_rows is_open anchor_age"
@@ -103,6 +103,9 @@ def learn(memory: Memory, value: float, change: float, is_plain: Any) -> None:
     most, least = _MOST_GROWTH * max(memory.power, memory.floor), memory.floor * (1 / 1024)
     power, bend_power = change * change + least, bend * bend + least
     if not is_plain:
+        most *= (
+            1 if memory.seen >= RECENT // 2 else _MOST_GROWTH**2
+        )  # The first changes can be small by chance.
         power, bend_power = min(power, most), min(bend_power, 3 * most)
     memory.power = (1 - _WEIGHT) * memory.power + _WEIGHT * power
     memory.bend_power = (1 - _WEIGHT) * memory.bend_power + _WEIGHT * bend_power
@@ -120,7 +123,7 @@ def learn(memory: Memory, value: float, change: float, is_plain: Any) -> None:
     memory.fractions += value != np.rint(value)
     memory.repeats = memory.repeats + 1 if change == 0 else 0
     memory.changes[np.uint64(memory.seen & (RECENT - 1))] = change
-    memory.last, memory.slope = value, change
+    memory.last, memory.slope, memory.last_move = value, change, size or memory.last_move
     memory.seen += 1
 
 

@@ -3,13 +3,17 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar, cast
 
-from streamfilt.node import Block, State, StreamInfo
+import numpy as np
+
+from streamfilt.node import MISSING, SUSPECT, Block, State, StreamInfo
 from streamfilt_nodes.io.formats.base import Format, load_format
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions, TextWriteOptions
 from streamfilt_nodes.io.formats.tables.text.lines import Lines
+from streamfilt_nodes.io.formats.tables.text.numbers import is_unreadable
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT
 from streamfilt_nodes.io.transports.base import Inlet
 from streamfilt_nodes.io.transports.skips import Skips
@@ -46,7 +50,7 @@ class TextFormat(TableFormat):
             lines = Lines(inlet, options.encoding, skips)
             named = options.format or (self.name != "csv" and format_of(options.path))
             found = self if named else cast(TextFormat, load_format(self._detect(lines, options)))
-            yield from found.read(lines, options)
+            yield from map(_mark_kept_cells, found.read(lines, options))
 
     @abstractmethod
     def read(self, lines: Lines, options: TextReadOptions) -> Iterator[StreamInfo | Block]: ...
@@ -66,3 +70,11 @@ class TextFormat(TableFormat):
                 if seen == 2 or (seen and not line) or number > 100:
                     return "csv"
         return "csv" if seen else self.name
+
+
+def _mark_kept_cells(item: StreamInfo | Block) -> StreamInfo | Block:
+    """Text such as `<0.05`, and a field that is absent, are never rewritten. `SUSPECT` tells repairs so."""
+    if isinstance(item, StreamInfo) or (styles := item.extras.get("text.styles")) is None:
+        return item
+    kept = is_unreadable(np.asarray(styles))
+    return replace(item, flags=item.all_flags() | kept * np.uint8(MISSING | SUSPECT)) if kept.any() else item

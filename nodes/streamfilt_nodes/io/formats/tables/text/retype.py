@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamfilt.node import REPAIRED, Array, Block, Event, StreamInfo, Text
+from streamfilt.node import REPAIRED, SUSPECT, Array, Block, Event, StreamInfo, Text
 from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable, has_new_values
@@ -150,7 +150,7 @@ class Retyper(Encoder):
         judged = codes[:, : data.shape[1]]
         judged[:] = data
         if self._content == "flags":
-            judged[is_unreadable(typed.styles)] &= ~np.uint8(REPAIRED)
+            judged[is_unreadable(typed.styles)] &= ~np.uint8(REPAIRED | SUSPECT)
         # An empty cell has its place between separators, but a field that is absent has none.
         rows, columns = np.nonzero(np.diff(spans)[..., 0] >= (0 if self._separator else 1))
         picks = spans_of(_CODES)[codes[rows, columns]]
