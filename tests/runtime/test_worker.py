@@ -158,5 +158,5 @@ async def test_run_works_where_a_loop_is_already_running():
 
 
 def test_a_node_that_other_processes_cannot_find_is_refused():
-    with pytest.raises(GraphError, match="Ramp must be installed"):
+    with pytest.raises(GraphError, match="Ramp must be in a file given as a plug-in"):
         streamfilt.run(chain(Ramp())[0], isolate=True)
