@@ -82,7 +82,7 @@ def run(
     if arguments.report:
         from streamfilt.monitor.report.document import write_report
 
-        write_report(arguments.report, title, plan, whole)
+        write_report(arguments.report, title, plan, whole, ["streamfilt", *sys.argv[1:]])
         _log.info("report: %s", arguments.report)
     if arguments.json:
         print(summary_json(gauges), file=sys.stderr if data_goes_to_stdout(plan) else sys.stdout, flush=True)

@@ -30,6 +30,18 @@ def branches(plan: Plan) -> dict[str, list[str]]:
     return dict(sorted(found.items(), key=lambda branch: -len(upstream(plan, branch[0]))))
 
 
+def stages(plan: Plan) -> list[str]:
+    """The cleaned nodes, and those whose work a change of rate or a join by time would otherwise hide."""
+    found = list(branches(plan))
+    for name in found:  # It grows meanwhile.
+        first = received_by(plan, name)[-1]
+        for feeder in first.inputs.values() if isinstance(first.node, RateChanger | TimeJoin) else ():
+            earlier = next(step.name for step in upstream(plan, feeder) if not _only_observes(step))
+            if earlier not in found and plan.steps[earlier].inputs:
+                found.append(earlier)
+    return found
+
+
 def received_by(plan: Plan, name: str) -> list[Step]:
     """The path from a node back to what it received: the last noise node, or else the source."""
     path = upstream(plan, name)

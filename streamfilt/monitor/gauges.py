@@ -9,7 +9,7 @@ from streamfilt.graph.plan import Plan
 from streamfilt.monitor.branches import branches, upstream
 from streamfilt.runtime.statistics import QueueStatistics, Report, Summary
 
-FLAGS = ("spike", "line", "missing", "repaired")
+FLAGS = ("spike", "line", "missing", "repaired", "suspect")
 _SPAN_SECONDS = 3.0  # rates are means over this long
 _SILENT_SECONDS = 15.0
 _IDLE = 0.1  # a node less busy than this holds nothing up

@@ -36,7 +36,7 @@ def summary_json(gauges: Gauges) -> str:
         "stopped": gauges.summary.stopped,
         "delay": gauges.plan.delay,
         **{key: totals[key] for key in ("rows", "dropped", "restarts")},
-        "flags": {flag: totals[flag] for flag in FLAGS},
+        "flags": {flag: totals[flag] for flag in FLAGS if totals[flag] or flag != "suspect"},
         "nodes": {name: _node(gauges, name, gauge.dropped) for name, gauge in readings.items()},
     }
     return json.dumps(jsonable(document))

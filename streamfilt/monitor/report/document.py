@@ -1,17 +1,19 @@
 """One self-contained page on a finished run."""
 
 import os
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 from streamfilt import __version__
 from streamfilt.errors import InputError, RunError
 from streamfilt.graph.plan import Plan
-from streamfilt.monitor.branches import branches
+from streamfilt.monitor.branches import stages
 from streamfilt.monitor.report.markup import section, table, tag, text
 from streamfilt.monitor.report.repeat import exact_graph
 from streamfilt.monitor.report.sections import branch_sections
 from streamfilt.monitor.report.survey import MAX_SURVEYS, digests
+from streamfilt.monitor.report.verdict import verdict
 from streamfilt.node.parameters import path_parameters
 from streamfilt.runtime.statistics import Summary
 
@@ -34,20 +36,22 @@ def check_destination(path: Path, plan: Plan) -> None:
                 raise InputError(f"--report cannot write '{path}', which node '{name}' {use.value}s")
 
 
-def write_report(path: Path, title: str, plan: Plan, summary: Summary) -> None:
+def write_report(path: Path, title: str, plan: Plan, summary: Summary, command: Sequence[str] = ()) -> None:
+    """`command` is the words of the command line, if the run had one."""
     release, found = f"streamfilt {__version__}", digests(plan, summary)
     parts = [
         _HEAD,
         text("title", f"{title} · streamfilt report"),
         tag("style", *(style.read_text(encoding="utf-8") for style in _STYLES)),
         tag("header", text("span", release, "brand"), text("h1", title), _facts(plan, summary)),
+        verdict(found, plan, summary, command),
     ]
     for digest in found:
         parts += [text("h3", digest.cleaned)] if len(found) > 1 else []
         parts += branch_sections(digest)
     if not found:
         parts.append(section("Before, flags and after", "No rows came."))
-    if (more := len(branches(plan)) - MAX_SURVEYS) > 0:
+    if (more := len(stages(plan)) - MAX_SURVEYS) > 0:
         parts.append(text("p", f"The graph has {more} more branches, which are not shown.", "note"))
     parts.append(section("Nodes", _nodes(plan, summary)))
     graph = text("pre", exact_graph(plan, summary))

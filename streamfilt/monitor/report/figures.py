@@ -2,16 +2,18 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from streamfilt.monitor.report.markup import tag, text
-from streamfilt.stream import LINE, MISSING, SPIKE, Array, Flags, is_bad
+from streamfilt.monitor.report.words import told_apart
+from streamfilt.stream import LINE, MISSING, REPAIRED, SPIKE, SUSPECT, Array, Flags, is_bad
 
-_INKS = {SPIKE: (255, 197, 61), LINE: (76, 176, 255), MISSING: (207, 143, 255)}
-_MARKS = {SPIKE: "spike", LINE: "line", MISSING: "missing"}
+_INKS = {SUSPECT: (94, 214, 190), SPIKE: (255, 197, 61), LINE: (76, 176, 255), MISSING: (207, 143, 255)}
+_MARKS = {SUSPECT: "suspect", SPIKE: "spike", LINE: "line", MISSING: "missing"}
 _HUGE = 1e300  # differences of larger numbers may overflow
 _HEIGHT = 400  # of a plot, in its own units
 _SVG = (
@@ -63,10 +65,21 @@ def _png(pixels: Array) -> str:
     return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
-def plot(before: Envelope, after: Envelope, flags: Flags, rows: tuple[int, int], reach: float) -> str:
-    """The scale takes in the received values, up to `reach` times the cleaned range beyond that range."""
+def plot(
+    before: Envelope,
+    after: Envelope,
+    flags: Flags,
+    labels: Sequence[str],
+    reach: float,
+    is_sparse: bool = False,
+) -> str:
+    """The scale takes in the received values, up to `reach` times the cleaned range beyond that range.
+
+    The `labels` are spread evenly along the foot. `is_sparse` says that a lane has only some of the rows.
+    """
     # A fill value, such as -9999, would flatten all the rest.
-    sound = flags & MISSING == 0
+    sound = (flags & MISSING == 0) | (reach > 1) & (flags & REPAIRED > 0)
+    absent = np.isnan(after.low) & (flags == 0) & is_sparse
     low, high = levels(np.stack(after)[:, sound])
     least, most = levels(np.stack([*before, *after])[:, sound])
     low, high = max(least, low - reach * (high - low)), min(most, high + reach * (high - low))
@@ -79,8 +92,8 @@ def plot(before: Envelope, after: Envelope, flags: Flags, rows: tuple[int, int],
         farthest = np.where(before.high - after.high >= after.low - before.low, before.high, before.low)
     marks = np.nan_to_num(heights(np.where(np.isnan(farthest), after.low, farthest)), nan=_HEIGHT)
     paths = {
-        "received": _trace(heights(before.low), heights(before.high)),
-        "cleaned": _trace(heights(after.low), heights(after.high)),
+        "received": _trace(heights(before.low), heights(before.high), absent),
+        "cleaned": _trace(heights(after.low), heights(after.high), absent),
         **{
             name: "".join(f"M{x} {marks[x]:.0f}h.001" for x in np.flatnonzero(flags & flag))
             for flag, name in _MARKS.items()
@@ -88,25 +101,22 @@ def plot(before: Envelope, after: Envelope, flags: Flags, rows: tuple[int, int],
     }
     lines = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
     svg = _SVG.format(width=max(1, len(flags) - 1), height=_HEIGHT, lines=lines)
-    row_axis = _axis("rows", f"row {rows[0]:,}", f"{rows[1]:,}")
-    return tag("div", _value_axis(low, high), svg, row_axis, style="plot")
+    return tag("div", _value_axis(low, high), svg, _axis("rows", *labels), style="plot")
 
 
 def _value_axis(low: float, high: float) -> str:
-    """A narrow range far from zero needs more digits to tell its ends apart."""
-    digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 4, 4, 9))
-    return _axis("values", f"{high:.{digits}g}", f"{low:.{digits}g}")
+    return _axis("values", *told_apart(high, low, exact_digits=0))
 
 
 def _axis(style: str, *ends: str) -> str:
     return tag("div", *(text("span", end) for end in ends), style=style)
 
 
-def _trace(bottoms: Array, tops: Array) -> str:
+def _trace(bottoms: Array, tops: Array, absent: Array) -> str:
     parts, last = [], None
     for x, (bottom, top) in enumerate(zip(bottoms.tolist(), tops.tolist(), strict=True)):
         if np.isnan(bottom + top):
-            last = None
+            last = last if absent[x] else None
             continue
         near, far = (bottom, top) if last is not None and last > (bottom + top) / 2 else (top, bottom)
         parts.append(f"{'M' if last is None else 'L'}{x} {near:.0f}")

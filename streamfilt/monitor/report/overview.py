@@ -1,16 +1,15 @@
 """A stream of any length in at most `BUCKETS` buckets of rows, which double in size whenever they run out.
 
-For samples a bucket holds the extremes and flags of each channel. For lines it holds one row as it was:
-the one with most values in damaged lines, or else the first.
+For samples a bucket holds the extremes and flags of each lane. For lines it holds one row as it was:
+the one with most values in damaged lines, or else the first. Each has a `time`.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from streamfilt.monitor.report.rows import Rows
 from streamfilt.node.window import State
 from streamfilt.runtime.worker.samplers import pixel_stride, thin
-from streamfilt.stream import LINE, Array, Flags, StreamInfo
+from streamfilt.stream import LINE, Array, StreamInfo
 
 BUCKETS = 1024
 MAX_CHANNELS = 48
@@ -21,36 +20,40 @@ _MERGES: dict[str, np.ufunc] = {
     "after_low": np.fmin,
     "after_high": np.fmax,
     "flags": np.bitwise_or,
+    "time": np.fmin,
 }
-
-
-class Rows(NamedTuple):
-    start: int
-    before: Array
-    after: Array
-    flags: Flags
 
 
 def add(overview: State, rows: Rows, info: StreamInfo) -> None:
     """`overview` has the `step`, the rows up to `stop`, and arrays with an entry for each bucket."""
-    stop = rows.start + len(rows.after)
     merge = _merge_samples if info.kind == "samples" else _merge_lines
-    while stop > overview["step"] * BUCKETS:
+    while rows.stop > overview["step"] * BUCKETS:
         overview["step"] *= 2
         if old := overview.get("buckets"):
             overview["buckets"] = new = _blank(old)
             for half in (0, 1):
                 merge(new, np.arange(BUCKETS // 2), {key: values[half::2] for key, values in old.items()})
-    summarise = _extremes if info.kind == "samples" else _worst_rows
+    summarise = _worst_rows if info.kind == "lines" else _series_extremes if info.interleaved else _extremes
     indices, fresh = summarise(rows, overview["step"], info)
     overview["buckets"] = overview.get("buckets") or _blank(fresh)
     merge(overview["buckets"], indices, fresh)
-    overview["stop"] = stop
+    overview["stop"] = rows.stop
+    overview["last_time"] = float(np.fmax.reduce(rows.time, initial=overview["last_time"]))
 
 
-def _blank(like: dict[str, Array]) -> dict[str, Array]:
+def with_times_and_lanes(overview: State, info: StreamInfo) -> State:
+    """From one that was stored when buckets had no times, and all series shared their lanes."""
+    if not (buckets := overview.get("buckets")):
+        return overview | {"last_time": np.nan}
+    if info.interleaved and info.kind == "samples":
+        wide = _blank({key: np.empty((0, MAX_CHANNELS), values.dtype) for key, values in buckets.items()})
+        buckets = {key: np.hstack([old, wide[key][:, old.shape[1] :]]) for key, old in buckets.items()}
+    return overview | {"last_time": np.nan, "buckets": buckets | {"time": np.full(BUCKETS, np.nan)}}
+
+
+def _blank(like: dict[str, Array], count: int = BUCKETS) -> dict[str, Array]:
     return {
-        key: np.full((BUCKETS, *values.shape[1:]), np.nan if values.dtype.kind == "f" else 0, values.dtype)
+        key: np.full((count, *values.shape[1:]), np.nan if values.dtype.kind == "f" else 0, values.dtype)
         for key, values in like.items()
     }
 
@@ -59,7 +62,22 @@ def _extremes(rows: Rows, step: int, info: StreamInfo) -> tuple[Array, dict[str,
     index, flags = rows.start + np.arange(len(rows.after)), rows.flags[:, :MAX_CHANNELS]
     before, after = (thin(index, data[:, :MAX_CHANNELS], flags, step) for data in (rows.before, rows.after))
     extremes = [values.astype(np.float64) for values in (before.low, before.high, after.low, after.high)]
-    return after.rows // step, dict(zip(_MERGES, [*extremes, after.flags], strict=True))
+    time = np.fmin.reduceat(rows.time, np.maximum(after.rows - rows.start, 0))
+    return after.rows // step, dict(zip(_MERGES, [*extremes, after.flags, time], strict=True))
+
+
+def _series_extremes(rows: Rows, step: int, info: StreamInfo) -> tuple[Array, dict[str, Array]]:
+    indices, buckets = np.unique(np.arange(rows.start, rows.stop) // step, return_inverse=True)
+    lanes = rows.series[:, None] * info.width + np.arange(info.width)
+    at, columns = np.nonzero(lanes < MAX_CHANNELS)
+    sides = {key: getattr(rows, key.partition("_")[0]) for key in _MERGES if key != "time"}
+    like = {key: np.empty((0, MAX_CHANNELS), np.uint8 if key == "flags" else np.float64) for key in sides}
+    fresh = _blank(like | {"time": rows.time}, len(indices))
+    with np.errstate(invalid="ignore"):
+        np.fmin.at(fresh["time"], buckets, rows.time)
+        for key, values in sides.items():
+            _MERGES[key].at(fresh[key], (buckets[at], lanes[at, columns]), values[at, columns])
+    return indices, fresh
 
 
 def _merge_samples(buckets: dict[str, Array], indices: Array, fresh: dict[str, Array]) -> None:
@@ -73,10 +91,11 @@ def _worst_rows(rows: Rows, step: int, info: StreamInfo) -> tuple[Array, dict[st
     order = np.lexsort((-ranks, buckets))
     indices, firsts = np.unique(buckets[order], return_index=True)
     chosen, stride = order[firsts], pixel_stride(info)
-    pixels = [values[chosen].reshape(len(chosen), -1, info.bands) for values in rows[1:]]
+    pixels = [values[chosen].reshape(len(chosen), -1, info.bands) for values in rows[1:4]]
     before, after = (values[:, ::stride, :_SHOWN_BANDS] for values in pixels[:2])
     flags = np.bitwise_or.reduce(pixels[2][:, ::stride], axis=2, keepdims=True)
-    return indices, {"rank": ranks[chosen], "before": before, "after": after, "flags": flags}
+    sides = {"before": before, "after": after, "flags": flags}
+    return indices, {"rank": ranks[chosen], "time": rows.time[chosen], **sides}
 
 
 def _merge_lines(buckets: dict[str, Array], indices: Array, fresh: dict[str, Array]) -> None:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamfilt.stream import Array, Block, Flags, StreamInfo
-from streamfilt.stream.extras import Text, cut_extras
+from streamfilt.stream import TIME, Array, Block, Flags, StreamInfo
+from streamfilt.stream.extras import SERIES_NAME, Text, cut_extras
+from streamfilt.stream.series import NUMBER
 
 _MAX_PIXELS = 768
 _MAX_VALUES = 1 << 21
@@ -121,6 +122,24 @@ class Sampler:
 def as_shown(values: Array) -> Array:
     """Complex samples are drawn as their magnitude."""
     return np.abs(values) if values.dtype.kind == "c" else values
+
+
+def times_of(block: Block, info: StreamInfo) -> Array:
+    """In seconds, and NaN where there is none."""
+    if TIME in block.extras:
+        return np.asarray(block.extras[TIME])
+    return np.arange(block.start, block.stop) / (info.rate or np.nan)
+
+
+def named_series(block: Block) -> tuple[list[str], Array]:
+    """The series in order of their first rows, and each row's place among them."""
+    names = block.extras.get(SERIES_NAME)
+    labels = (
+        names if isinstance(names, Text) else [b"series %d" % n for n in np.asarray(block.extras[NUMBER])]
+    )
+    known: dict[bytes, int] = {}
+    places = np.array([known.setdefault(label, len(known)) for label in labels], np.int64)
+    return [label.decode(errors="replace") for label in known], places
 
 
 def _series_names(pieces: list[Block], wanted: tuple[int, ...]) -> dict[int, str]:
