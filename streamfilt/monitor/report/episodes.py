@@ -50,6 +50,8 @@ def _close(state: State, episode: Episode) -> None:
 def listed(by_node: State, kind: str) -> tuple[list[Episode], int]:
     """Some of the `kind`, 'fault' or 'alarm', with those that never ended first, and how many there were."""
     states = by_node.values()
-    lasting = [one for own in states for one in own["open"].values() if (one["type"] == "alarm") == (kind == "alarm")]
+    lasting = [
+        one for own in states for one in own["open"].values() if (one["type"] == "alarm") == (kind == "alarm")
+    ]
     over = [one for own in states for one in own[f"{kind}s"]]
     return lasting[:KEPT] + over, len(lasting) + sum(own[f"{kind}_count"] for own in states)
