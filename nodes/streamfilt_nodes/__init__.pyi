@@ -37,6 +37,7 @@ from .filters.weighted_medians import AdaptiveMedian, CenterWeightedMedian
 from .io.sinks.event_log import EventLog
 from .io.sinks.record import Record
 from .io.sinks.write import Write
+from .io.sources.frame import Frame
 from .io.sources.read import Read
 from .io.sources.synthetic import Scene, Signal
 from .metrics.error_score import ErrorScore
@@ -84,6 +85,7 @@ __all__ = [
     "FlatLineDetector",
     "Formula",
     "FractalRestore",
+    "Frame",
     "GaussianGeometricMean",
     "GaussianMean",
     "GaussianNoise",

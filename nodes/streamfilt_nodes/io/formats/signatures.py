@@ -7,24 +7,22 @@ from streamfilt.node import InputError
 from streamfilt_nodes.io.formats.catalog import FORMATS, FormatName
 from streamfilt_nodes.io.transports.compression import plain_name
 
-_UNPACK, _PICTURE, _ARRAY = "unpack it first", "save it as PNG or TIFF", "save its array as NPY"
+_UNPACK, _PICTURE = "unpack it first", "save it as PNG or TIFF"
 _FOREIGN = {
     rb"\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\x00|\x28\xb5\x2f\xfd": f"compressed: {_UNPACK}",
-    rb"PK\x03\x04": f"a zip archive, such as a workbook or an NPZ file: save it as CSV, or {_UNPACK}",
-    rb"\xd0\xcf\x11\xe0": "an Office document: save it as CSV",
+    rb"PK\x03\x04": f"a zip archive, such as an NPZ file: {_UNPACK}, or for a workbook give --format excel",
+    rb"\xd0\xcf\x11\xe0": "an older Office document: save it as .xlsx or CSV",
     rb"GIF8[79]a|BM....\x00{4}|RIFF....WEBP": f"a GIF, BMP or WebP picture: {_PICTURE}",
-    rb"SIMPLE  =": f"a FITS file: {_ARRAY}",
-    rb"\x89HDF\r\n|CDF[\x01\x02\x05]|MATLAB \d": f"an HDF5, NetCDF or MATLAB file: {_ARRAY}",
     rb"fLaC|OggS\x00|ID3[\x02-\x04]": "compressed sound: save it as WAV",
 }
-_FOREIGN_SUFFIXES = re.compile(
-    r"\.(bmp|bz2|fits?|flac|gif|h5|hdf5?|mat|mp[34]|nc|npz|ogg|pdf|webp|xlsx?|xz|zip)"
-)
+_FOREIGN_SUFFIXES = re.compile(r"\.(bmp|bz2|flac|gif|mp[34]|npz|ogg|pdf|webp|xls|xz|zip)")
 
 
-def format_in(head: bytes) -> FormatName | None:
+def format_in(head: bytes, by_name: FormatName | None = None) -> FormatName | None:
+    """The file's name settles it where formats begin alike, as NetCDF 4 and HDF5 do."""
     signed = ((name, entry.signature) for name, entry in FORMATS.items() if entry.signature)
-    return next((name for name, pattern in signed if re.match(pattern, head, re.DOTALL)), None)
+    found = [name for name, pattern in signed if re.match(pattern, head, re.DOTALL)]
+    return by_name if by_name in found else next(iter(found), None)
 
 
 def holds_json(head: bytes) -> bool:

@@ -22,6 +22,7 @@ from streamfilt.node import (
 from streamfilt_nodes.io.formats.arrays.options import GnuRadioWriteOptions
 from streamfilt_nodes.io.formats.base import Encoder, WholeEncoder, load_format
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of, suffix_of
+from streamfilt_nodes.io.formats.containers.options import ContainerWriteOptions
 from streamfilt_nodes.io.formats.signatures import has_foreign_suffix
 from streamfilt_nodes.io.formats.tables.options import TextWriteOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
@@ -46,7 +47,7 @@ _METADATA = {
 }
 
 
-class Write(Output, TextWriteOptions, GnuRadioWriteOptions):
+class Write(Output, TextWriteOptions, ContainerWriteOptions, GnuRadioWriteOptions):
     """Write a file, a folder of files, standard output, or a live feed.
 
     A file is written as `NAME.partial` and takes its name when it is complete. A live feed grows under the

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self, TypeVar
 
 from streamfilt.node import StreamInfo
+from streamfilt_nodes.io.formats.catalog import FORMATS
 from streamfilt_nodes.origin import Facts, Kept, Saved
 
 COLUMNS = "columns"
@@ -16,7 +17,9 @@ _Item = TypeVar("_Item")
 class Table(Saved):
     """Its columns. Those that are not filtered travel with each row, whatever becomes of the channels."""
 
-    formats: ClassVar[tuple[str, ...]] = ("csv", "influx", "jsonl", "msgpack", "parquet")
+    formats: ClassVar[tuple[str, ...]] = tuple(
+        name for name, entry in FORMATS.items() if entry.family in ("tables", "containers")
+    )
     any_scale = True
 
     columns: Sequence[str] = ()
