@@ -1,5 +1,6 @@
 from .api import Result, Stream, denoise
 from .errors import GraphError, InputError, RunError, StreamfiltError
+from .frames import clean
 from .graph.model import Graph
 from .runtime.run import run, run_async
 from .runtime.statistics import Summary
@@ -21,6 +22,7 @@ __all__ = [
     "Stream",
     "StreamfiltError",
     "Summary",
+    "clean",
     "denoise",
     "run",
     "run_async",

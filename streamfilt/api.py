@@ -3,25 +3,24 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from streamfilt.arrays import Timeline, as_array, as_flags, choose_kind, conform, describe_array, labelled
 from streamfilt.errors import InputError, suggest
+from streamfilt.labelled import library_of
 from streamfilt.node import Processor, TimeJoin
 from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.registry import node_class
+from streamfilt.result import Result as Result
 from streamfilt.stream import (
     MISSING,
     TIME,
     Array,
     Block,
     Clock,
-    Event,
-    Flags,
     Kind,
     Seconds,
     StreamInfo,
@@ -30,56 +29,9 @@ from streamfilt.stream import (
     native_type,
     stamp,
     to_native,
-    to_type,
 )
-from streamfilt.stream.time import as_dates, read_times, steady_rate
-
-
-class Result:
-    """Rows that a node has put out, shaped like the rows that went in.
-
-    A result can be passed straight to another node, and takes its flags, times, names and true mask along.
-    """
-
-    def __init__(
-        self, block: Block, row_shape: tuple[int, ...], dtype: np.dtype[Any], info: StreamInfo | None
-    ) -> None:
-        self._block, self._info = block, info
-        self.data: Array = to_type(block.data, dtype).reshape(block.rows, *row_shape)
-        self.events: list[Event] = list(block.events)
-
-    @cached_property
-    def flags(self) -> Flags:
-        """`SPIKE`, `LINE`, `MISSING`, `REPAIRED` and `SUSPECT`, for each value."""
-        return self._block.all_flags().reshape(self.data.shape)
-
-    @property
-    def time(self) -> Array | None:
-        """Each row's time: `datetime64` if dates were given (in UTC if they had a zone), or else seconds."""
-        if not self._info or not (self._info.clock or self._info.rate):
-            return None
-        seconds = replace(self._block, rate=self._info.rate).time
-        seconds = np.empty(0) if seconds is None else seconds
-        return as_dates(seconds) if self._info.clock in ("local", "utc") else seconds
-
-    @property
-    def truth(self) -> NDArray[np.bool_] | None:
-        """Where noise nodes damaged the data, or `None` if no noise node has marked it."""
-        truth = self._block.extras.get("truth")
-        return None if truth is None else np.asarray(truth).reshape(self.data.shape)
-
-    @property
-    def metrics(self) -> dict[str, Any]:
-        """The latest value of each metric among the events."""
-        reports = [event.values for event in self.events if event.type == "metrics"]
-        return {name: value for values in reports for name, value in values.items() if name != "final"}
-
-    def __array__(self, dtype: np.dtype[Any] | None = None, copy: bool | None = None) -> Array:
-        return np.array(self.data, dtype, copy=copy)
-
-    def __repr__(self) -> str:
-        flagged = np.count_nonzero(self.flags)
-        return f"<Result: {self.data.shape} {self.data.dtype}, {flagged} flagged, {len(self.events)} events>"
+from streamfilt.stream.gaps import cut_at
+from streamfilt.stream.time import read_times, steady_rate
 
 
 class Stream:
@@ -142,15 +94,20 @@ class Stream:
             raise InputError("the stream is closed")
         if time is not None and "time" in (*self._node.inputs, *self._node.optional_inputs):
             others, time = others | {"time": time}, None
-        main, times = as_array(rows), _times(rows, time)
+        main, times = _rows_of(rows), _times(rows, time)
+        whole = last and self._pipeline is None
+        table = rows if whole and time is None and isinstance(rows, Result) and rows._source else None
         others, own_times = self._with_own_times(others)
         if self._pipeline is None:
             # An empty list says nothing of the rows to come.
-            if not len(main) and (not last or main.ndim == 1):
+            if not len(main) and (not last or main.ndim == 1) and not table:
                 self._closed = last
                 nothing = Block(0, np.empty((0, math.prod(main.shape[1:])), main.dtype))
                 return Result(nothing, main.shape[1:], main.dtype, None)
-            self._info = labelled(self._describe(rows, main, times, self._kind), rate, channels)
+            info = self._describe(rows, main, times, self._kind)
+            if table and table._info and table._info.kind == info.kind:
+                info = replace(table._info, dtype=info.dtype)
+            self._info = labelled(info, rate, channels)
             self._pipeline = self._open(main, others, own_times)
         elif (rate is not None or channels is not None) and labelled(
             self._info, rate, channels
@@ -168,7 +125,9 @@ class Stream:
             if block.rows not in (len(main), 0 if port in self._apart else None) and port not in own_times:
                 raise InputError(f"'{port}' has {block.rows} rows, but the data has {len(main)}")
         batches = {
-            port: self._timelines[port].cut(block, own_times.get(port, times))
+            port: _cut_as(table, block)
+            if table and port not in own_times
+            else self._timelines[port].cut(block, own_times.get(port, times))
             for port, block in blocks.items()
         }
         for piece in batches[first][1:]:
@@ -177,7 +136,7 @@ class Stream:
         ready = self._pipeline.push(batches, last)
         self._received = {port: block.stop for port, block in blocks.items()}
         self._closed = last
-        return self._result(ready, self._pipeline.output, blocks[first])
+        return self._result(ready, self._pipeline.output, blocks[first], rows if whole else None)
 
     def _describe(
         self, rows: ArrayLike, main: Array, times: tuple[Seconds, Clock] | None, kind: Kind | None
@@ -214,7 +173,7 @@ class Stream:
         first, *required = input_names(self._node, kind) or ("input",)
         if required or others:
             _check_inputs(self._node, required, others)
-        arrays = {first: main} | {port: as_array(values) for port, values in others.items()}
+        arrays = {first: main} | {port: _rows_of(values) for port, values in others.items()}
         self._samples = {port: np.empty((0, *array.shape[1:]), array.dtype) for port, array in arrays.items()}
         infos, self._apart = {first: self._info}, set(own_times)
         for port, rows in others.items():
@@ -225,7 +184,7 @@ class Stream:
         return Pipeline(self._node, infos)
 
     def _block(self, port: str, rows: ArrayLike, flags: ArrayLike | None, last: bool) -> Block:
-        values, sample = as_array(rows), self._samples[port]
+        values, sample = _rows_of(rows), self._samples[port]
         values = conform(values, sample) if len(values) else sample
         shape = (len(values), math.prod(sample.shape[1:]))
         data = to_native(values).reshape(shape)
@@ -240,7 +199,8 @@ class Stream:
             block.flags = block.all_flags() | np.ma.getmaskarray(rows).reshape(shape) * np.uint8(MISSING)
         return flag_non_finite(block)
 
-    def _result(self, ready: list[Block], info: StreamInfo, given: Block) -> Result:
+    def _result(self, ready: list[Block], info: StreamInfo, given: Block, whole: ArrayLike | None) -> Result:
+        """`whole` is what the caller gave, if that was all of the stream."""
         block = concatenate(ready or [Block.empty(0, info)])
         if np.may_share_memory(block.data, given.data):
             block = Block(block.start, block.data.copy(), block.flags, block.extras, block.events)
@@ -249,7 +209,10 @@ class Stream:
         shape = sample.shape[1:]
         if math.prod(shape) != info.width or info.kind != self._info.kind:
             shape = (info.width // info.bands, info.bands) if info.bands > 1 else (info.width,)
-        return Result(block, shape, sample.dtype if keeps_type else info.dtype, info)
+        source, before = None, None if whole is None else given.data
+        if isinstance(whole, Result):
+            source, before = whole._source, before if whole._before is None else whole._before
+        return Result(block, shape, sample.dtype if keeps_type else info.dtype, info, source, before)
 
 
 def denoise(
@@ -264,15 +227,30 @@ def denoise(
     channels: Iterable[str] | None = None,
     **settings: Any,
 ) -> Result:
-    """Find and repair the damage in an array, with no tuning.
+    """Find and repair the damage in an array, or in what `clean` takes, with no tuning.
 
     `kind` is "samples" (rows are instants, columns are channels) or "lines" (an image); a 1-D array is
     one channel of samples. `smooth` also reduces Gaussian noise, and `max_delay` limits the look-ahead in
     rows. `Stream.push` gives the next four, and `settings` are the further parameters of the `denoise` node.
     """
+    reading = settings.keys() - node_class("denoise").model_fields.keys() if library_of(data) else ()
+    others = {name: settings.pop(name) for name in reading}
     node = node_class("denoise")(**{"smooth": smooth, "max_delay": max_delay, **settings})
     assert isinstance(node, Processor)
-    return node(data, kind, flags=flags, time=time, rate=rate, channels=channels)
+    return node(data, kind, flags=flags, time=time, rate=rate, channels=channels, **others)
+
+
+def _rows_of(rows: ArrayLike) -> Array:
+    return rows._rows if isinstance(rows, Result) else as_array(rows)
+
+
+def _cut_as(table: Result, block: Block) -> list[Block]:
+    """A frame's gaps were found as it was read. Those of interleaved series are among its extras."""
+    gaps = [event for event in table.events if event.type == "gap" and event.node == "input"]
+    block = replace(block, extras={**table._block.extras, **block.extras})
+    if table._info and table._info.interleaved:
+        return [replace(block, events=tuple(gaps))]
+    return cut_at(block, [(gap.row, gap.values["seconds"]) for gap in gaps if gap.row < block.rows])
 
 
 def _times(rows: ArrayLike, time: ArrayLike | None) -> tuple[Seconds, Clock] | None:

@@ -133,7 +133,7 @@ def test_the_main_parameters_can_go_by_position():
 
 def test_the_public_names_are_these():
     assert set(streamfilt.__all__) == {
-        *("denoise", "run", "run_async", "Graph", "Result", "Stream", "Summary", "Event"),
+        *("clean", "denoise", "run", "run_async", "Graph", "Result", "Stream", "Summary", "Event"),
         *("SPIKE", "LINE", "MISSING", "REPAIRED", "SUSPECT"),
         *("StreamfiltError", "InputError", "GraphError", "RunError"),
     }

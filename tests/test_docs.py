@@ -28,3 +28,9 @@ def test_the_python_examples_run_and_mend_their_spike():
     assert names["result"].data[400] < 1.1
     assert names["mended"].data[400] < 1.1
     assert names["summary"].nodes["score"].rows == 10_000
+
+
+def test_the_example_for_frames_runs_and_mends_its_spike():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/frames.md").read_text(), re.DOTALL)[1], names)
+    assert names["clean"].temp.iloc[400] == names["both"].clean.iloc[400] < 21.1

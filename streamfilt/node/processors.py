@@ -49,9 +49,15 @@ class Processor(Node):
         time: ArrayLike | None = None,
         rate: float | None = None,
         channels: Iterable[str] | None = None,
-        **others: ArrayLike,
+        **others: Any,
     ) -> "Result":
-        """Process a whole array. `Stream.push` gives the keywords."""
+        """Process a whole array or frame. `Stream.push` gives the keywords, and `clean` those for frames."""
+        if not isinstance(data, np.ndarray):
+            from streamfilt import frames
+
+            if frames.library_of(data):
+                given = {"flags": flags, "time": time, "rate": rate, "channels": channels}
+                return frames.process(self, data, kind, given | others)
         return self.stream(kind).close(data, flags=flags, time=time, rate=rate, channels=channels, **others)
 
     def stream(self, kind: Kind | None = None) -> "Stream":

@@ -48,7 +48,7 @@ class _Rows:
 
 
 class Frame(Source, TextReadOptions):
-    """The `origin` of its stream has the positions of the `filtered` fields, and of the `sparse` ones."""
+    """The `origin` of its stream has the positions of the `filtered` fields."""
 
     fields: tuple[Any, ...]
     arrays: tuple[Any, ...]
@@ -63,7 +63,7 @@ class Frame(Source, TextReadOptions):
 
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         reader = TypedReader(self.fields, self._batches, self, self.path)
-        yield replace(reader.info, origin={"filtered": reader.roles.filtered, "sparse": reader.sparse})
+        yield replace(reader.info, origin={"filtered": reader.roles.filtered})
         for rows in filter(len, self._batches()):
             yield from reader.blocks(rows, lambda data: {})
 

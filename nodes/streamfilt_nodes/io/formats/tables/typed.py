@@ -8,7 +8,9 @@ from typing import Protocol, cast
 import numpy as np
 
 from streamfilt.node import (
+    MISSING,
     RATE_ROWS,
+    SUSPECT,
     Array,
     Block,
     Field,
@@ -73,6 +75,9 @@ class TypedReader:
         self.info = self._describe(first, options, place)
         self.sparse = [k for k in self.roles.filtered if _is_mostly_empty(sample.numbers(k))]
         """Columns with a slower pace than the rows, whose empty cells stay empty."""
+        self._is_sparse = np.array(
+            [k in self.sparse for k in self.roles.filtered for _ in fields[k].channels]
+        )
         self._breaks, self._styles = Breaks(options.time_gap), NumberStyles(spelling, self.info.width)
         ordered = options.model_copy(update={"series_order": "input"})
         # The other columns are put back by position, so the rows must keep their order.
@@ -101,6 +106,7 @@ class TypedReader:
         """The next rows. `extras` gives those of the format, from the values as they are filtered."""
         values = np.column_stack([rows.numbers(k) for k in self.roles.filtered])
         block, steps = Block(self._breaks.row, np.ascontiguousarray(values)), None
+        kept = np.isnan(values) & self._is_sparse
         if self.roles.clock:
             times, steps = self.roles.clock.advance(self._readings(rows))
             block.extras = {"time": times}
@@ -110,6 +116,8 @@ class TypedReader:
             self._styles.apply(block.data, None)
         data = block.data.astype(self.info.dtype, copy=False)
         for piece in self._breaks.blocks(data, {**block.extras, **extras(data)}, steps):
+            if (cells := kept[piece.start - block.start : piece.stop - block.start]).any():
+                piece.flags = cells * np.uint8(MISSING | SUSPECT)  # as for a cell of text that is kept
             yield replace(piece, events=block.events) if self._long_form else piece
 
     def _sample(self, rows: Rows) -> Sample:

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from streamfilt.node import NEW_ROWS, REPAIRED, Array, Block, State, StreamInfo, to_type
+from streamfilt.node import NEW_ROWS, REPAIRED, SUSPECT, Array, Block, State, StreamInfo, to_type
 from streamfilt_nodes.io.formats.base import WholeEncoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.spool import Spool
@@ -80,7 +80,7 @@ class Saver(WholeEncoder):
         others = {k: (name, rest[k]) for k, name in zip(rest, names, strict=True)}
         data = block.data
         if self._content == "flags" and ParquetTable.fits(self._info, "parquet"):
-            data = np.where(self._stays_empty(table), data & ~np.uint8(REPAIRED), data)
+            data = np.where(self._stays_empty(table), data & ~np.uint8(REPAIRED | SUSPECT), data)
         channels = [arrow.array(values, from_pandas=True) for values in data.T]
         return arrow.table(dict(saved.arrange(others, list(zip(export.channels, channels, strict=True)))))
 
