@@ -79,6 +79,8 @@ def process(node: Processor, data: Any, kind: Kind | None, given: dict[str, Any]
         raise InputError(f"{node.type_name()} has no setting or input named '{name}'{hint}")
     if not kind and len(node.kinds) == 1 and (node.kinds[0] == "lines" or library_of(data) == "xarray"):
         kind = node.kinds[0]
+    if isinstance(given["channels"], Mapping):
+        raise InputError(f"give the settings of channels to the node: {type(node).__name__}(channels=...)")
     as_file = node.type_name() == "denoise"
     time = None if "time" in ports else given.pop("time", None)
     rows = _read(data, kind, reading, time, given.pop("channels", None), as_file)

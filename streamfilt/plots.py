@@ -93,14 +93,16 @@ def _draw_channel(axes: Axes, across: Array, before: Array | None, after: Array,
     low, high = (good.min(), good.max()) if len(good) else (0.0, 1.0)
     span, seen = (high - low) or abs(high) or 1.0, came[np.isfinite(came)]
     low, high = max(seen.min(initial=low), low - span / 2), min(seen.max(initial=high), high + span / 2)
+    low, high = axes.set_ylim(low - span / 20, high + span / 20)
     if before is not None:
-        axes.plot(across, before.clip(low, high), color="0.7", linewidth=0.7, label="received")
+        axes.plot(across, before.clip(low - span, high + span), color="0.7", linewidth=0.7, label="received")
     axes.plot(across, np.where(is_bad(flags), np.nan, after), color="#0072b2", linewidth=0.9, label="result")
     heights = np.nan_to_num(np.where(np.isnan(came), after, came), nan=low).clip(low, high)
     outcomes = _outcomes(flags)
     for code, ((name, colour), marker) in enumerate(zip(_OUTCOMES.items(), "o|x", strict=True), 1):
         if (marked := outcomes == code).any():
-            axes.plot(across[marked], heights[marked], marker, color=colour, ms=5, mfc="none", label=name)
+            style = {"color": colour, "markersize": 5, "fillstyle": "none", "clip_on": False}
+            axes.plot(across[marked], heights[marked], marker, label=name, **style)
 
 
 def draw_lines(rows: Rows, bands: int) -> Figure:

@@ -37,7 +37,8 @@ class Grid(Labelled):
 
     def _time_dimension(self, kind: Kind | None, wanted: str | None) -> Any:
         data = self._data
-        dims = list(data.dims)
+        if not (dims := list(data.dims)):
+            raise InputError(f"{self.place} has no dimensions")
         if wanted is not None and wanted.lower() != "none":
             lines = {**data.coords, **self._variables}
             known = {str(name): one.dims[0] for name, one in lines.items() if one.ndim == 1}
