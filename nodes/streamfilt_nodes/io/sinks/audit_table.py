@@ -6,8 +6,6 @@ import json
 from typing import Any
 
 from streamfilt.node import Block, Event, StreamInfo
-from streamfilt_nodes.io.formats.tables.text.numbers import type_number
-from streamfilt_nodes.io.formats.tables.text.records import Typed
 
 COLUMNS = (
     "time",
@@ -35,6 +33,10 @@ def as_typed(event: Event, block: Block, info: StreamInfo) -> Record:
         return {}
     if values["channel"] not in info.channels or not 0 <= row < block.rows:
         return {}
+    # These bring in Numba, which `--help` must not wait for.
+    from streamfilt_nodes.io.formats.tables.text.numbers import type_number
+    from streamfilt_nodes.io.formats.tables.text.records import Typed
+
     styles = Typed.of(block).styles
     if styles.shape[1] != info.width:
         return {}
