@@ -18,6 +18,7 @@ from streamfilt.plugins import Plugin
 
 _BUILT_IN = "streamfilt_nodes"
 _INTERNAL = {
+    "source_output": ("streamfilt.node.sources", "SourceOutput"),
     "_frame": ("streamfilt_nodes.io.sources.frame", "Frame"),
     "_survey": ("streamfilt.monitor.report.survey", "Survey"),
 }

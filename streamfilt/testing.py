@@ -8,12 +8,13 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from streamfilt.errors import RunError
-from streamfilt.node import TIME, Detector, Processor, Repairer, WindowNode
+from streamfilt.node import TIME, Detector, Processor, Reading, Repairer, Source, WindowNode
 from streamfilt.node.joins import TimeJoin
 from streamfilt.node.rates import NEW_ROWS
 from streamfilt.pipeline import Pipeline, input_names
@@ -29,6 +30,7 @@ from streamfilt.stream import (
     flag_non_finite,
     is_bad,
 )
+from streamfilt.stream.blocks import require_block
 from streamfilt.stream.extras import pick_extras
 from streamfilt.stream.packing import pack, unpack
 from streamfilt.warm_up import damaged_stream
@@ -38,10 +40,14 @@ __all__ = ["check_node"]
 _RATE = 1000.0
 _SLOWER = 3  # a time join's other inputs, than its main one
 _BATCH = 3  # blocks
+_SOURCE_ROWS = 2000
 
 
 def check_node(
-    node: Processor, *, kinds: Iterable[Kind] | None = None, dtypes: Iterable[DTypeLike] | None = None
+    node: Processor | Source,
+    *,
+    kinds: Iterable[Kind] | None = None,
+    dtypes: Iterable[DTypeLike] | None = None,
 ) -> None:
     """Raise `AssertionError`, saying what is wrong, unless `node` keeps the engine's promises.
 
@@ -57,7 +63,19 @@ def check_node(
     - A detector changes no data, and a repairer only values that it marks as repaired.
 
     By default it tries every real type, and the complex ones too if the node `takes_complex`.
+
+    Of a source, with one output or several, it reads the first 2,000 rows. They must be plain data that fits
+    the declared streams, and unless it is live a second reading must give the same.
     """
+    if isinstance(node, Source):
+        try:
+            first = _first_rows(node)
+            _require(
+                node.is_live() or first == _first_rows(node), "it is not live, but gives other rows anew"
+            )
+        except (AssertionError, RunError, TypeError) as error:
+            raise AssertionError(f"{node!r}: {error}") from None
+        return
     dtypes = NATIVE_TYPES + COMPLEX_TYPES * node.takes_complex if dtypes is None else dtypes
     for kind, dtype in itertools.product(kinds or node.kinds, dtypes):
         if kind == "lines" and np.dtype(dtype).kind == "c":
@@ -69,6 +87,20 @@ def check_node(
                 check(trial)
         except AssertionError as error:
             raise AssertionError(f"{node!r} on {info}: {error}") from None
+
+
+def _first_rows(node: Source) -> bytes:
+    items = iter(node.read(Reading()))
+    if not isinstance(info := next(items, None), StreamInfo):
+        raise AssertionError(f"it must begin with a StreamInfo, not {info}")
+    blocks = [Block.empty(0, info)]
+    for block in cast(Iterator[Block], items):
+        require_block(block, info, blocks[-1].stop)
+        blocks.append(block)
+        if block.stop >= _SOURCE_ROWS:
+            break
+    rows = concatenate(blocks).split(_SOURCE_ROWS)[0]
+    return pack([info, replace(rows, flags=rows.all_flags())])
 
 
 @dataclass

@@ -37,6 +37,7 @@ from .filters.weighted_medians import AdaptiveMedian, CenterWeightedMedian
 from .io.sinks.event_log import EventLog
 from .io.sinks.record import Record
 from .io.sinks.write import Write
+from .io.sources.examples import Housekeeping, Radio, Rig
 from .io.sources.frame import Frame
 from .io.sources.read import Read
 from .io.sources.synthetic import Scene, Signal
@@ -92,6 +93,7 @@ __all__ = [
     "GeometricMean",
     "Hampel",
     "HighPass",
+    "Housekeeping",
     "HyperbolicMean",
     "ImpulseDetector",
     "ImpulseNoise",
@@ -113,6 +115,7 @@ __all__ = [
     "MovingAverage",
     "Notch",
     "PowerMean",
+    "Radio",
     "RandomValuedNoise",
     "RangeDetector",
     "RateOfChangeDetector",
@@ -121,6 +124,7 @@ __all__ = [
     "ReductionNoiseEstimator",
     "Regrid",
     "Resample",
+    "Rig",
     "RobustNoiseEstimator",
     "RunDetector",
     "SaltPepperDetector",

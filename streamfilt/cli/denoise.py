@@ -11,7 +11,13 @@ from streamfilt.registry import node_class
 from streamfilt.runtime.run import Execution, plan_graph
 
 _CLEANING = NodeOptions(node_class("denoise"))
-_READING = NodeOptions(node_class("read"), omit=("path",))
+_READING = NodeOptions(
+    node_class("read"),
+    omit=(
+        "outputs",
+        "path",
+    ),
+)
 _WRITING = NodeOptions(node_class("write"), prefix="out_", omit=("path", "content", *FILING))
 _FILING = NodeOptions(node_class("event_log"), omit=("path", "types", "format"))
 

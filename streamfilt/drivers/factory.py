@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from streamfilt.drivers.bands import BandDriver
 from streamfilt.drivers.base import Driver
+from streamfilt.drivers.bundles import BundleDriver
 from streamfilt.drivers.changes import Change
 from streamfilt.drivers.joins import JoinDriver
 from streamfilt.drivers.rates import RateDriver
@@ -16,6 +17,7 @@ from streamfilt.node import Node, RowNode, WindowNode
 from streamfilt.node.base import require_type
 from streamfilt.node.joins import TimeJoin
 from streamfilt.node.rates import RateChanger
+from streamfilt.node.sources import SourceOutput
 from streamfilt.stream import StreamInfo
 
 
@@ -23,6 +25,8 @@ def open_driver(
     node: Node, infos: Mapping[str, StreamInfo], name: str, changes: Sequence[Change] = ()
 ) -> Driver:
     """`infos` holds the stream at each of the node's inputs."""
+    if isinstance(node, SourceOutput):
+        return BundleDriver(node, infos[node.inputs[0]], name)
     if not isinstance(node, RowNode | WindowNode | RateChanger):
         raise InputError(f"node '{name}' reads or writes, so its graph needs streamfilt.run")
     info = infos[node.inputs[0]]

@@ -20,6 +20,7 @@ from streamfilt.node import Node, Processor, WindowNode
 from streamfilt.node.joins import TimeJoin
 from streamfilt.node.parameters import path_parameters
 from streamfilt.node.rates import RateChanger
+from streamfilt.node.sources import SourceOutput
 from streamfilt.registry import is_registered, node_class
 from streamfilt.stream import Kind, StreamInfo
 
@@ -39,11 +40,9 @@ class Outlet:
     @classmethod
     def of_source(cls, name: str, found: StreamInfo | Kind, live: bool = False) -> "Outlet":
         kind, info = (found.kind, found) if isinstance(found, StreamInfo) else (found, None)
+        rate = info.rate if info else None
         return cls(
-            name,
-            kind,
-            info,
-            Timing(source_rate=info.rate if info else None, sources=[name], live=[name] * live),
+            name, kind, info, Timing(source_rate=rate, sources=[name], live=[name] * live, readers=[name])
         )
 
     @property
@@ -55,6 +54,11 @@ class Outlet:
 def outlet_of(node: Node, name: str, inputs: Mapping[str, Outlet]) -> Outlet:
     """What a node makes of its inputs, main input first."""
     (_, main), *rest = inputs.items()
+    if isinstance(node, SourceOutput):
+        own = Outlet.of_source(
+            name, node.describe(main.info) if main.info else node.kind, bool(main.timing.live)
+        )
+        return replace(own, timing=own.timing._replace(regular=False, readers=main.timing.readers))
     kind, info, others = main.kind, main.info, {port: other.info for port, other in rest if other.info}
     if isinstance(node, TimeJoin) and len(others) < len(rest):
         info = None
@@ -91,6 +95,7 @@ def _joined(node: Node, main: Timing, other: Timing) -> Timing:
         seconds=max(main.seconds, seconds),
         sources=[*dict.fromkeys([*main.sources, *other.sources])],
         live=[*dict.fromkeys([*main.live, *other.live])],
+        readers=[*dict.fromkeys([*main.readers, *other.readers])],
         regular=main.regular and other.regular and not isinstance(node, TimeJoin),
     )
 
@@ -111,6 +116,11 @@ class Step:
     @property
     def name(self) -> str:
         return self.outlet.name
+
+    @property
+    def is_output(self) -> bool:
+        """Whether it is one of a source's several outputs."""
+        return isinstance(self.node, SourceOutput)
 
     @property
     def is_internal(self) -> bool:
@@ -153,7 +163,12 @@ class Plan:
         return replace(alter(self), as_released=earlier and (lambda: alter(earlier())))
 
     def isolated(self) -> "Plan":
-        return replace(self, steps={name: replace(step, worker=name) for name, step in self.steps.items()})
+        """A worker for each node. The outputs of a source stay with it."""
+        steps = {
+            name: replace(step, worker=step.inputs["input"] if step.is_output else name)
+            for name, step in self.steps.items()
+        }
+        return replace(self, steps=steps)
 
     def to_plain(self) -> list[dict[str, Any]]:
         """The plan as plain data, for another process."""

@@ -20,6 +20,7 @@ from streamfilt.graph.timing import Timing
 from streamfilt.node import Composite, Node, Processor, Sink, Source
 from streamfilt.node.joins import TimeJoin
 from streamfilt.node.parameters import ParameterError, path_parameters
+from streamfilt.node.sources import SourceOutput
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
 
@@ -95,6 +96,7 @@ class _Planner:
             if not _NAME.fullmatch(name) or name in inputs:
                 self._report(full_name, "", "a name is letters, digits, '_' and '-', and is used once")
             outlets[name] = self._add_node(graph, scope, full_name, outlets)
+            outlets |= {f"{name}.{key}": outlet for key, outlet in self._add_outputs(full_name).items()}
         if graph.output is not None and graph.output not in outlets:
             hint = suggest(graph.output, outlets)
             self.problems.append(f"{graph.file or 'graph'}: output '{graph.output}' is not a node{hint}")
@@ -118,7 +120,7 @@ class _Planner:
     def _in_order(self, graph: Graph, scope: _Scope) -> list[str]:
         """Names in declared order, as far as each can follow the nodes that feed it."""
         feeders = {
-            name: [feeder for feeder in _edges(node).values() if feeder in graph.declarations]
+            name: [feeder for feeder in map(_node_of, _edges(node).values()) if feeder in graph.declarations]
             for name, node in graph.declarations.items()
         }
         while True:
@@ -167,6 +169,19 @@ class _Planner:
         self.steps[name] = Step(node, outlet, ports, scope.worker, queue, changes, given, recipe)
         return outlet
 
+    def _add_outputs(self, name: str) -> dict[str, Outlet]:
+        """A step for each output, if the node is a source with several."""
+        source, outlets = self.steps.get(name), {}
+        for key, kind in (
+            source.node.output_kinds().items() if source and isinstance(source.node, Source) else ()
+        ):
+            if not _NAME.fullmatch(key):
+                self._report(name, "", f"an output's name is letters, digits, '_' and '-', not '{key}'")
+            node, feed = SourceOutput(output=key, kind=kind), self.steps[name]
+            outlets[key] = outlet = outlet_of(node, f"{name}.{key}", {"input": feed.outlet})
+            self.steps[outlet.name] = Step(node, outlet, {"input": name}, feed.worker)
+        return outlets
+
     def _check_changes(self, node: Node, name: str, inputs: dict[str, Outlet]) -> tuple[Change, ...]:
         given, main = self._declared[name].changes or {}, next(iter(inputs.values()), Outlet("", "samples"))
         if not isinstance(given, dict) or not all(
@@ -184,6 +199,10 @@ class _Planner:
 
     def _apply_overrides(self, name: str) -> Declaration:
         node = self._declared[name]
+        if (other := str(self._overrides.pop(f"{name}.type", ""))) not in ("", node.type):
+            node = replace(
+                node, type=other, parameters={}, places=node.places | {"type": f"--set {name}.type"}
+            )
         for key in [key for key in self._overrides if key.rpartition(".")[0] in (name, f"{name}.queue")]:
             setting, value = key.removeprefix(f"{name}."), self._overrides.pop(key)
             node = replace(node, places=node.places | {setting.partition(".")[0]: f"--set {key}"})
@@ -202,9 +221,18 @@ class _Planner:
         feeders: _Outlets = {}
         for port, feeder in _edges(self._declared[name]).items():
             feeders[port] = outlet = outlets.get(feeder)
-            if feeder not in graph.declarations and feeder not in graph.inputs:
+            owner = _node_of(feeder)
+            several = [key for key in outlets if key.startswith(f"{owner}.")]
+            if several and feeder not in several:
+                feeders[port] = None
+                self._report(
+                    name, "input", f"input '{feeder}' must be one of the outputs {', '.join(several)}"
+                )
+            elif owner not in graph.declarations and feeder not in graph.inputs:
                 hint = suggest(feeder, [*graph.declarations, *graph.inputs])
                 self._report(name, "input", f"input '{feeder}' is not a node{hint}")
+            elif not outlet and outlets.get(owner):
+                self._report(name, "input", f"input '{feeder}' is not a node, and '{owner}' has one output")
             elif outlet and outlet.name in self.steps and isinstance(self.steps[outlet.name].node, Sink):
                 self._report(name, "input", f"input '{feeder}' is a sink, which passes nothing on")
         return feeders
@@ -331,6 +359,11 @@ def _has_all(graph: Graph, name: str, overrides: Mapping[str, Any]) -> bool:
 def _edges(node: Declaration) -> dict[str, str]:
     """The feeder of each input. A lone name feeds the main input, here called ''."""
     return {"": node.input} if isinstance(node.input, str) else node.input or {}
+
+
+def _node_of(feeder: str) -> str:
+    """An input names a node, or one of its outputs as `NODE.OUTPUT`."""
+    return feeder.partition(".")[0]
 
 
 def _inputs_of(node: Declaration, scope: _Scope) -> list[str]:

@@ -17,11 +17,13 @@ class Timing(NamedTuple):
     """Likewise, the step from one row of this stream to the next."""
     source_rate: float | None = None
     sources: Sequence[str] = ()
-    """All that it depends on, the main one first."""
+    """All that it depends on, the main one first. Each of a source's several outputs counts as one."""
     live: Sequence[str] = ()
     """Those of them that are live."""
     regular: bool = True
     """Whether each row leaves a fixed number of rows after the source's row of the same index."""
+    readers: Sequence[str] = ()
+    """The nodes that bring its `sources` in. A full queue behind one holds up all of that node's outputs."""
 
     def after(self, rows: float, seconds: float = 0.0) -> "Timing":
         """Later by so many rows of this stream, and seconds."""

@@ -27,8 +27,8 @@ from streamfilt.node.rates import RateNode, Ratio
 from streamfilt.node.sinks import Sink, Writer
 from streamfilt.node.sources import BOOKMARK as BOOKMARK
 from streamfilt.node.sources import GAPLESS as GAPLESS
+from streamfilt.node.sources import MultiSource, Reading, Source
 from streamfilt.node.sources import Past as Past
-from streamfilt.node.sources import Reading, Source
 from streamfilt.node.window import Context, Reach, State, Window
 from streamfilt.stream import (
     DAMAGED,
@@ -53,6 +53,9 @@ from streamfilt.stream import TIME as TIME
 from streamfilt.stream import UNJUDGED as UNJUDGED
 from streamfilt.stream import Clock as Clock
 from streamfilt.stream import series as series
+from streamfilt.stream.bundles import bundle as bundle
+from streamfilt.stream.bundles import bundle_info as bundle_info
+from streamfilt.stream.bundles import outputs_of as outputs_of
 from streamfilt.stream.extras import Text
 from streamfilt.stream.fields import Field as Field
 from streamfilt.stream.gaps import Gaps as Gaps
@@ -83,6 +86,7 @@ __all__ = [
     "InputError",
     "InputPath",
     "Kind",
+    "MultiSource",
     "Node",
     "Odd",
     "OddWindow",

@@ -2,14 +2,17 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar
 
+from streamfilt.errors import RunError
 from streamfilt.node.base import Node
 from streamfilt.node.parameters import param
+from streamfilt.node.processors import Processor
 from streamfilt.node.window import State
 from streamfilt.stream import Block, Kind, StreamInfo
+from streamfilt.stream.bundles import bundle, bundle_info, outputs_of
 
 BOOKMARK = "bookmark"
 """The type of event whose values a live source gets back after a restart. No other node sees it."""
@@ -65,6 +68,10 @@ class Source(Node):
         """The type and the channels, if the parameters alone fix them. A composite may choose by them."""
         return None
 
+    def output_kinds(self) -> Mapping[str, Kind]:
+        """If `read` gives a bundle of several outputs: the name and kind of each, on any machine."""
+        return {}
+
     def is_live(self) -> bool:
         """Whether reading again would give other rows. A run with checkpoints then logs what arrives."""
         return False
@@ -76,3 +83,39 @@ class Source(Node):
     @abstractmethod
     def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
         """Yield the stream's info, then its blocks from row 0, each as soon as it has arrived."""
+
+
+class MultiSource(Source):
+    """Brings in several streams from one input. Other nodes name each as `NODE.OUTPUT`."""
+
+    @abstractmethod
+    def outputs(self) -> Mapping[str, StreamInfo]:
+        """Each output's name and stream, taking nothing from the input. So a silent one holds up no other."""
+
+    @abstractmethod
+    def read_outputs(self, run: Reading) -> Iterator[tuple[str, Block]]:
+        """Yield each block with its output's name, as soon as it has arrived. Each output counts from row 0.
+
+        Unless the source is live, the rows of all outputs must come in the same order every time.
+        """
+
+    def output_kinds(self) -> Mapping[str, Kind]:
+        return {name: info.kind for name, info in self.outputs().items()}
+
+    def probe(self) -> StreamInfo:
+        return bundle_info(self.outputs())
+
+    def read(self, run: Reading) -> Iterator[StreamInfo | Block]:
+        return bundle(self.outputs(), self.read_outputs(replace(run, first_row=0)))
+
+
+class SourceOutput(Processor):
+    """One of a source's several outputs. The planner adds one of these for each."""
+
+    output: str
+    kind: Kind
+
+    def describe(self, info: StreamInfo) -> StreamInfo:
+        if self.output not in (outputs := outputs_of(info)):
+            raise RunError(f"the source has no output named '{self.output}'")
+        return outputs[self.output]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from streamfilt.errors import RunError
 from streamfilt.stream.extras import SERIES_NAME, Extras, Text, concatenate_extras, cut_extras
 from streamfilt.stream.flags import MISSING, REPAIRED, Flags
 from streamfilt.stream.info import StreamInfo
@@ -131,6 +132,14 @@ def concatenate(blocks: Sequence[Block]) -> Block:
     extras = concatenate_extras([block.extras for block in filled])
     events = tuple([event for block in blocks for event in block.events])
     return Block(blocks[0].start, data, flags, extras, events, blocks[-1].ends, blocks[0].rate)
+
+
+def require_block(block: object, info: StreamInfo, stop: int) -> None:
+    """Raise `RunError` unless a source may yield this, after the rows before `stop`."""
+    if not isinstance(block, Block) or (data := block.data).shape[1:] != (info.width,):
+        raise RunError(f"it must yield blocks of the shape (rows, {info.width})")
+    if data.dtype != info.dtype or block.start < stop or not data.flags.c_contiguous:
+        raise RunError(f"its blocks must be C-contiguous {info.dtype}, in order of row")
 
 
 def stamp(events: Iterable[Event], block: Block, info: StreamInfo) -> None:

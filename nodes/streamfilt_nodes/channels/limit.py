@@ -17,6 +17,11 @@ def _hold_in_seconds(own: Any) -> Any:
     return own | {"hold": in_seconds(own["hold"])} if is_text else own
 
 
+_Limits = Annotated[
+    dict[str, float], BeforeValidator(_hold_in_seconds, json_schema_input_type=dict[str, float | str])
+]
+
+
 class Limit(Detector):
     """Raise an alarm when a channel goes past a limit: `{g_rms: {high: 12, hysteresis: 1, hold: 2s}}`.
 
@@ -32,7 +37,7 @@ class Limit(Detector):
     positional = ("channels",)
 
     channels: Annotated[
-        dict[str, Annotated[dict[str, float], BeforeValidator(_hold_in_seconds)]],
+        dict[str, _Limits],
         param(
             "Each channel's `low` or `high` limit, and any `hysteresis` or `hold` of its own.", min_length=1
         ),

@@ -5,6 +5,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from streamfilt.node.window import State
 from streamfilt.runtime.recovery.journal import Journal
 from streamfilt.runtime.recovery.store import Store, refusal
 from streamfilt.stream import END, Block, Event, Item, StreamInfo, stamp
+from streamfilt.stream.blocks import require_block
 from streamfilt.stream.extras import Text
 from streamfilt.stream.position import CatchUp, Position
 from streamfilt.stream.series import continued, input_stop
@@ -30,18 +32,14 @@ def read_checked(step: Step, node: Source, reading: Reading) -> Iterator[Item]:
         if not isinstance(info, StreamInfo) or info.kind != step.outlet.kind:
             raise RunError(f"it must begin with a StreamInfo of kind {step.outlet.kind}, not {info}")
         yield info
-        row, dtype = (info.width,), info.dtype
-        for block in items:
-            if not isinstance(block, Block) or (data := block.data).shape[1:] != row:
-                raise RunError(f"it must yield blocks of the shape (rows, {info.width})")
-            if data.dtype != dtype or block.start < stop or not data.flags.c_contiguous:
-                raise RunError(f"its blocks must be C-contiguous {dtype}, in order of row")
+        for block in cast(Iterator[Block], items):
+            require_block(block, info, stop)
             if block.events:
                 events = tuple(replace(event, node=event.node or step.name) for event in block.events)
                 # Whether another event is in the block of its row depends on when that row came.
                 stamp((event for event in events if event.type == "gap"), block, info)
                 block = replace(block, events=events)
-            stop = block.start + len(data)
+            stop = block.start + len(block.data)
             yield block
     yield END
 

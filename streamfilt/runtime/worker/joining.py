@@ -55,7 +55,7 @@ class JoinStage(Stage):
         return bool(self._timings[port].live) or self._share_source(port, awaited) or self._may_die(awaited)
 
     def _share_source(self, one: str, other: str) -> bool:
-        return not set(self._timings[one].sources).isdisjoint(self._timings[other].sources)
+        return not set(self._timings[one].readers).isdisjoint(self._timings[other].readers)
 
     def _may_die(self, port: str) -> bool:
         """Whether it can fall silent while the main input goes on."""
@@ -77,7 +77,11 @@ class JoinStage(Stage):
             return self._arrivals[0][0] + wait, partial(self._cut_off, awaited, wait * (1 - _EARLY_SHARE))
         for port in full:
             if self._share_source(port, awaited):
-                return self._moved + STUCK_SECONDS, partial(host.make_room, port, awaited)
+                # Another output of a live feed may be silent for good, and the feed cannot wait for it.
+                is_apart = set(self._timings[awaited].live) - set(self._timings[port].sources)
+                return self._moved + (0 if is_apart else STUCK_SECONDS), partial(
+                    host.make_room, port, awaited
+                )
         return math.inf, lambda: None
 
     def _cut_off(self, port: str, waited: float) -> None:

@@ -3,7 +3,7 @@ import logging
 import os
 import tempfile
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,8 @@ from streamfilt.node import (
     Reading,
     Source,
     StreamInfo,
+    bundle_info,
+    outputs_of,
     param,
 )
 from streamfilt_nodes.io.formats.arrays.options import RawReadOptions
@@ -56,7 +58,7 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
     of name, with a break after each, and `file` and `file_end` events around its rows.
     """
 
-    former_defaults = {"series": ("none",), "series_order": "former"}  # noqa: RUF012
+    former_defaults = {"series": ("none",), "series_order": "former", "ignore_sequence_flags": True}  # noqa: RUF012
 
     rate: Annotated[
         Annotated[float, param("", gt=0)] | None,
@@ -74,13 +76,20 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
             parse_address(path, writing=False)
         return path
 
+    def output_kinds(self) -> Mapping[str, Kind]:
+        return dict.fromkeys(self.outputs, "samples")
+
     def probe(self) -> StreamInfo | Kind:
+        if self.outputs and (self._given_format != "ccsds" or self.missing):
+            raise InputError("outputs is for space packets: give fields, and no missing")
         if is_many(self.path):
             return self._probe_files()
         inlet = open_inlet(self.path, threading.Event(), self.follow)
         format = self._format(inlet, self.path, wait=False)
         if not inlet.live:
             return self._describe(self._info(self.path), live=False)
+        if self.outputs:  # Their definitions say all, so a mistake shows before the feed is opened.
+            return self._describe(cast(StreamInfo, next(format.decode(inlet, self))), live=True)
         if kind := self.kind or format.kind:
             return kind
         if isinstance(inlet, FileInlet):
@@ -155,6 +164,8 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
 
     def _describe(self, info: StreamInfo, live: bool) -> StreamInfo:
         """The info with what `write` must know of the source. A URL stays out of it, for its login."""
+        if outputs := outputs_of(info):
+            return bundle_info({name: self._describe(own, live) for name, own in outputs.items()})
         place = os.fsencode(Path(self.path).absolute() if is_local(self.path) else "-" * (self.path == "-"))
         channel = channel_of(self.path, writing=False)
         source = Provenance(place, live or self.pace is not None, channel or ())

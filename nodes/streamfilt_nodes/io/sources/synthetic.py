@@ -13,13 +13,14 @@ from streamfilt_nodes.kernels.lines.scene import scene
 from streamfilt_nodes.kernels.values.draws import Draws
 
 Rows = Annotated[Annotated[int, param("", ge=0)] | None, param("Length of the stream; null never ends.")]
+Seed = Annotated[int, param("The same seed gives the same stream.", ge=0, lt=2**63)]
 BlockRows = Annotated[int, param("Size of the blocks.", unit="rows", ge=1, le=1 << 20)]
 
 
 class Synthetic(Source):
     waits = False
 
-    seed: Annotated[int, param("The same seed gives the same stream.", ge=0, lt=2**63)] = 0
+    seed: Seed = 0
     rows: Rows
     block: BlockRows
 

@@ -74,7 +74,7 @@ class ProcessorHost(Host):
 
     def _open(self) -> Driver:
         self._driver = open_driver(self.step.node, self._infos, self.step.name, self._schedule)
-        if (learnt := self._learnt) and pack(learnt["infos"]) == pack(self._infos):
+        if (learnt := self._learnt) and (self.step.is_output or pack(learnt["infos"]) == pack(self._infos)):
             self._driver.restore(learnt["driver"])
         self._learnt = None
         return self._driver

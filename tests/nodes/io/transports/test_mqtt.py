@@ -10,7 +10,7 @@ import threading
 
 import pytest
 
-from commands import wait_until
+from commands import started, wait_until
 from feeds import LOOPBACK, await_message, finish, free_port, receiving, relay
 from streamfilt.node import InputError, RunError
 from streamfilt_nodes.io.transports.address import channel_of, is_heard
@@ -223,3 +223,47 @@ def test_a_shared_subscription_does_not_hide_a_loop():
     read = channel_of("mqtt://127.0.0.1/$share/group/tank/#", writing=False)
     assert is_heard(channel_of("mqtt://127.0.0.1/tank/clean", writing=True), read)
     assert not is_heard(channel_of("mqtt://127.0.0.1/group/clean", writing=True), read)
+
+
+RIG = """
+version: 1
+nodes:
+  feed:    {type: read, path: "tcp://127.0.0.1:5000"}
+  weather: {type: read, path: "mqtt://127.0.0.1/mast"}
+  accel:   {type: select, input: feed, channels: {ax: "X (g)", ay: "Y (g)"}}
+  si:      {type: calibrate, input: accel, polynomials: {ax: [0.02, 9.81], ay: [0, 9.79]}}
+  clean:   {type: denoise, input: si}
+  quiet:   {type: notch, input: clean, frequency: 50}
+  size:    {type: formula, input: quiet, channels: {g: "sqrt(ax**2 + ay**2)"}}
+  slow:    {type: aggregate, input: size, every: 1s, take: [rms, max]}
+  both:    {type: merge, input: {main: slow, other: weather}, tolerance: 10s}
+  alarm:   {type: limit, input: both, channels: {g_rms: {high: 12}}}
+  store:   {type: write, input: alarm, path: rig.parquet, rotate: 1h}
+"""
+
+
+def test_a_rig_on_tcp_and_a_mast_on_mqtt_make_one_table(broker, tmp_path):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    broker.start()
+    (tmp_path / "rig.yaml").write_text(RIG)
+    with socket.create_server((LOOPBACK, 0)) as logger:
+        feed = f"tcp://{LOOPBACK}:{logger.getsockname()[1]}?once"
+        places = (f"--set=feed.path={feed}", f"--set=weather.path={broker.url}/mast")
+        with started("run", "rig.yaml", *places, cwd=tmp_path) as process:
+            await_message(process, "mqtt.*connected")
+            publish(
+                f"{broker.url}/mast",
+                *(b'{"time": "2026-03-01T12:00:%02dZ", "wind": %d}' % (k, k) for k in (0, 2, 9)),
+            )
+            rows = (f"2026-03-01T12:00:{k / 200:06.3f}Z,{1 + k // 400},0\n" for k in range(800))
+            with logger.accept()[0] as line:
+                line.sendall(("time,X (g),Y (g)\n" + "".join(rows)).encode())
+                line.shutdown(socket.SHUT_WR)
+                wait_until(
+                    lambda: any("rig" in path.name and path.suffix != ".yaml" for path in tmp_path.iterdir())
+                )
+                finish(process, signal.SIGTERM)
+    (path,) = tmp_path.glob("rig*.parquet")
+    table = parquet.read_table(path).to_pydict()
+    assert table["g_rms"] == pytest.approx([9.83, 9.83, 19.64, 19.64], rel=0.01)
+    assert table["wind"] == [0, 0, 2, 2]

@@ -1,23 +1,26 @@
-"""CCSDS space packets of one APID: a row for each packet, and a channel for each numeric field."""
+"""CCSDS space packets: a stream for each APID, a row for each packet, and a channel for each number."""
 
+import itertools
 import logging
 from collections.abc import Iterator
+from operator import itemgetter
 
 import numpy as np
 
-from streamfilt.node import Array, Block, InputError, StreamInfo, Text, native_type, suggest
+from streamfilt.node import Array, Block, InputError, StreamInfo, bundle
 from streamfilt_nodes.io.formats.base import Format
 from streamfilt_nodes.io.formats.gaps import Counter, Jump, gap
 from streamfilt_nodes.io.formats.options import WriteOptions
-from streamfilt_nodes.io.formats.packets.ccsds_fields import Field, Numbers, read_fields
-from streamfilt_nodes.io.formats.packets.ccsds_packets import SEQUENCE_BITS, Packets, sequence_counts
-from streamfilt_nodes.io.formats.packets.ccsds_time import Clock
+from streamfilt_nodes.io.formats.packets.ccsds_packets import SEQUENCE_BITS, Packets
+from streamfilt_nodes.io.formats.packets.ccsds_table import Table
 from streamfilt_nodes.io.formats.packets.options import PacketReadOptions
 from streamfilt_nodes.io.transports.base import Inlet, Lost
 from streamfilt_nodes.io.transports.skips import Skips
-from streamfilt_nodes.origin import Facts
 
-_EXACT_BITS = 53  # of an integer in a float64
+_Piece = Array | Jump | Lost
+"""Packets that follow on from each other, or what parts them from the last."""
+_END = Lost("the input has ended")
+_log = logging.getLogger("streamfilt")
 
 
 class Ccsds(Format[PacketReadOptions, WriteOptions]):
@@ -26,30 +29,47 @@ class Ccsds(Format[PacketReadOptions, WriteOptions]):
 
     def decode(self, inlet: Inlet, options: PacketReadOptions) -> Iterator[StreamInfo | Block]:
         if not options.fields:
-            raise InputError(f"{inlet.name} holds packets: give fields, a CSV file that lists theirs")
-        table = _Table(options)
-        yield table.info
-        with Skips(inlet.name) as skips:
-            packets = Packets(options.apid, table.size, (options.prefix_bytes, options.suffix_bytes), skips)
-            start, cadence = 0, _Cadence(inlet.name)
-            for piece in _follow(inlet, packets, skips):
-                if isinstance(piece, np.ndarray):
-                    if not start and options.apid is None:
-                        logging.getLogger("streamfilt").info("%s: reading APID %s", inlet.name, packets.apid)
-                    yield table.block(start, piece)
-                    start += len(piece)
-                elif isinstance(piece, Jump) and not cadence.explains(piece, start):
-                    yield gap(start, table.info, "the sequence count jumped", piece.lost)
-                elif isinstance(piece, Lost) and start:
-                    yield gap(start, table.info, piece.cause)
-            if not start and packets.position:
-                raise InputError(f"{inlet.name} has {packets.describe_search()}")
+            raise InputError(
+                f"{inlet.name} holds packets: give fields, an XTCE or CSV file that lists theirs"
+            )
+        tables = {name: Table(own) for name, own in (options.by_output() or {"": options}).items()}
+        blocks = _read(inlet, tables, options)
+        if options.outputs:
+            yield from bundle({name: table.info for name, table in tables.items()}, blocks)
+        else:
+            yield tables[""].info
+            yield from (block for _, block in blocks)
 
 
-def _follow(inlet: Inlet, packets: Packets, skips: Skips) -> Iterator[Array | Jump | Lost]:
-    counter = Counter(SEQUENCE_BITS, skips)
+def _read(inlet: Inlet, tables: dict[str, Table], options: PacketReadOptions) -> Iterator[tuple[str, Block]]:
+    """The blocks in the order of their packets, though each burst's are decoded together."""
+    with Skips(inlet.name) as skips:
+        streams = {table.apid: _Stream(name, table, inlet.name, skips) for name, table in tables.items()}
+        packets = Packets({apid: stream.table.size for apid, stream in streams.items()}, options, skips)
+        for found, lost in _bursts(inlet, packets, skips):
+            if found and None in streams:
+                streams = {found[0][0]: streams[None]}
+                _log.info("%s: reading APID %s", inlet.name, found[0][0])
+            pieces: list[tuple[_Stream, _Piece]] = []
+            for apid, run in itertools.groupby(found, itemgetter(0)):
+                pieces += ((streams[apid], piece) for piece in streams[apid].follow([p for _, p in run]))
+            if lost:
+                for stream in streams.values():
+                    pieces += [*((stream, piece) for piece in stream.counter.finish()), (stream, lost)]
+            yield from _blocks(pieces)
+        silent = [apid for apid, stream in streams.items() if not stream.rows]
+        if silent and packets.position:
+            if len(silent) == len(streams) and not (options.outputs and inlet.live):
+                raise InputError(f"{inlet.name} has {packets.describe_search(silent)}")
+            _log.warning("%s had %s", inlet.name, packets.describe_search(silent))
 
-    def find(chunk: bytes, last: bool) -> Array:
+
+def _bursts(
+    inlet: Inlet, packets: Packets, skips: Skips
+) -> Iterator[tuple[list[tuple[int, bytes]], Lost | None]]:
+    """The packets that came together, and whether the input broke off after them."""
+
+    def find(chunk: bytes, last: bool) -> list[tuple[int, bytes]]:
         found = packets.feed(chunk, last)
         if last and (rest := packets.drop_rest()):
             place = f"byte {packets.position - rest:,}"
@@ -61,19 +81,44 @@ def _follow(inlet: Inlet, packets: Packets, skips: Skips) -> Iterator[Array | Ju
                 )
         return found
 
-    def take(chunks: list[bytes], last: bool) -> Iterator[Array | Jump]:
-        if len(found := np.concatenate([find(chunk, last) for chunk in chunks])):
-            yield from counter.follow(found, sequence_counts(found))
-
     for burst in inlet.bursts():
         if isinstance(burst, Lost):
-            yield from take([b""], last=True)
-            yield from counter.finish()
-            yield burst
+            yield find(b"", last=True), burst
         elif any(burst):
-            yield from take(burst, last=inlet.messages)
-    yield from take([b""], last=True)
-    yield from counter.finish()
+            yield [packet for chunk in burst for packet in find(chunk, inlet.messages)], None
+    yield find(b"", last=True), _END
+
+
+def _blocks(pieces: "list[tuple[_Stream, _Piece]]") -> Iterator[tuple[str, Block]]:
+    runs: dict[_Stream, list[Array]] = {}
+    for stream, piece in pieces:
+        if isinstance(piece, np.ndarray):
+            runs.setdefault(stream, []).append(piece)
+    decoded = {stream: stream.table.block(stream.rows, np.concatenate(own)) for stream, own in runs.items()}
+    for stream, piece in pieces:
+        if isinstance(piece, np.ndarray):
+            block, decoded[stream] = decoded[stream].split(len(piece))
+            stream.rows = block.stop
+            yield stream.name, block
+        elif isinstance(piece, Jump) and not stream.cadence.explains(piece, stream.rows):
+            yield stream.name, gap(stream.rows, stream.table.info, "the sequence count jumped", piece.lost)
+        elif isinstance(piece, Lost) and piece is not _END and stream.rows:
+            yield stream.name, gap(stream.rows, stream.table.info, piece.cause)
+
+
+class _Stream:
+    """Where the packets of one APID stand. Each APID has a sequence count of its own."""
+
+    def __init__(self, name: str, table: Table, place: str, skips: Skips) -> None:
+        self.name, self.table, self.rows = name, table, 0
+        self.counter = Counter(SEQUENCE_BITS, skips)
+        self.cadence = _Cadence(f"{place}, output '{name}'" if name else place)
+        self._skips = skips
+
+    def follow(self, packets: list[bytes]) -> Iterator[Array | Jump]:
+        records, counts = self.table.definition.records(packets, self._skips)
+        if len(records):
+            yield from self.counter.follow(records, counts)
 
 
 class _Cadence:
@@ -91,72 +136,13 @@ class _Cadence:
             return False
         if self._usual is None and jump.lost == self._last:
             self._usual = jump.lost
-            logging.getLogger("streamfilt").warning(
+            _log.warning(
                 "%s: the sequence count rises by %d each time, which is taken as normal",
                 self._name,
                 jump.lost + 1,
             )
         self._last = jump.lost
         return jump.lost == self._usual
-
-
-class _Table:
-    """Makes rows of packets. Fields that are not worked on pass through as extras."""
-
-    def __init__(self, options: PacketReadOptions) -> None:
-        fields = read_fields(options.fields)
-        self._numbers = Numbers(fields)
-        self._clock = Clock(options.time_fields, [field.name for field in fields if field.is_number])
-        self._channels = self._choose(fields, options)
-        self._others = [field for field in fields if field.type != "fill" and field not in self._channels]
-        self.size = max(7, -(-max(field.stop for field in fields) // 8))
-        self.info = StreamInfo(
-            "samples",
-            native_type(np.result_type(*map(_type_of, self._channels))),
-            len(self._channels),
-            channels=tuple(field.name for field in self._channels),
-            units=tuple(field.unit for field in self._channels) * any(field.unit for field in self._channels),
-            clock=self._clock.kind,
-            origin=Facts("ccsds", write_as="csv").dump(),
-        )
-
-    def _choose(self, fields: list[Field], options: PacketReadOptions) -> list[Field]:
-        usable = {
-            field.name: field
-            for field in fields
-            if field.is_number and (field.type == "float" or field.bits <= _EXACT_BITS)
-        }
-        for name in options.columns or ():
-            if name not in usable:
-                raise InputError(f"{options.fields} has no field '{name}' to work on{suggest(name, usable)}")
-        untimed = [name for name in usable if name not in self._clock.units]
-        names = options.columns or [name for name in untimed if usable[name].is_measurement] or untimed
-        if not names:
-            raise InputError(f"{options.fields} lists no numeric field to work on")
-        return [usable[name] for name in dict.fromkeys(names)]
-
-    def block(self, start: int, packets: Array) -> Block:
-        values = self._numbers.decode(packets)
-        extras: dict[str, Array | Text] = {}
-        data = np.empty((len(packets), self.info.width), self.info.dtype)
-        with np.errstate(invalid="ignore"):  # Corrupt floats may be signalling NaNs.
-            for column, field in enumerate(self._channels):
-                data[:, column] = values[field.name]
-            if self._clock.units:
-                extras["time"] = self._clock.seconds(values)
-        for field in self._others:
-            extras[f"column.{field.name}"] = values[field.name] if field.is_number else _text(packets, field)
-        return Block(start, data, extras=extras)
-
-
-def _type_of(field: Field) -> np.dtype[np.generic]:
-    if field.type == "float":
-        return np.dtype(f"float{field.bits}")
-    return np.min_scalar_type((1 << field.bits) - 1 if field.type == "uint" else -(1 << field.bits - 1))
-
-
-def _text(packets: Array, field: Field) -> Text:
-    return Text.of(row.tobytes().rstrip(b"\0") for row in packets[:, field.offset // 8 : field.stop // 8])
 
 
 FORMAT = Ccsds()

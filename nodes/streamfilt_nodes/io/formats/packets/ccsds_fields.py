@@ -5,14 +5,19 @@ import io
 import logging
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from streamfilt.node import Array, InputError, import_extra
+import numpy as np
+
+from streamfilt.node import Array, InputError, Text, import_extra
+from streamfilt_nodes.io.formats.packets.ccsds_packets import sequence_counts
+from streamfilt_nodes.io.transports.skips import Skips
 
 HEADER_BITS = 48
 MAX_FIELDS = 10_000
+_EXACT_BITS = 53  # of an integer in a float64
 _MAX_PACKET_BITS = HEADER_BITS + 8 * 65_536
 _LIST_COLUMNS = ("name", "data_type", "bit_length")
 _DICTIONARY_COLUMNS = ("mnemonic", "type", "start byte", "start bit", "data size")
@@ -35,6 +40,8 @@ class Field:
     """In bits, from the start of the packet."""
     order: str = "big"
     unit: str = ""
+    measured: bool | None = None
+    """Whether it is a measurement, if its definition says."""
 
     @property
     def stop(self) -> int:
@@ -45,8 +52,20 @@ class Field:
         return self.type in ("uint", "int", "float")
 
     @property
+    def fits_a_float(self) -> bool:
+        return self.is_number and (self.type == "float" or self.bits <= _EXACT_BITS)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        if self.type == "float":
+            return np.dtype(f"float{self.bits}")
+        return np.min_scalar_type((1 << self.bits) - 1 if self.type == "uint" else -(1 << self.bits - 1))
+
+    @property
     def is_measurement(self) -> bool:
         """A guess, from its place, size and name."""
+        if self.measured is not None:
+            return self.measured
         if self.type == "float":
             return True
         return self.offset >= HEADER_BITS and self.bits >= 8 and not _NOT_MEASURED.search(self.name)
@@ -144,26 +163,38 @@ def _check(field: Field) -> None:
             raise ValueError(f"the field '{field.name}' {fault}")
 
 
-class Numbers:
-    """Decodes the numeric fields of packets that have all been cut to one size."""
+class FieldList:
+    """Decodes packets whose fields lie in fixed places."""
 
-    def __init__(self, fields: Sequence[Field]) -> None:
+    def __init__(self, path: str) -> None:
+        self.fields = read_fields(path)
+        self.size = max(7, -(-max((field.stop for field in self.fields), default=0) // 8))
         # It would announce itself, and warn of sequence counts that are dealt with here.
         logging.getLogger("ccsdspy").disabled = True
         ccsdspy = import_extra("ccsdspy", "ccsds")
-        self._fields = [field for field in fields if field.is_number]
+        self._numbers = [field for field in self.fields if field.is_number]
         self._packet = ccsdspy.FixedLength(
             [
                 ccsdspy.PacketField(str(k), field.type, field.bits, field.offset, field.order)
-                for k, field in enumerate(self._fields)
+                for k, field in enumerate(self._numbers)
             ]
         )
 
-    def decode(self, packets: Array) -> dict[str, Array]:
-        packets = packets.copy()
+    def records(self, packets: list[bytes], skips: Skips) -> tuple[Array, Array]:
+        """The packets cut to one size, and their sequence counts."""
+        records = np.frombuffer(b"".join([packet[: self.size] for packet in packets]), np.uint8)
+        return records.reshape(-1, self.size), sequence_counts(packets)
+
+    def decode(self, records: Array) -> tuple[dict[str, Array], dict[str, Text]]:
+        packets = records.copy()
         packets[:, 4:6] = divmod(packets.shape[1] - 7, 256)
         found = self._packet.load(io.BytesIO(packets.tobytes()))
-        return {
+        numbers = {
             field.name: found[str(k)].astype(found[str(k)].dtype.newbyteorder("="))
-            for k, field in enumerate(self._fields)
+            for k, field in enumerate(self._numbers)
         }
+        return numbers, {field.name: _text(records, field) for field in self.fields if field.type == "str"}
+
+
+def _text(packets: Array, field: Field) -> Text:
+    return Text.of(row.tobytes().rstrip(b"\0") for row in packets[:, field.offset // 8 : field.stop // 8])
