@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 
 from station import run_station
+from streamfilt import Graph
 
 KILLS_PER_TRIAL = 6
 PATIENCE = 300
@@ -54,6 +55,23 @@ nodes:
 """,
 }
 ROWS = 4000
+
+
+EXAMPLES = {"test_stand": 30_000, "packet_limits": 5940, "radio_waterfall": 96_000}  # and their source's rows
+
+
+def example(name):
+    """A shipped graph, paced and spread over three workers, with its events in a file."""
+    graph = Graph.load(name)
+    for place, node in enumerate(graph.declarations.values()):
+        node.worker = ("front", "middle", "back")[3 * place // len(graph.declarations)]
+        if node.type == "event_log":
+            node.parameters["path"] = "events.jsonl"
+    graph.declarations["feed"].parameters["pace"] = "PACE"
+    return graph.to_yaml()
+
+
+GRAPHS |= {name: example(name) for name in EXAMPLES}
 
 
 def write_table(path):
@@ -141,7 +159,7 @@ def main():
     kills, trials = Counter(), 0
     while (left := arguments.kills - kills.total()) > 0:
         name = arguments.graphs[trials % len(arguments.graphs)]
-        folder = prepare(root / "trial", GRAPHS[name], ROWS / arguments.seconds)
+        folder = prepare(root / "trial", GRAPHS[name], EXAMPLES.get(name, ROWS) / arguments.seconds)
         status, new = disturb(folder, chance, min(left, KILLS_PER_TRIAL), arguments.seconds)
         kills, trials, found = kills + new, trials + 1, outputs(folder)
         wrong = [file for file in found | expected[name] if found.get(file) != expected[name].get(file)]
