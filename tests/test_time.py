@@ -137,7 +137,8 @@ def test_an_array_breaks_at_a_gap_in_time_just_as_a_file_does(tmp_path):
     np.testing.assert_array_equal(result.data, np.load(tmp_path / "out.npy").ravel())
     np.testing.assert_array_equal(result.data[:150], Median(window=9)(values[:150]).data)
     logged = [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]
-    assert [event.row for event in result.events] == [event["row"] for event in logged] == [150]
+    assert [event.as_dict() for event in result.events] == logged
+    assert [(event["row"], event["time"]) for event in logged] == [(150, "2024-03-01T13:02:30")]
 
 
 def test_interpolation_goes_by_time():
