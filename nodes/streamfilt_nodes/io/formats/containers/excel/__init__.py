@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import logging
 import math
 import re
 import shutil
@@ -112,6 +113,9 @@ class Excel(Writable):
                 f"--variable is not for workbooks; for {options.path}, give --sheet or --columns"
             )
         sheet, _, formulas = _load(path, options)
+        if rows := sheet.left_out:
+            message = "%s: %d row(s) of '%s' do not fit its table and are not read, the first being row %d"
+            logging.getLogger("streamfilt").warning(message, options.path, len(rows), sheet.name, rows[0] + 1)
         yield list(sheet.variables(formulas).values())
 
     def choose(self, variables: Sequence[Variable], options: ContainerReadOptions, place: str) -> Choice:

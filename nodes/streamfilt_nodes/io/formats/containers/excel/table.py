@@ -18,7 +18,7 @@ from streamfilt_nodes.io.formats.tables.text.numbers import UNREADABLE, Spelling
 Row = Sequence[Any]
 _VALUES = (Cell.NUMBER, Cell.TIME)
 _SUMMARY = re.compile(
-    r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|avg|median|min|max|std|count)\w{0,4}\W*"
+    r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?)\W*"
 )
 _LABEL = re.compile(r"\s*(0\d+|\d{16,})\s*")  # As a number it would lose digits.
 _DIGITS = str.maketrans("23456789", "11111111")
@@ -103,6 +103,12 @@ class Sheet:
         ):
             rows.pop()
         return rows
+
+    @property
+    def left_out(self) -> list[int]:
+        """Rows amid the table that have values, but are not like the others."""
+        others = sorted({*range(self.rows[0], self.rows[-1])} - {*self.rows})
+        return [row for row in others if any(kind in _VALUES for kind in self._kinds[row])]
 
     def variables(self, formulas: set[Place]) -> dict[int, Variable]:
         """By column. One of formulas is auxiliary."""
