@@ -30,9 +30,9 @@ from streamfilt_nodes.io.formats.base import Format, load_format
 from streamfilt_nodes.io.formats.byte_reader import TruncatedError
 from streamfilt_nodes.io.formats.catalog import FormatName, format_of
 from streamfilt_nodes.io.formats.chain import Chain
+from streamfilt_nodes.io.formats.containers.options import ContainerReadOptions
 from streamfilt_nodes.io.formats.packets.options import PacketReadOptions
 from streamfilt_nodes.io.formats.signatures import format_in, holds_json, require_text
-from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.sources.arrivals import Arrivals
 from streamfilt_nodes.io.sources.bookmarks import Bookmarks
 from streamfilt_nodes.io.sources.folder import choose_files, labelled, present_files
@@ -51,7 +51,7 @@ _MADE_UP_ROW = "2026-01-01 00:00:%02d,%d.5\n"
 _MADE_UP_RECORD = '{"time": "2026-01-01 00:00:%02d", "v": %d.5}\n'
 
 
-class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
+class Read(Source, ContainerReadOptions, PacketReadOptions, RawReadOptions):
     """Read a file, a folder or pattern of files, standard input, or a live feed.
 
     The format is told by a file's first bytes, then by its suffix. Several files make one stream, in order
@@ -188,9 +188,9 @@ class Read(Source, TextReadOptions, PacketReadOptions, RawReadOptions):
         by_name = format_of(place) or default_format(place)
         if not isinstance(inlet, LocalInlet):
             return by_name
-        planned = format_in(inlet.head(wait=False)) or by_name
+        planned = format_in(inlet.head(wait=False), by_name) or by_name
         head = inlet.head(wait)
-        name = format_in(head) or ("jsonl" if holds_json(head) and not format_of(place) else by_name)
+        name = format_in(head, by_name) or ("jsonl" if holds_json(head) and not format_of(place) else by_name)
         if name == "csv":
             require_text(head, inlet.name)
         # The graph was planned before a pipe showed its first bytes.

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -63,10 +63,8 @@ class Container(TableFormat):
 
     def decode(self, inlet: Inlet, options: TextReadOptions) -> Iterator[StreamInfo | Block]:
         with inlet.whole() as file, _named(file) as path:
-            given: Any = {name: getattr(options, name, None) for name in ContainerReadOptions.model_fields}
-            items = self._read(
-                file, path, inlet, ContainerReadOptions.model_construct(**given | {"path": inlet.name})
-            )
+            named = cast(ContainerReadOptions, options).model_copy(update={"path": inlet.name})
+            items = self._read(file, path, inlet, named)
             try:
                 while True:
                     with _LIBRARIES, self._blaming(inlet.name):
@@ -77,7 +75,9 @@ class Container(TableFormat):
                 with _LIBRARIES:
                     items.close()
 
-    def _read(self, file: IO[bytes], path: Path, inlet: Inlet, options: ContainerReadOptions) -> Any:
+    def _read(
+        self, file: IO[bytes], path: Path, inlet: Inlet, options: ContainerReadOptions
+    ) -> Generator[StreamInfo | Block]:
         place = os.fsencode(Path(inlet.name).absolute()) if isinstance(inlet, FileInlet) else b""
         original = Original(
             place, fingerprint(file), header_line=options.header_line, decimal=options.decimal

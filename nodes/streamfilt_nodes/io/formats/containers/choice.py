@@ -116,7 +116,7 @@ def _find(
                 f"{place}: '{name}' holds times, coordinates, codes or text, which are never changed"
             )
         if found := found or [one for one in measured if plain(one.group) == wanted]:
-            return found
+            return [one for one in found if max(one.shape) >= FEWEST_ROWS] or found
     has = listed([_describe([one]) for one in measured or variables])
     raise InputError(f"{place} has no variable '{name}'; it has:{has}")
 
