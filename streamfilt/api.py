@@ -1,7 +1,7 @@
 """The array interface: whole arrays, or piece by piece, with no event loop."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -224,7 +224,7 @@ def denoise(
     flags: ArrayLike | None = None,
     time: ArrayLike | None = None,
     rate: float | None = None,
-    channels: Iterable[str] | None = None,
+    channels: Iterable[str] | Mapping[Any, Mapping[str, Any]] | None = None,
     **settings: Any,
 ) -> Result:
     """Find and repair the damage in an array, or in what `clean` takes, with no tuning.
@@ -232,7 +232,13 @@ def denoise(
     `kind` is "samples" (rows are instants, columns are channels) or "lines" (an image); a 1-D array is
     one channel of samples. `smooth` also reduces Gaussian noise, and `max_delay` limits the look-ahead in
     rows. `Stream.push` gives the next four, and `settings` are the further parameters of the `denoise` node.
+
+    `channels` may also be a mapping to each one's settings, such as `{"wind": {"kind": "angle"}}`. For a
+    plain array its keys are columns' numbers, or else a name for every column, in order.
     """
+    if isinstance(channels, Mapping):
+        settings["channels"] = channels
+        channels = _names_in(channels, data)
     reading = settings.keys() - node_class("denoise").model_fields.keys() if library_of(data) else ()
     others = {name: settings.pop(name) for name in reading}
     node = node_class("denoise")(**{"smooth": smooth, "max_delay": max_delay, **settings})
@@ -251,6 +257,13 @@ def _cut_as(table: Result, block: Block) -> list[Block]:
     if table._info and table._info.interleaved:
         return [replace(block, events=tuple(gaps))]
     return cut_at(block, [(gap.row, gap.values["seconds"]) for gap in gaps if gap.row < block.rows])
+
+
+def _names_in(settings: Mapping[Any, Any], data: ArrayLike) -> list[str] | None:
+    if library_of(data) or (isinstance(data, Result) and data._info and data._info.channels):
+        return None
+    are_names = all(isinstance(name, str) and not name.isdigit() for name in settings)
+    return list(settings) if are_names and len(settings) == math.prod(as_array(data).shape[1:]) else None
 
 
 def _times(rows: ArrayLike, time: ArrayLike | None) -> tuple[Seconds, Clock] | None:

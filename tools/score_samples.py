@@ -1,6 +1,6 @@
 """Score `denoise` on real recordings: faults that their owners marked, and real events that must stay.
 
-Usage: python tools/score_samples.py [--recipe 1]. The recordings are in $STREAMFILT_DATA/recordings:
+Usage: python tools/score_samples.py [options]. The recordings are in $STREAMFILT_DATA/recordings:
 
     faults/SOURCE--NAME.npz    x; the owner's mask `bad`; `unsure` where the owner gave no verdict
     events/SIGNAL--NAME.npz    x; the rows of real `events`; their `half` width
@@ -86,5 +86,7 @@ def report(folder, clean):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--recipe", type=int, default=2, help="1 scores the first release's nodes.")
-    recipe = parser.parse_args().recipe
-    report(RECORDINGS, lambda path, values: streamfilt.denoise(values, recipe=recipe))
+    parser.add_argument("--sensitivity", type=float, default=1.0)
+    parser.add_argument("--max-delay", type=int)
+    settings = vars(parser.parse_args())
+    report(RECORDINGS, lambda path, values: streamfilt.denoise(values, **settings))

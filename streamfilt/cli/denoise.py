@@ -1,5 +1,6 @@
 import argparse
 import logging
+from typing import Any
 
 from streamfilt.cli import watching
 from streamfilt.cli.archive import clean_archive, files_of
@@ -7,10 +8,11 @@ from streamfilt.cli.findings import Findings
 from streamfilt.cli.job import FILING, Job
 from streamfilt.cli.options import NodeOptions, add_cluster_option, add_state_options, recovery_from
 from streamfilt.errors import InputError
+from streamfilt.node.parameters import ParameterError
 from streamfilt.registry import node_class
 from streamfilt.runtime.run import Execution, plan_graph
 
-_CLEANING = NodeOptions(node_class("denoise"))
+_CLEANING = NodeOptions(node_class("denoise"), omit=("channels", "mark_unjudged"))
 _READING = NodeOptions(
     node_class("read"),
     omit=(
@@ -38,6 +40,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--qartod", action="store_true", help="Write --flags as QARTOD codes instead.")
     parser.add_argument(
         "--events", metavar="FILE", help="Write what was found and done: a table to .csv, or else JSON lines."
+    )
+    parser.add_argument(
+        "--channels",
+        metavar="FILE",
+        help="Settings for single channels, in YAML or JSON: {wind: {kind: angle}, ph: {range: [2, 12]}}.",
     )
     parser.add_argument(
         "--show-graph", action="store_true", help="Print the graph file instead of running it."
@@ -83,7 +90,20 @@ def _job(arguments: argparse.Namespace) -> Job:
         arguments.flags,
         arguments.events,
         arguments.qartod,
-        _CLEANING.parameters(arguments),
+        _CLEANING.parameters(arguments) | _channels(arguments.channels),
         _READING.parameters(arguments, path=arguments.input),
         _WRITING.parameters(arguments, path=arguments.output or "-") | _FILING.parameters(arguments),
     )
+
+
+def _channels(file: str | None) -> dict[str, Any]:
+    if not file:
+        return {}
+    from streamfilt.graph.files import read_value
+
+    parameters = {"channels": read_value(file)}
+    try:
+        node_class("denoise")(**parameters)
+    except ParameterError as error:
+        raise InputError(f"{file}: {error.problems['channels']}") from None
+    return parameters

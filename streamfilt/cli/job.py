@@ -32,7 +32,8 @@ class Job:
     def graph(self, input_is_here: bool = True, as_released: bool = False) -> Graph:
         """The source, the nodes that `denoise` stands for, and the sinks."""
         former = node_class("denoise").former_defaults if as_released else {}
-        cleaner, source = _node("denoise", **{**former, **self.cleaning}), self.source()
+        marks = {"mark_unjudged": True} if self.qartod else {}
+        cleaner, source = _node("denoise", **{**marks, **former, **self.cleaning}), self.source()
         assert isinstance(cleaner, Composite)
         found = source.probe() if input_is_here else source.declared_kind()
         if info := found if isinstance(found, StreamInfo) else source.declared_stream():

@@ -44,6 +44,15 @@ def read_graph(name: str) -> Graph:
 
 
 def _read(path: Path, name: str) -> Graph:
+    return _Reader(name).graph(_load(path, name))
+
+
+def read_value(name: str) -> Any:
+    """A parameter's value from a file of YAML or JSON, read as it would be in a graph file."""
+    return _plain(_load(Path(name), name), [MAX_VALUES])
+
+
+def _load(path: Path, name: str) -> Any:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -51,7 +60,7 @@ def _read(path: Path, name: str) -> Graph:
         raise GraphError([f"{name}: {error.strerror}"]) from None
     if len(content) > MAX_FILE_BYTES:
         raise GraphError([f"{name}: a graph file may hold at most {MAX_FILE_BYTES:,} bytes"])
-    return _Reader(name).graph(_parse(content, name))
+    return _parse(content, name)
 
 
 def parse_value(text: str) -> Any:

@@ -3,6 +3,7 @@ from typing import Annotated
 from streamfilt import Graph
 from streamfilt.node import Composite, InputError, Kind, param
 from streamfilt_nodes.repairs.undo_repairs import Replace, UndoRepairs
+from streamfilt_nodes.windows.channel_settings import Channels
 
 
 class Denoise(Composite):
@@ -12,7 +13,7 @@ class Denoise(Composite):
     or `destripe` is set, a value that is not flagged comes out bit for bit.
     """
 
-    former_defaults = {"recipe": 1, "replace": "estimate"}  # noqa: RUF012
+    former_defaults = {"recipe": 1, "replace": "estimate", "channels": None, "mark_unjudged": False}  # noqa: RUF012
 
     smooth: Annotated[bool, param("Also reduce Gaussian noise, which changes every value.")] = False
     destripe: Annotated[
@@ -22,7 +23,7 @@ class Denoise(Composite):
     max_delay: Annotated[
         Annotated[int, param("", ge=1)] | None,
         param(
-            "Most rows of look-ahead; fewer cost quality. Null allows 32, or more with smoothing.",
+            "Most rows of look-ahead; fewer cost quality. Null allows 32; more for smoothing or long gaps.",
             unit="rows",
         ),
     ] = None
@@ -40,6 +41,10 @@ class Denoise(Composite):
         ),
     ] = 16
     replace: Replace = "estimate"
+    channels: Channels = None
+    mark_unjudged: Annotated[
+        bool, param("Add the flag 32 to samples that no test could judge, which QARTOD calls not evaluated.")
+    ] = False
     recipe: Annotated[
         int,
         param(
@@ -48,15 +53,21 @@ class Denoise(Composite):
     ] = 2
 
     def graph(self, kind: Kind) -> Graph:
+        if self.channels and (kind == "lines" or self.recipe == 1):
+            raise InputError("settings for channels are for samples, and for recipe 2")
         # Each kind imports only its own kernels.
         if kind == "samples":
             if self.destripe:
                 raise InputError(
                     "destripe is for lines, not samples; if this is a picture, set its kind to lines"
                 )
-            from streamfilt_nodes.denoise.first.samples import samples_graph
+            if self.recipe == 1:
+                from streamfilt_nodes.denoise.first import samples as first
 
-            return self._replacing(samples_graph(self))
+                return self._replacing(first.samples_graph(self))
+            from streamfilt_nodes.denoise.samples import samples_graph
+
+            return samples_graph(self)
         from streamfilt_nodes.denoise.first.lines import lines_graph
 
         return self._replacing(lines_graph(self))

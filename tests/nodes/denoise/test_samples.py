@@ -120,8 +120,8 @@ def test_a_smooth_peak_stays_a_spike_goes_and_a_second_pass_changes_nothing(widt
 @pytest.mark.parametrize("max_delay", [None, 1])
 def test_a_dead_sensor_stays_missing(max_delay):
     result = denoise(np.r_[15 + noise(20), np.full(200, np.nan)], max_delay=max_delay)
-    assert (result.flags[36:] == MISSING).all()
-    assert np.isnan(result.data[36:]).all()
+    assert (result.flags[20:] == MISSING).all()
+    assert np.isnan(result.data[20:]).all()
 
 
 @pytest.mark.parametrize("smooth", [False, True])
@@ -191,15 +191,17 @@ def test_fill_values_and_drops_to_zero_are_missing_and_reported():
     values = clean.copy()
     values[50:53], values[100:110], values[200:300], values[350] = -9999, 0, -9999, 25
     result = denoise(values)
-    assert (result.flags[np.r_[50:53, 100:110]] == MISSING | REPAIRED).all()
-    assert (result.flags[200:300] == MISSING).all()
-    assert abs(result.data - clean)[np.r_[:200, 300:400]].max() < 0.6
-    assert [(event.row, event.type, event.values) for event in result.events if event.type != "metrics"] == [
-        (50, "missing", {"channel": "0", "filled": True}),
-        (100, "missing", {"channel": "0", "filled": True}),
-        (200, "missing", {"channel": "0", "filled": False}),
-        (350, "spike", {"channel": "0", "rows": 1, "value": 25}),
+    assert (result.flags[50:53] == MISSING | REPAIRED).all()
+    assert (result.flags[np.r_[100:110, 200:300]] == MISSING).all()
+    assert abs(result.data - clean)[np.r_[:100, 110:200, 300:400]].max() < 0.6
+    events = [event for event in result.events if event.type not in ("metrics", "ended")]
+    assert [(event.row, event.type, event.values["reason"], event.values["filled"]) for event in events] == [
+        (50, "missing", "fill value", True),
+        (100, "missing", "dropout", False),
+        (200, "missing", "fill value", False),
+        (350, "spike", "spike", True),
     ]
+    assert {"channel": "0", "rows": 1, "value": 25}.items() <= events[-1].values.items()
 
 
 def test_sensitivity_moves_the_balance():

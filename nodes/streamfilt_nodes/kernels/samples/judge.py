@@ -38,6 +38,7 @@ _DOUBT = 1.2  # log odds below a spike's at which a jump is suspect
 _YOUNG, _YOUNG_ODDS = 64, 0.3  # with fewer values in memory, a repair needs that much more
 _FEW_VALUES = 16**2  # with 16 values in all, a jump must be twice as high
 _EDGE_DOUBT, _EDGE_SPIKE = 12, 40  # usual changes, where only one side of a value can be seen
+_OLD, _UNHEARD_OF = 1024, 3  # values, and times their range and largest change: such a jump is suspect
 _FLANK = 0.03  # of a peak; beside a run of one or two, thrice that
 _WILD_AMOUNT = 20  # times the highest so far
 _FAULT_CHANGES = 6  # usual changes from the course, to begin a long fault
@@ -173,9 +174,11 @@ def _judge_excursion(
     if lean > max(_FLANK * (1 if run.length > 2 else 3), 2 * usual / abs(peak)):
         odds = -np.inf
     is_spike = odds > 0 if memory.seen >= _YOUNG else odds > _YOUNG_ODDS and not may_flicker
+    is_new = (memory.seen >= _OLD) & (min(notes.over_range, notes.over_largest_stride) > _UNHEARD_OF)
+    is_doubtful = (odds > -_DOUBT) | is_new
     remember_jump(memory, value, peak, width, is_spike)
     memory.pending = run.length - 1
-    memory.pending_reason = SPIKE if is_spike else DOUBTFUL if odds > -_DOUBT else GOOD
+    memory.pending_reason = SPIKE if is_spike else DOUBTFUL if is_doubtful else GOOD
     return memory.pending_reason  # type: ignore[no-any-return]
 
 
@@ -187,6 +190,7 @@ def _judge_jump(
     is_edge = (memory.away > RECENT) | (memory.seen == 0) | (count == 1)
     run = jumps.find_excursion(memory, path, count, usual)
     caution = 1 + _FEW_VALUES / (memory.seen + count) ** 2  # A few changes can all be small by chance.
+    caution *= 4 if memory.moves and memory.seen + count < RECENT // 2 else 1
     limit, ahead = caution * np.sqrt(rules.gate), usual
     if is_edge or run.least > limit * usual:
         ahead = jumps.change_ahead(path, 2 if is_edge else run.length + 1, count)

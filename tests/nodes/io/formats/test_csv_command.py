@@ -10,7 +10,11 @@ from tabular import calm
 
 
 def test_real_table_keeps_its_text_from_a_file_and_from_a_slow_pipe(data, tmp_path):
-    source = data / "series/nab_ec2_request_latency_system_failure.csv"
+    source, text = (
+        tmp_path / "in.csv",
+        (data / "series/nab_ec2_request_latency_system_failure.csv").read_bytes(),
+    )
+    source.write_bytes(text.replace(b":00,44.", b":00,944.", 1))
     streamfilt("denoise", source, "-o", tmp_path / "out.csv")
     typed, cleaned = (path.read_bytes().splitlines(keepends=True) for path in (source, tmp_path / "out.csv"))
     assert [line.split(b",")[0] for line in cleaned] == [line.split(b",")[0] for line in typed]
