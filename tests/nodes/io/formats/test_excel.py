@@ -95,3 +95,29 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path):
         archive.getinfo("large").file_size = 2**30
     with pytest.raises(InputError, match="past the limit"):
         read(path)
+
+
+def test_a_word_in_a_lone_column_keeps_its_row(tmp_path):
+    book = openpyxl.Workbook()
+    for value in ["level", *LEVELS[:9], "broken", *LEVELS[:9], "the end"]:
+        book.active.append([value])
+    book.save(tmp_path / "in.xlsx")
+    np.testing.assert_equal(read(tmp_path / "in.xlsx")[1].data[:, 0], [*LEVELS[:9], np.nan, *LEVELS[:9]])
+
+
+def test_appending_would_lose_the_other_sheets_and_is_refused(tmp_path):
+    before = workbook(out := tmp_path / "out.xlsx").read_bytes()
+    with pytest.raises(InputError, match="cannot append"):
+        copy(workbook(tmp_path / "in.xlsx"), out, append=True)
+    assert out.read_bytes() == before
+
+
+def test_cells_with_a_prefix_and_no_address_are_found():
+    from streamfilt_nodes.io.formats.containers.excel.cells import formula_cells, with_numbers
+
+    sheet = b"<x:worksheet><x:sheetData><x:row>%b</x:row></x:sheetData></x:worksheet>"
+    formula = b'<x:c><x:f t="array" ref="A1:A2">1</x:f></x:c>'
+    xml = sheet % (formula + b'<x:c s="3" t="s"><x:v>7</x:v></x:c>')
+    assert formula_cells(xml, 9, 9) == {(1, 1), (2, 1)}
+    new = b'<x:c r="B1" s="3"><x:v>1.5</x:v></x:c><x:c r="D1"><x:v>2</x:v></x:c>'
+    assert b"".join(with_numbers(xml, {(1, 2): 1.5, (1, 4): 2.0})) == sheet % (formula + new)

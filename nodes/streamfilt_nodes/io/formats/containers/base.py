@@ -138,6 +138,10 @@ class Writable(Container):
 class _Saver(WholeEncoder):
     def __init__(self, format: Writable, info: StreamInfo, options: ContainerWriteOptions) -> None:
         self._format, self._info, self._options, self._rows = format, info, options, 0
+        if getattr(options, "append", False):  # It would be saved anew, with nothing but its table.
+            raise InputError(
+                f"cannot append to {options.path}: its other content would be lost; use --rotate"
+            )
         is_data = options.content == "data"
         self._add_flags = format.add_flags if options.ancillary_flags and is_data else None
         if options.ancillary_flags and is_data and not self._add_flags:

@@ -79,6 +79,8 @@ class Sheet:
                 is_repeated = any(self._cells[row] == self._cells[above] for above in last.above)
                 if not is_repeated and (len(valued) > 1 or len(last.rows) < _HEADER_ROWS):
                     sections.append(_Section([row]))
+                elif not is_repeated:  # In a lone column, a word stands for a reading.
+                    last.rows.append(row)
         main = max(sections, key=lambda section: len(section.rows))
         if header_line is not None:
             return self._without_summary(main.rows, valued[0]), header_line - 1 if header_line else None
@@ -94,7 +96,8 @@ class Sheet:
     def _without_summary(self, rows: list[int], lead: int) -> list[int]:
         is_timed = bool(rows) and self._at(rows[len(rows) // 2], [lead]) == [Cell.TIME]
         while len(rows) > 1 and (
-            (is_timed and self._at(rows[-1], [lead]) != [Cell.TIME])
+            self._at(rows[-1], [lead]) == [Cell.TEXT]
+            or (is_timed and self._at(rows[-1], [lead]) != [Cell.TIME])
             or any(
                 _SUMMARY.fullmatch(cell)
                 for cell in {*self._cells[rows[-1]]} - {*self._cells[rows[0]]}
