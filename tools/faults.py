@@ -10,6 +10,7 @@ import argparse
 import contextlib
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -162,7 +163,9 @@ def main():
         folder = prepare(root / "trial", GRAPHS[name], EXAMPLES.get(name, ROWS) / arguments.seconds)
         status, new = disturb(folder, chance, min(left, KILLS_PER_TRIAL), arguments.seconds)
         kills, trials, found = kills + new, trials + 1, outputs(folder)
-        wrong = [file for file in found | expected[name] if found.get(file) != expected[name].get(file)]
+        # A run that is killed as it exits is run again, which sets its finished outputs aside.
+        twins = {file: re.sub(r"-until-\w+", "", file) for file in found | expected[name]}
+        wrong = [file for file, twin in twins.items() if found.get(file) != expected[name].get(twin)]
         if status or wrong:
             print((root / "log").read_text()[-2000:], file=sys.stderr)
             sys.exit(f"trial {trials} ({name}): status {status}, wrong {wrong}; see {root}")
