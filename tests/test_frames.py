@@ -243,6 +243,15 @@ def test_nodes_take_frames_and_pass_their_series_on():
     assert hourly.counts_max.dropna().tolist() == counts.counts.resample("1h").max().dropna().tolist()
 
 
+def test_settings_for_channels_go_by_name_in_any_order():
+    frame = pd.DataFrame({"a": wave(0, spike=100), "b": wave(1, spike=100)})
+    out = clean(frame, channels={"b": {"kind": "code"}, "a": {"kind": "level"}})
+    assert out.b.equals(frame.b)
+    assert out.a[100] < 22
+    changed = (clean(cube(), channels={"temp": {"kind": "code"}, "temp[s, 1]": {}}) != cube()).any("time")
+    assert np.argwhere(changed.values).tolist() == [[1, 1]]
+
+
 def test_times_may_be_given_beside_a_frame():
     frame = wide()
     gaps = [event.row for event in denoise(frame[["temp"]], time=frame.when).events if event.type == "gap"]
