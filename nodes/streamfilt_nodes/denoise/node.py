@@ -1,7 +1,7 @@
-from typing import Annotated
+from typing import Annotated, Self
 
 from streamfilt import Graph
-from streamfilt.node import Composite, InputError, Kind, param
+from streamfilt.node import Composite, InputError, Kind, StreamInfo, param
 from streamfilt_nodes.repairs.undo_repairs import Replace, UndoRepairs
 from streamfilt_nodes.windows.channel_settings import Channels
 
@@ -13,6 +13,7 @@ class Denoise(Composite):
     or `destripe` is set, a value that is not flagged comes out bit for bit.
     """
 
+    takes_complex = True
     former_defaults = {"recipe": 1, "replace": "estimate", "channels": None, "mark_unjudged": False}  # noqa: RUF012
 
     smooth: Annotated[bool, param("Also reduce Gaussian noise, which changes every value.")] = False
@@ -45,6 +46,13 @@ class Denoise(Composite):
     mark_unjudged: Annotated[
         bool, param("Add the flag 32 to samples that no test could judge, which QARTOD calls not evaluated.")
     ] = False
+    iq: Annotated[
+        bool | None,
+        param(
+            "Take the samples for radio: complex, or I and Q side by side. Null does so for complex samples, "
+            "and for the float32 channels i and q that dtype complex64 gives."
+        ),
+    ] = None
     recipe: Annotated[
         int,
         param(
@@ -52,7 +60,16 @@ class Denoise(Composite):
         ),
     ] = 2
 
+    def suited_to(self, info: StreamInfo) -> Self:
+        is_pair = info.channels == ("i", "q") and info.dtype == "float32" and self.recipe > 1
+        is_radio = info.dtype.kind == "c" or (is_pair and not self.smooth)
+        return self.model_copy(update={"iq": True}) if is_radio and self.iq is None else self
+
     def graph(self, kind: Kind) -> Graph:
+        if self.iq:
+            from streamfilt_nodes.denoise.radio import radio_graph
+
+            return self._replacing(radio_graph(self))
         if self.channels and (kind == "lines" or self.recipe == 1):
             raise InputError("settings for channels are for samples, and for recipe 2")
         # Each kind imports only its own kernels.
