@@ -38,9 +38,17 @@ def view(port):
         with urllib.request.urlopen(f"http://127.0.0.1:{port}/api/{path}") as answer:
             return json.load(answer)
 
-    node, events, strips = ask("graph")["cleaned"], 0, 0
-    while not (state := ask(f"state?node={node}&events={events}&strips={strips}"))["outcome"]:
-        events, strips = state["events"]["serial"], state["view"]["serial"]
+    node, events, had = ask("graph")["cleaned"], 0, 0
+    while not (state := ask(f"state?node={node}&events={events}"))["outcome"]:
+        events, facts = state["events"]["serial"], state["view"]
+        if (stop := facts.get("stop", 0)) > had:
+            if facts["channels"]:  # Traces are asked for whole, and of lines only the new ones.
+                span = max(2400, int(2 * facts["rate"]))
+                start, step = stop - span, span // 1200
+            else:
+                start, step = max(had, stop - 1000), 1
+            ask(f"rows?node={node}&start={max(0, start)}&stop={stop}&step={step}&stride=6")
+            had = stop
         time.sleep(POLL_SECONDS)
 
 

@@ -30,7 +30,7 @@ def changed(node: _N, parameters: Mapping[str, Any], kind: Kind, info: StreamInf
     ):
         if before != after:
             raise InputError(
-                f"{', '.join(parameters)} cannot change in mid-stream, since the node's {what} would"
+                f"{', '.join(parameters)} cannot change in mid-stream: the node's {what} would change"
             )
     return new
 

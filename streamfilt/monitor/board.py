@@ -1,24 +1,24 @@
 """What the live page shows of a run, as plain data."""
 
 import secrets
-from collections import deque
 from typing import Any
 
+import numpy as np
+
 from streamfilt.monitor.branches import branches, received_by
+from streamfilt.monitor.frames import PAGE_LANES, Window, frame
 from streamfilt.monitor.gauges import Gauges
+from streamfilt.monitor.journal import Journal
+from streamfilt.monitor.lanes import lane_name
 from streamfilt.monitor.plain import jsonable
 from streamfilt.monitor.readiness import Readiness
-from streamfilt.monitor.scopes import PAGE_CHANNELS, Scopes
+from streamfilt.monitor.recorder import Recorder
 from streamfilt.monitor.tuning import Tuning
 from streamfilt.runtime.run import Execution
-from streamfilt.runtime.statistics import Report, Summary
-from streamfilt.runtime.worker.samplers import pixel_stride
-from streamfilt.stream import Event
+from streamfilt.stream import StreamInfo
 
-_KEPT_EVENTS = 200
-_NEW_EVENTS = 32  # from one report; nobody can read more
-_LISTED = 16  # items of a list in an event or a metric
-_CHOICES = ("parameters", "noise")  # the types of event that tell what `auto` chose
+_LISTED = 16  # items of a list in a metric
+_OF_LANES = ("noise_level", "assumed", "reasons", "by_series")
 
 
 class Board:
@@ -29,24 +29,17 @@ class Board:
         """How the run ended."""
         self._plan, self._summary, self._title = execution.plan, execution.summary, title
         self._run = secrets.token_hex(4)  # tells a page when another run has taken over the port
-        self._scopes = Scopes(execution, gauges)
-        self._events: deque[tuple[int, Event]] = deque(maxlen=_KEPT_EVENTS)
-        self._serial = 0
-        self._choices: dict[str, Event] = {}
-        self._received = {
-            name: [step.name for step in received_by(self._plan, name) if step.name in gauges.names][-1]
-            for name in gauges.names
-        }
-        execution.watchers += [self._watch, self._scopes.watch, self.tuning.watch, self.readiness.watch]
+        self._recorder = Recorder(execution, gauges)
+        self._journal = Journal(self._recorder)
+        execution.watchers += [
+            self._recorder.watch,
+            self._journal.watch,
+            self.tuning.watch,
+            self.readiness.watch,
+        ]
 
-    def _watch(self, summary: Summary, report: Report) -> None:
-        self._choices |= {event.node: event for event in report.events if event.type in _CHOICES}
-        listed = [event for event in report.events if event.type not in (*_CHOICES, "metrics")]
-        is_flood = len(listed) > _NEW_EVENTS  # It must not push out a change.
-        listed.sort(key=lambda event: (event.type == "change" and is_flood, event.row))
-        for event in listed[-_NEW_EVENTS:]:
-            self._serial += 1
-            self._events.append((self._serial, event))
+    def end(self, outcome: str) -> None:
+        self.outcome, self.gauges.has_ended = outcome, True
 
     def graph(self) -> dict[str, Any]:
         names = self.gauges.names
@@ -62,17 +55,17 @@ class Board:
                     "worker": step.worker,
                     "inputs": [feeder for feeder in step.inputs.values() if feeder in names],
                     "kind": step.outlet.kind,
-                    "received": self._received[name],
+                    "shown": self._recorder.shown[name],
+                    "received": self._recorder.received[name],
                 }
                 for name, step in self._plan.steps.items()
                 if name in names
             ],
         }
 
-    def state(self, node: str | None, page: int, events_after: int, strips_after: int) -> dict[str, Any]:
+    def state(self, node: str | None, page: int, events_after: int) -> dict[str, Any]:
         """How things stand, and what is new to a browser that looks at `node`."""
         gauges = self.gauges.read()
-        events = [event.as_dict() for serial, event in self._events if serial > events_after]
         state = {
             "run": self._run,
             "seconds": self._summary.seconds,
@@ -84,33 +77,71 @@ class Board:
             "bottleneck": self.gauges.bottleneck(gauges),
             "nodes": {name: vars(gauge) for name, gauge in gauges.items()},
             "workers": {name: vars(worker) for name, worker in self._summary.workers.items()},
-            "events": {"serial": self._serial, "new": jsonable(events, _KEPT_EVENTS)},
-            "chosen": [jsonable(event.as_dict(), _LISTED) for event in self._choices.values()],
+            **self._journal.state(events_after),
         }
-        if node:
-            strips = self._scopes.fetch(node, self._received[node], page, strips_after)
-            state["view"] = self._view(node, page) | strips
-        return state
+        return state | ({"view": self._view(node, page)} if node else {})
+
+    def rows(self, name: str, window: Window) -> dict[str, Any]:
+        """Those that the node put out, and received."""
+        recorder = self._recorder
+        frames = {
+            side: frame(recorder.histories[node], recorder.group(name), info, window)
+            for side, (node, info) in self._sides(name).items()
+        }
+        return frames | ({"view": self._view(name, window.page)} if window.keep else {})
+
+    def lane(self, name: str, channel: str) -> int:
+        """The one with that name, or else the first."""
+        names = self._lane_names(name, range(self._lanes(name)))
+        return names.index(channel) if channel in names else 0
+
+    def _sides(self, name: str) -> dict[str, tuple[str, StreamInfo]]:
+        shown, received = self._recorder.shown[name], self._recorder.received[name]
+        after, before = (self._summary.nodes[node].info for node in (shown, received))
+        sides = {"output": (shown, after)} if after else {}
+        # The plan cannot know the width of a live feed.
+        if after and before and received != shown and before.width == after.width:
+            sides["received"] = (received, before)
+        return sides
+
+    def _lanes(self, name: str) -> int:
+        info = self._summary.nodes[self._recorder.shown[name]].info
+        series = len(self._recorder.group(name).series) if info and info.interleaved else 1
+        return series * info.width if info and info.kind == "samples" else 0
+
+    def _lane_names(self, name: str, lanes: range) -> list[str]:
+        info = self._summary.nodes[self._recorder.shown[name]].info
+        return [lane_name(info, *place) for place in self._places(name, info, lanes)] if info else []
+
+    def _places(self, name: str, info: StreamInfo, lanes: range) -> list[tuple[str | None, int]]:
+        """The series and the column of each lane."""
+        names = list(self._recorder.group(name).series)
+        return [
+            (names[lane // info.width] if info.interleaved else None, lane % info.width) for lane in lanes
+        ]
 
     def _view(self, name: str, page: int) -> dict[str, Any]:
-        node = self._summary.nodes[name]
-        view = {"metrics": self._metrics(name), "changes": jsonable(node.changes)}
-        if not (info := node.info):
+        view = {"metrics": self._metrics(name), "changes": jsonable(self._summary.nodes[name].changes)}
+        if not (sides := self._sides(name)):
             return view
-        shown = range(page * PAGE_CHANNELS, (page + 1) * PAGE_CHANNELS)
-        if info.interleaved:
-            names = self._scopes.series_names.get(name, {})
-            known = range(shown.start, min(shown.stop, max([shown.start, *names]) + 1))
-            channels = [names.get(number, f"series {number}") for number in known]
-        else:
-            channels = [info.channel(column) for column in shown if column < info.width]
+        histories, info = [self._recorder.histories[node] for node, _ in sides.values()], sides["output"][1]
+        lanes = range(self._lanes(name))[page * PAGE_LANES : (page + 1) * PAGE_LANES]
+        places = self._places(name, info, lanes)
         return view | {
             "stream": str(info),
-            "width": None if info.interleaved else info.width,
-            "stride": pixel_stride(info),
-            "channels": channels if info.kind == "samples" else [],
-            "units": info.units[shown.start : shown.stop],
-            "noise": self._series_noise(name, channels) if info.interleaved else self._noise(name, shown),
+            "paired": "received" in sides,
+            "start": histories[0].start,
+            "stop": min(history.stop for history in histories),
+            "rate": self.gauges.rate(name),
+            "clock": info.clock or (info.rate and "elapsed"),
+            "interleaved": info.interleaved,
+            "pixels": info.width // info.bands,
+            "lanes": self._lanes(name),
+            "channels": self._lane_names(name, lanes),
+            "units": [info.units[column] for _, column in places] if info.units else [],
+            "noise": self._measured(name, "noise_level", places or [(None, 0)]),
+            "assumed": self._measured(name, "assumed", places),
+            **self._recorder.request(name)._asdict(),
         }
 
     def _metrics(self, viewed: str) -> dict[str, Any]:
@@ -118,22 +149,24 @@ class Board:
         found = {}
         for name in self.gauges.names:
             metrics = self._summary.nodes[name].metrics
-            own = {key: value for key, value in metrics.items() if key not in ("noise_level", "by_series")}
+            own = {key: value for key, value in metrics.items() if key not in _OF_LANES}
             if own and (name == viewed or not any(isinstance(value, list) for value in own.values())):
                 found[name] = jsonable(own, _LISTED)
         return found
 
-    def _series_noise(self, name: str, shown: list[str]) -> Any:
+    def _measured(self, name: str, key: str, places: list[tuple[str | None, int]]) -> Any:
+        """For each lane, a metric of the first node that has it."""
         for step in reversed(received_by(self._plan, name)):
-            each = self._summary.nodes[step.name].metrics.get("by_series", {})
-            if any(levels := [each.get(series, {}).get("noise_level") for series in shown]):
-                return jsonable([level[0] if isinstance(level, list) else level for level in levels])
+            metrics = self._summary.nodes[step.name].metrics
+            each = metrics.get("by_series", {})
+            found = [
+                _entry((each.get(series, {}) if series else metrics).get(key), k) for series, k in places
+            ]
+            if any(one is not None for one in found):
+                return jsonable(found)
         return []
 
-    def _noise(self, name: str, shown: range) -> Any:
-        """The level that the first node to measure one has found, for each channel shown."""
-        for step in reversed(received_by(self._plan, name)):
-            level = jsonable(self._summary.nodes[step.name].metrics.get("noise_level"), shown.stop)
-            if level is not None:
-                return level[shown.start :] if isinstance(level, list) else [level]
-        return []
+
+def _entry(metric: Any, column: int) -> Any:
+    """A metric has one value for each column, or one for all."""
+    return metric if np.ndim(metric) == 0 else metric[column] if column < len(metric) else None

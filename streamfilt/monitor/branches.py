@@ -1,5 +1,7 @@
 """Which streams of a plan count as received, and which as cleaned."""
 
+from itertools import takewhile
+
 from streamfilt.graph.plan import Plan, Step
 from streamfilt.node import Sink
 from streamfilt.node.joins import TimeJoin
@@ -53,6 +55,24 @@ def received_by(plan: Plan, name: str) -> list[Step]:
         if isinstance(step.node, RateChanger | TimeJoin):  # What it received has other rows, or columns.
             return path[: index + 1]
     return path
+
+
+def shown_for(plan: Plan, name: str, among: list[str]) -> str:
+    """A sink or a score passes its rows on as they came, so they are shown as those of an earlier node."""
+    path = list(takewhile(lambda step: step.name in among, upstream(plan, name)))
+    passes_on = (isinstance(step.node, Sink) or _family(step) == "metrics" for step in path)
+    return next((step for step, passes in zip(path, passes_on, strict=True) if not passes), path[-1]).name
+
+
+def reorders(source: Step) -> bool:
+    """Rows of series that leave a filter in another order cannot be paired."""
+    if info := source.outlet.info:
+        return info.interleaved and not info.in_order
+    # A live feed says what it holds only once it runs.
+    if (order := getattr(source.node, "series_order", "input")) != "former":
+        return order != "input"
+    format, path = (getattr(source.node, key, None) or "" for key in ("format", "path"))
+    return format == "influx" or path.endswith((".influx", ".lp"))
 
 
 def _only_observes(step: Step) -> bool:

@@ -44,6 +44,8 @@ class Gauges:
         self._paths = {name: [step for step in upstream(plan, name) if step.name in here] for name in here}
         self._history: dict[str, deque[tuple[float, int, float]]] = {name: deque() for name in here}
         self._heard: dict[str, float] = {}
+        self.has_ended = False
+        """Then nothing moves, whatever the last seconds held."""
 
     def watch(self, summary: Summary, report: Report) -> None:
         now = time.monotonic()
@@ -128,7 +130,7 @@ class Gauges:
 
     def _speeds(self, name: str) -> tuple[float, float]:
         history = self._history[name]
-        if len(history) < 2 or time.monotonic() - history[-1][0] > _SPAN_SECONDS:
+        if self.has_ended or len(history) < 2 or time.monotonic() - history[-1][0] > _SPAN_SECONDS:
             return 0.0, 0.0
         seconds, rows, busy = (new - old for old, new in zip(history[0], history[-1], strict=True))
         seconds = max(seconds, 0.1)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -14,6 +15,7 @@ from streamfilt.graph.files import parse_value
 from streamfilt.monitor import prometheus
 from streamfilt.monitor.access import Access
 from streamfilt.monitor.board import Board
+from streamfilt.monitor.frames import Window
 from streamfilt.monitor.plain import jsonable
 
 _PAGE = Path(__file__).with_name("page")
@@ -27,7 +29,8 @@ _HEADERS = {
 }
 _FOR_MACHINES = ("/metrics", "/healthz", "/readyz")
 _ANSWER_SECONDS = 20.0
-_PARTING_SECONDS = 1.2  # long enough for an open page to ask once more, even in a hidden tab
+_PARTING_SECONDS = 1.5  # long enough for an open page to ask once more, even in a hidden tab
+_LONGEST_PARTING = 8.0  # seconds, however much the pages ask for
 _MAX_BODY_BYTES = 1 << 14
 
 
@@ -36,7 +39,7 @@ class Server:
         self._board, self._access = board, access
         self._cookie = f"streamfilt-{access.port}"
         self._files = {path.name: path for path in _PAGE.iterdir() if path.suffix in _TYPES}
-        self._last_asked = -_PARTING_SECONDS
+        self._last_asked = self._last_kept = -math.inf
 
     @contextlib.asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
@@ -57,9 +60,15 @@ class Server:
             await runner.cleanup()
 
     async def _part(self, outcome: str) -> None:
-        self._board.outcome = outcome
-        if time.monotonic() - self._last_asked < 2 * _PARTING_SECONDS:
-            await asyncio.sleep(_PARTING_SECONDS)
+        """An open page gets time to learn of the end, and to take the rows that it will go on showing."""
+        self._board.end(outcome)
+        if (ended := time.monotonic()) - self._last_asked > 2 * _PARTING_SECONDS:
+            return
+        while (
+            left := min(max(ended, self._last_kept) + _PARTING_SECONDS, ended + _LONGEST_PARTING)
+            - time.monotonic()
+        ) > 0:
+            await asyncio.sleep(left)
 
     def _application(self) -> web.Application:
         @web.middleware
@@ -79,6 +88,8 @@ class Server:
                 web.get("/readyz", self._ready),
                 web.get("/api/graph", self._graph),
                 web.get("/api/state", self._state),
+                web.get("/api/rows", self._rows),
+                web.get("/api/lane", self._lane),
                 web.get("/api/node", self._node),
                 web.post("/api/change", self._change),
                 web.get("/{file:[^/]*}", self._file),
@@ -126,10 +137,19 @@ class Server:
     async def _state(self, request: web.Request) -> web.Response:
         self._last_asked = time.monotonic()
         node = self._known(request.query["node"]) if "node" in request.query else None
-        numbers = [request.query.get(key, "0") for key in ("page", "events", "strips")]
-        if not all(text.isdecimal() and len(text) < 16 for text in numbers):
-            raise web.HTTPBadRequest(text="page, events and strips are whole numbers")
-        return web.json_response(self._board.state(node, *map(int, numbers)))
+        numbers = _numbers(request, ("page", "events"))
+        return web.json_response(self._board.state(node, numbers.get("page", 0), numbers.get("events", 0)))
+
+    async def _rows(self, request: web.Request) -> web.Response:
+        window = Window(**_numbers(request, Window._fields))
+        rows = self._board.rows(self._known(request.query.get("node")), window)
+        if window.keep:
+            self._last_kept = time.monotonic()
+        return web.json_response(rows)
+
+    async def _lane(self, request: web.Request) -> web.Response:
+        name = self._known(request.query.get("node"))
+        return web.json_response(self._board.lane(name, request.query.get("channel", "")))
 
     async def _node(self, request: web.Request) -> web.Response:
         name = self._known(request.query.get("name"))
@@ -159,6 +179,14 @@ class Server:
         if not isinstance(name, str) or name not in self._board.gauges.names:
             raise web.HTTPNotFound(text="no such node runs here")
         return name
+
+
+def _numbers(request: web.Request, keys: tuple[str, ...]) -> dict[str, int]:
+    given = {key: request.query[key] for key in keys if key in request.query}
+    for key, text in given.items():
+        if not (text.isdecimal() and len(text) < 16):
+            raise web.HTTPBadRequest(text=f"{key} is a whole number, not '{text}'")
+    return {key: int(text) for key, text in given.items()}
 
 
 def _verdict(problems: list[str]) -> web.Response:

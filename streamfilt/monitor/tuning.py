@@ -55,18 +55,23 @@ class Tuning:
 
 
 def _why_fixed(step: Step, key: str, value: Any, info: StreamInfo | None) -> str | None:
-    """Why the parameter cannot change in mid-stream, found by trying values near the present one."""
-    near = [value + 2, value - 2, value / 2] if type(value) in (int, float) else []
-    refusals = [_refusal(step.node, {key: trial}, step, info) for trial in near]
-    return next((one for one in refusals if one != ""), _refusal(step.node, {}, step, info)) or None
+    """Why the parameter cannot change in mid-stream, found by trying other values.
+
+    One that takes some and not others is fixed too, since nobody could tell which.
+    """
+    trials = []
+    if type(value) in (int, float):
+        trials = [value + 2, value - 2, value // 2, value / 2, 2 * value, 2 * value + 1, value // 8]
+    refusals = (_refusal(step.node, change, step, info) for change in [{}, *({key: one} for one in trials)])
+    return next(filter(None, refusals), None)
 
 
 def _refusal(node: Node, parameters: dict[str, Any], step: Step, info: StreamInfo | None) -> str | None:
-    """`None` if the change would be taken, and '' if the values are out of range."""
+    """`None` if the change would be taken, or the values are merely out of range."""
     try:
         changed(node, parameters, step.outlet.kind, info)
     except ParameterError:
-        return ""
+        return None
     except InputError as error:
         return str(error)
     return None

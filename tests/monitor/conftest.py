@@ -82,13 +82,39 @@ def browser():
         yield driver.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
-@pytest.fixture
-def page(browser):
-    """A tab in which no script may fail. With motion reduced, it draws only when rows come."""
+@contextlib.contextmanager
+def tab(browser, **options):
+    """One in which no script may fail. With motion reduced, it draws only when rows come."""
     faults = []
-    page = browser.new_page(viewport={"width": 1280, "height": 800}, reduced_motion="reduce")
+    page = browser.new_page(reduced_motion="reduce", **options)
     page.set_default_timeout(1000 * PATIENCE)
     page.on("pageerror", lambda error: faults.append(error.stack))
     yield page
     page.close()
     assert not faults
+
+
+@pytest.fixture
+def page(browser):
+    with tab(browser, viewport={"width": 1280, "height": 800}) as page:
+        yield page
+
+
+@pytest.fixture
+def phone(browser):
+    with tab(browser, viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True) as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def shared_run(tmp_path_factory):
+    """Starts a graph, given by its nodes, that the tests of a module share."""
+    pytest.importorskip("aiohttp")
+    with contextlib.ExitStack() as stack:
+
+        def start(*nodes):
+            path = tmp_path_factory.mktemp("shared") / "graph.yaml"
+            path.write_text("version: 1\nnodes:\n" + "".join(f"  {node}\n" for node in nodes))
+            return Monitored(stack.enter_context(started("run", path, "--monitor", 0, cwd=path.parent)))
+
+        yield start

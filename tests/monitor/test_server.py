@@ -1,15 +1,19 @@
 """The monitor's routes and guards, over real sockets."""
 
+import base64
 import json
 import os
 import shutil
 import signal
 import socket
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import commands
 from commands import streamfilt, wait_until
 
 ENDLESS = "ones: {type: signal, level: 1, amplitude: 0, rows: null, block: 10, pace: 500}"
@@ -52,35 +56,74 @@ def test_bad_requests_are_refused_with_a_reason_and_the_run_goes_on(run):
     assert "did you mean 'sigma'" in run.change("hiss", sgima="2")[1]
     assert run.request("/api/state?page=-1")[0] == 400
     assert run.request("/..%2Fserver.py")[0] == 404
-    run.state(node="hiss", page=10**12)
-    run.wait_for_rows(run.state()["totals"]["rows"] + 300)
+    for key in ("page", "start", "step", "left", "stride", "keep"):
+        assert [run.request(f"/api/rows?node=hiss&stop=9&{key}={n}")[0] for n in (0, 10**14, "x")] == [
+            200,
+            200,
+            400,
+        ]
     assert run.state(node="hiss", page=10**12)["view"]["channels"] == []
     run.finish(interrupt=True)
 
 
-async def test_off_loopback_everything_needs_the_token(graph_file):
-    aiohttp = pytest.importorskip("aiohttp")
-    from streamfilt.monitor.access import Access
-    from streamfilt.monitor.board import Board
-    from streamfilt.monitor.gauges import Gauges
-    from streamfilt.monitor.server import Server
-    from streamfilt.runtime.run import Execution, plan_graph
+OFF_LOOPBACK = """
+import http.cookiejar, subprocess, sys, urllib.error, urllib.request
+from commands import read_until, started
 
-    execution, access = Execution(plan_graph(graph_file(ENDLESS))), Access("0")
-    access.is_loopback = False  # A test opens no port to the network.
-    board = Board(execution, Gauges(execution.plan, execution.summary), "title")
-    cookies = aiohttp.CookieJar(unsafe=True)  # It would take none from a bare address.
-    async with (
-        Server(board, access).serving(),
-        aiohttp.ClientSession(f"http://127.0.0.1:{access.port}", cookie_jar=cookies) as client,
+for command in ("ip link set lo up", "ip address add 10.9.0.1/24 dev lo"):
+    subprocess.run(command.split(), check=True)
+jar = urllib.request.HTTPCookieProcessor(http.cookiejar.CookieJar())
+client = urllib.request.build_opener(jar, urllib.request.ProxyHandler({}))
+
+def ask(path, body=None, **headers):
+    try:
+        print(client.open(urllib.request.Request(site + path, body, headers)).status)
+    except urllib.error.HTTPError as refusal:
+        print(refusal.code)
+
+with started("run", sys.argv[1], "--monitor", "10.9.0.1:0") as run:
+    site, token = read_until(run.stderr, b"monitor: ").decode().split()[-1].split("/?token=")
+    bearer, change = {"Authorization": f"Bearer {token}"}, sys.argv[2].encode()
+    for path in ("/", "/main.js", "/api/state", "/api/rows", "/metrics", "/healthz", "/?token=wrong"):
+        ask(path)
+    ask("/metrics", Host="known.by.another.name", **bearer)
+    for path in (f"/?token={token}", "/main.js", "/api/rows?node=hiss"):
+        ask(path)
+    ask("/api/change", change)
+    ask("/api/change", change, **bearer)
+"""
+
+
+def test_off_loopback_everything_needs_the_token_and_its_cookie_allows_no_change(graph_file):
+    pytest.importorskip("aiohttp")
+    own_network = ["unshare", "--map-root-user", "--net"]
+    if (
+        not (shutil.which("unshare") and shutil.which("ip"))
+        or subprocess.run([*own_network, "true"]).returncode
     ):
-        for path in ("/", "/main.js", "/api/graph", "/metrics", "/healthz"):
-            assert (await client.get(path)).status == 401
-        scraper = {"Authorization": f"Bearer {access.token}", "Host": "known.by.another.name"}
-        assert (await client.get("/metrics", headers=scraper)).status == 200
-        assert (await client.get(f"/?token={access.token}")).status == 200
-        assert (await client.get("/main.js")).status == 200, "the cookie lets the page load"
-        assert (await client.post("/api/change", data=CHANGE)).status == 401, "but it allows no change"
+        pytest.skip("needs a network namespace")
+    path = graph_file(ENDLESS, "hiss: {type: gaussian_noise, input: ones, sigma: 0}")
+    command = [*own_network, sys.executable, "-c", OFF_LOOPBACK, path, CHANGE]
+    done = subprocess.run(command, cwd=Path(commands.__file__).parent, capture_output=True, text=True)
+    assert done.stdout.split() == ["401"] * 7 + ["200"] * 4 + ["401", "200"], done.stderr
+
+
+def test_on_a_cluster_rows_are_kept_and_a_change_needs_the_token(monitored, graph_file):
+    pytest.importorskip("distributed")
+    path = graph_file(ENDLESS, "hiss: {type: gaussian_noise, input: ones, sigma: 0, worker: far}")
+    run = monitored("run", path, "--cluster", "local")
+    run.wait_for_rows()
+    assert run.request("/api/change", CHANGE)[0] == 401
+    row = json.loads(run.change("hiss", sigma="2")[1])["row"]
+    wait_until(lambda: run.state(node="hiss")["view"]["stop"] > row + 50)
+    sent = json.loads(run.request(f"/api/rows?node=hiss&start={max(0, row - 10)}&stop={row + 50}")[1])[
+        "output"
+    ]
+    rows, values = (np.frombuffer(base64.b64decode(sent[key][1]), sent[key][0]) for key in ("first", "low"))
+    assert rows.tolist() == list(range(max(0, row - 10), row + 50))
+    assert np.array_equal(values != 1, rows >= row)
+    assert set(run.state()["workers"]) == {"main", "far"}
+    run.finish(interrupt=True)
 
 
 def test_promtool_accepts_the_metrics_which_count_flags_and_drops(monitored, graph_file, plugin, tmp_path):

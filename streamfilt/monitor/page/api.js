@@ -35,4 +35,6 @@ export const SPIKE = 1;
 export const LINE = 2;
 export const MISSING = 4;
 export const REPAIRED = 8;
+export const SUSPECT = 16;
 export const DAMAGED = SPIKE | LINE | MISSING;
+export const FLAGS = { spike: SPIKE, line: LINE, missing: MISSING, repaired: REPAIRED, suspect: SUSPECT };

@@ -1,6 +1,7 @@
 // The nodes as a table, grouped by worker, with the edges drawn down its left side.
 
-import { byId, element, setText, short } from "./dom.js";
+import { byId, element, setText } from "./dom.js";
+import { short } from "./words.js";
 
 const LANE = 7; // pixels between edges that pass each other
 const MAX_LANES = 8;
@@ -33,14 +34,14 @@ export class Graph {
     this.#onSelect(this.#rows.get(name).node);
   }
 
-  show({ nodes, workers, bottleneck }) {
+  show({ nodes, workers, bottleneck, outcome }) {
     for (const [name, { row }] of this.#rows) {
       const [, rate, busy, queue, drops] = row.cells;
       const gauge = nodes[name];
       setText(rate, short(gauge.rate));
       showShare(busy, gauge.busy);
       showShare(queue, gauge.queue);
-      queue.classList.toggle("alarm", gauge.queue >= FULL);
+      queue.classList.toggle("alarm", gauge.queue >= FULL && !outcome);
       setText(drops, short(gauge.dropped));
       drops.className = gauge.dropped ? "alarm" : "zero";
       row.classList.toggle("bottleneck", name === bottleneck);

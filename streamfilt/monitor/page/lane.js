@@ -1,37 +1,45 @@
 // One channel: the received trace behind the cleaned one, with a mark at each damaged value.
 
-import { DAMAGED, LINE, MISSING, REPAIRED } from "./api.js";
+import { DAMAGED, LINE, MISSING, REPAIRED, SUSPECT } from "./api.js";
 import { clamp, ticks, tickText } from "./axes.js";
+import { binAt, hasValue } from "./bins.js";
+import { flagWords, toldApart } from "./words.js";
 
 const FOOT = 7; // pixels below the lowest value
+const TRIANGLE = [
+  [0, -3],
+  [2.8, 2],
+  [-2.8, 2],
+];
 const LABEL_HEIGHT = 11;
 const TICK_SPACING = 40;
-
-const hasValue = (bin) => bin !== undefined && bin.low <= bin.high;
+const AXIS_WIDTH = 56; // Longer numbers are squeezed.
 
 export class Lane {
+  cleaned;
   #pen;
   #colours;
   #box;
   #x;
+  #gap;
   #received;
-  #cleaned;
   #low;
   #high;
 
-  // `box` is where the traces go, and `x` places a row.
-  constructor({ pen, colours }, box, x, received, cleaned, fitsCleaned) {
+  // `box` is where the traces go, `x` places a row, and a trace breaks where over `gap` rows are absent.
+  constructor({ pen, colours }, box, { x, gap }, received, cleaned, fitsCleaned) {
     this.#pen = pen;
     this.#colours = colours;
     this.#box = { ...box, top: Math.min(box.top, box.bottom - 2 * FOOT), bottom: box.bottom - FOOT };
     this.#x = x;
+    this.#gap = gap;
     this.#received = received;
-    this.#cleaned = cleaned;
+    this.cleaned = cleaned;
     [this.#low, this.#high] = scale(fitsCleaned ? [] : received, cleaned);
   }
 
   // Returns how many marks it drew.
-  draw() {
+  draw(episodes) {
     const pen = this.#pen;
     const { left, right, top, bottom } = this.#box;
     this.#drawAxis();
@@ -39,20 +47,22 @@ export class Lane {
     pen.beginPath();
     pen.rect(left, top - FOOT, right - left + FOOT, bottom - top + 2 * FOOT);
     pen.clip();
+    for (const episode of episodes) this.#drawEpisode(episode);
     this.#drawTrace(this.#received, this.#colours.faint);
-    this.#drawTrace(this.#cleaned, this.#colours.trace);
-    const before = new Map(this.#received.map((bin) => [bin.row, bin]));
-    const damaged = this.#cleaned.filter((bin) => bin.flags & DAMAGED);
-    for (const bin of damaged) this.#drawMark(bin, before.get(bin.row));
+    this.#drawTrace(this.cleaned, this.#colours.trace);
+    const before = new Map(this.#received.map((bin) => [bin.first, bin]));
+    const damaged = this.cleaned.filter((bin) => bin.flags & (DAMAGED | SUSPECT));
+    for (const bin of damaged) this.#drawMark(bin, before.get(bin.first));
     pen.restore();
     return damaged.length;
   }
 
-  // Writes the values at a row beside the cursor.
-  label(row) {
-    const [before, after] = [this.#received, this.#cleaned].map((bins) => valueText(nearest(bins, row)));
-    const text = before && before !== after ? `${before} → ${after || "–"}` : after;
-    if (!text) return;
+  // Writes the values at a row beside the cursor, and returns them. Only the same rows are ever compared.
+  label(row, slack) {
+    const bin = binAt(this.cleaned, row, slack);
+    if (!bin) return null;
+    const before = this.#received.find(({ first, last }) => first === bin.first && last === bin.last);
+    const text = valueText(before ?? bin, bin);
     const pen = this.#pen;
     const width = pen.measureText(text).width + 8;
     const x = this.#x(row);
@@ -62,6 +72,7 @@ export class Lane {
     pen.fillStyle = this.#colours.ink;
     pen.textAlign = "left";
     pen.fillText(text, left + 4, this.#box.top + 9);
+    return { bin, text, flags: flagWords(bin.flags) };
   }
 
   // A value off the scale is drawn at its edge.
@@ -82,25 +93,54 @@ export class Lane {
     pen.textAlign = "right";
     pen.fillStyle = this.#colours.soft;
     for (const value of values) {
-      pen.fillText(tickText(value), left - 9, this.#y(value) + 3.5);
+      pen.fillText(tickText(value), left - 9, this.#y(value) + 3.5, AXIS_WIDTH);
       pen.fillRect(left - 5, Math.round(this.#y(value)), 3, 1);
     }
   }
 
-  #drawTrace(bins, strokeStyle) {
-    const pen = Object.assign(this.#pen, { strokeStyle, lineJoin: "round", lineCap: "round" });
+  #drawEpisode({ row, stop, type, label }) {
+    const pen = this.#pen;
+    const { left, right, top, bottom } = this.#box;
+    const [start, end] = [Math.max(left, this.#x(row)), Math.min(right, this.#x(stop))];
+    if (start > end) return;
+    pen.fillStyle = this.#colours[{ fault: "spike" }[type] ?? type] ?? this.#colours.soft;
+    pen.textAlign = "left";
+    if (pen.measureText(label).width + 8 < end - start) pen.fillText(label, start + 4, top + 4);
+    pen.globalAlpha = 0.14;
+    pen.fillRect(start, top - FOOT, Math.max(2, end - start), bottom - top + 2 * FOOT);
+    pen.globalAlpha = 1;
+  }
+
+  // Rows of which only the extremes are left are a band, since a line would be a guess.
+  #drawTrace(bins, colour) {
+    const pen = Object.assign(this.#pen, {
+      strokeStyle: colour,
+      fillStyle: colour,
+      lineJoin: "round",
+      lineCap: "round",
+    });
+    pen.globalAlpha = 0.35;
+    for (const { first, last, low, high } of bins.filter((bin) => bin.isWide && hasValue(bin))) {
+      pen.fillRect(
+        this.#x(first),
+        this.#y(high),
+        this.#x(last + 1) - this.#x(first),
+        this.#y(low) - this.#y(high) + 1,
+      );
+    }
+    pen.globalAlpha = 1;
     pen.beginPath();
-    let last = null;
+    let [value, row] = [null, 0];
     for (const bin of bins) {
-      if (hasValue(bin)) {
-        const x = this.#x(bin.row);
-        const [near, far] = last > (bin.low + bin.high) / 2 ? [bin.high, bin.low] : [bin.low, bin.high];
-        if (last === null) pen.moveTo(x - 0.1, this.#y(near));
-        pen.lineTo(x, this.#y(near));
-        if (far !== near) pen.lineTo(x, this.#y(far));
-        last = far;
-      }
-      if (!hasValue(bin) || bin.ends) last = null;
+      const isDrawn = hasValue(bin) && !bin.isWide;
+      if (!isDrawn || bin.first - row > this.#gap) value = null;
+      if (!isDrawn) continue;
+      const x = this.#x(bin.first);
+      const [near, far] = value > (bin.low + bin.high) / 2 ? [bin.high, bin.low] : [bin.low, bin.high];
+      if (value === null) pen.moveTo(x - 0.1, this.#y(near));
+      pen.lineTo(x, this.#y(near));
+      if (far !== near) pen.lineTo(x, this.#y(far));
+      [value, row] = [far, bin.last];
     }
     pen.stroke();
   }
@@ -108,16 +148,20 @@ export class Lane {
   // The mark goes on the received extreme that cleaning moved most.
   #drawMark(after, received) {
     const pen = this.#pen;
-    const { missing, lines, spike, panel } = this.#colours;
+    const { missing, lines, spike, suspect, panel } = this.#colours;
     const before = hasValue(received) ? received : after;
     const value = before.high - after.high >= after.low - before.low ? before.high : before.low;
-    const x = this.#x(after.row);
+    const x = this.#x(after.isWide ? (after.first + after.last) / 2 : after.first);
     const y = hasValue(before) ? this.#y(value) : this.#box.bottom;
-    pen.strokeStyle = after.flags & MISSING ? missing : after.flags & LINE ? lines : spike;
+    const isDamaged = after.flags & DAMAGED;
+    pen.strokeStyle =
+      after.flags & MISSING ? missing : after.flags & LINE ? lines : isDamaged ? spike : suspect;
     pen.fillStyle = after.flags & REPAIRED ? pen.strokeStyle : panel;
     pen.beginPath();
     if (after.flags & MISSING) pen.rect(x - 2.2, y - 2.2, 4.4, 4.4);
-    else pen.arc(x, y, 2.4, 0, 2 * Math.PI);
+    else if (isDamaged) pen.arc(x, y, 2.4, 0, 2 * Math.PI);
+    else for (const [right, down] of TRIANGLE) pen.lineTo(x + right, y + down);
+    pen.closePath();
     pen.fill();
     pen.stroke();
   }
@@ -125,7 +169,8 @@ export class Lane {
 
 // Wide enough for the received values, but not so wide that a wild one flattens the cleaned ones.
 function scale(received, cleaned) {
-  const [low, high] = extent(cleaned.filter((bin) => !(bin.flags & MISSING)));
+  const sound = cleaned.filter((bin) => !(bin.flags & MISSING));
+  const [low, high] = extent(sound.length ? sound : cleaned);
   if (low > high) return [0, 1];
   const [least, most] = extent(received);
   const room = high - low || Math.abs(high) / 100 || 1;
@@ -137,12 +182,8 @@ function extent(bins) {
   return [Math.min(...bins.map((bin) => bin.low)), Math.max(...bins.map((bin) => bin.high))];
 }
 
-function nearest(bins, row) {
-  return bins.findLast((bin) => bin.row <= row);
-}
-
-function valueText(bin) {
-  if (!hasValue(bin)) return "";
-  const [low, high] = [bin.low, bin.high].map((value) => String(+value.toPrecision(6)));
-  return low === high ? low : `${low} … ${high}`;
+function valueText(...bins) {
+  const texts = toldApart(...bins.flatMap((bin) => [bin.low, bin.high]));
+  const [before, after] = [texts.slice(0, 2), texts.slice(2)].map((ends) => [...new Set(ends)].join(" … "));
+  return before === after ? after : `${before} → ${after}`;
 }

@@ -1,43 +1,21 @@
 // Asks the run how things stand, five times a second, and hands the answer to the parts of the page.
 
-import { ask, Refusal } from "./api.js";
-import { byId, setText, short, whole } from "./dom.js";
-import { showEvents, showReadings } from "./events.js";
+import { readAddress } from "./address.js";
+import { ask } from "./api.js";
+import { byId, setText } from "./dom.js";
+import { Events } from "./events.js";
 import { Graph } from "./graph.js";
 import { Inspector } from "./inspector.js";
+import { showReadings } from "./readings.js";
 import { Scope } from "./scope.js";
+import { showLoss, showStatus } from "./status.js";
+import { Keepsakes } from "./view.js";
+import { count } from "./words.js";
 
 const POLL_MS = 200;
 const RETRY_MS = 1500;
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
-
-function showStatus(state, word, notice) {
-  byId("status").dataset.state = state;
-  setText(byId("status"), word);
-  setText(byId("notice"), notice);
-  byId("notice").hidden = !notice;
-}
-
-function showHeader({ outcome, problems, stopping, seconds, totals }) {
-  if (outcome) showStatus("ended", "Ended", outcome);
-  else if (problems.length) showStatus("unhealthy", "Unhealthy", problems.join("\n"));
-  else showStatus("live", stopping ? "Stopping" : "Live", "");
-  const clock = new Date(seconds * 1000).toISOString().slice(11, 19);
-  setText(byId("clock"), seconds < 86400 ? clock : `${Math.floor(seconds / 86400)} d ${clock}`);
-  for (const cell of document.querySelectorAll("[data-total]")) {
-    const value = totals[cell.dataset.total];
-    setText(cell, short(value, 1e7));
-    cell.classList.toggle("zero", !value);
-  }
-}
-
-function showLoss(error) {
-  if (error instanceof Refusal) showStatus("lost", "Refused", `The run refuses this page: ${error.message}.`);
-  else
-    showStatus("lost", "Connection lost", "The connection is lost, and what is shown is old. Trying again…");
-}
 
 // Resolves once the run answers.
 async function insist(request) {
@@ -62,8 +40,7 @@ function enableThemes(redraw) {
   };
 }
 
-async function watch() {
-  const plan = await insist(() => ask("graph"));
+function showPlan(plan) {
   const workers = new Set(plan.nodes.map((node) => node.worker)).size;
   document.title = `${plan.title} · streamfilt`;
   setText(byId("title"), plan.title);
@@ -73,36 +50,55 @@ async function watch() {
     `delay ${count(plan.delay, "row")}`,
   ];
   setText(byId("facts"), facts.join(" · "));
-
   byId("in-lines").hidden = !plan.nodes.some((node) => node.kind === "lines");
+}
 
-  const scope = new Scope();
+async function watch() {
+  const plan = await insist(() => ask("graph"));
+  const named = (name) => plan.nodes.find((node) => node.name === name);
+  const sources = plan.nodes.filter((node) => !node.inputs.length).map((node) => node.name);
+  let chosen = [];
+  showPlan(plan);
+
   const inspector = new Inspector();
+  const events = new Events(plan.nodes, (node, place) => {
+    // An event is best seen in a cleaned stream that has its rows.
+    const best = [scope.view.node, named(plan.cleaned), node].find((one) => one.received === node.received);
+    if (best !== scope.view.node) graph.select(best.name);
+    scope.goTo(place);
+    byId("scope").scrollIntoView({ block: "nearest" });
+  });
+  const scope = new Scope(events, (facts) => {
+    inspector.show(facts);
+    showReadings(facts, chosen);
+  });
   const graph = new Graph(plan.nodes, (node) => {
     scope.look(node);
     inspector.look(node);
   });
-  graph.select(plan.cleaned);
+  const followAddress = async () => {
+    const { node, channel, ...place } = readAddress();
+    const { name } = named(node) ?? named(plan.cleaned);
+    const lane = channel && (await ask("lane", { node: name, channel }).catch(() => 0));
+    graph.select(name);
+    scope.goTo({ lane: lane || 0, ...place });
+  };
+  await followAddress();
+  addEventListener("hashchange", followAddress);
   enableThemes(() => scope.redraw());
 
-  for (let events = 0; ; await sleep(POLL_MS)) {
+  for (let serial = 0; ; await sleep(POLL_MS)) {
     let view;
-    const state = await insist(() => {
-      view = scope.view;
-      // A hidden tab names no node, so that its samplers close.
-      return ask("state", { events, ...(document.hidden ? {} : view.query()) });
-    });
+    const state = await insist(() => ask("state", { events: serial, ...(view = scope.view).query }));
     if (state.run !== plan.run) return location.reload();
-    events = state.events.serial;
-    showHeader(state);
+    [serial, chosen] = [state.events.serial, state.chosen];
+    if (state.outcome) inspector.close();
+    if (view === scope.view) scope.show(state.view);
+    if (state.outcome) scope.keep(new Keepsakes(scope.view, plan.nodes));
+    showStatus(state, sources);
     graph.show(state);
-    showEvents(state.events.new);
-    if (state.view && view === scope.view) {
-      scope.show(state.view);
-      inspector.show(state.view);
-      showReadings(state.view, state.chosen);
-    }
-    if (state.outcome) return inspector.close();
+    events.add(state.events);
+    if (state.outcome) return;
   }
 }
 

@@ -1,130 +1,208 @@
-// The screen and its controls. What it draws is a waterfall or traces.
+// What is looked at: the node, the channel, the rows and the cursor. It is drawn as a waterfall or as traces.
 
-import { byId, element, setText, whole, words } from "./dom.js";
-import { Traces } from "./traces.js";
-import { Waterfall } from "./waterfall.js";
+import { writeAddress } from "./address.js";
+import { clamp } from "./axes.js";
+import { attachKeys, attachPointers } from "./controls.js";
+import { byId, setText } from "./dom.js";
+import { Screen } from "./screen.js";
+import { PAGE_LANES, View } from "./view.js";
+import { Viewport } from "./viewport.js";
 
-const PAGE_CHANNELS = 8; // as in scopes.py
-const HELD_ANSWERS = 150; // half a minute's, kept during a pause
-const COLOURS = ["panel", "raised", "line", "soft", "faint", "ink", "trace", "spike", "lines", "missing"];
-
-// One node, and one page of its channels.
-class View {
-  strips = 0; // the serial number of the last one that came
-  held = [];
-
-  constructor(node, page) {
-    this.node = node;
-    this.page = page;
-    this.isPaired = node.received !== node.name;
-    this.picture = node.kind === "lines" ? new Waterfall(this.isPaired) : new Traces();
-  }
-
-  query() {
-    return { node: this.node.name, page: this.page, strips: this.strips };
-  }
-}
+const LIVE_EDGE = 0.9; // Zooming in before this share of the screen is about rows that would scroll away.
 
 export class Scope {
   view;
-  #canvas = byId("screen").querySelector("canvas");
-  #paused = false;
-  #pointer = null;
+  #screen = new Screen();
+  #viewport = new Viewport();
+  #events;
+  #onFacts;
+  #keepsakes = null;
+  #lane = 0; // the chosen one, among those of all pages
+  #column = null; // the chosen one, of lines
+  #row = null; // of a cursor that was set by a key, a tap or an event
+  #pointer = null; // of the mouse, whose place is the cursor while it moves
+  #target = null; // a place to go to, once the view's facts have come
   #frame = 0;
-  #style = null;
 
-  constructor() {
-    const steer = (action) => (event) => {
-      action(this.view.picture, event);
+  constructor(events, onFacts) {
+    [this.#events, this.#onFacts] = [events, onFacts];
+    const { canvas } = this.#screen;
+    attachPointers(canvas, this);
+    attachKeys(canvas, this);
+    canvas.onfocus = () => (byId("cursor").ariaLive = "polite");
+    canvas.onblur = () => (byId("cursor").ariaLive = "off");
+    byId("pause").onclick = () => this.pause(!this.isPaused);
+    byId("zoom-in").onclick = () => this.zoom(2);
+    byId("zoom-out").onclick = () => this.zoom(0.5);
+    byId("fit").onclick = () => {
+      this.view.picture.fitsCleaned = !this.view.picture.fitsCleaned;
       this.#drawSoon();
     };
-    byId("pause").onclick = () => this.#pause(!this.#paused);
-    byId("zoom-in").onclick = steer((picture) => picture.zoom(2));
-    byId("zoom-out").onclick = steer((picture) => picture.zoom(0.5));
-    byId("fit").onclick = steer((picture) => {
-      picture.fitsCleaned = !picture.fitsCleaned;
-      byId("fit").ariaPressed = picture.fitsCleaned;
-    });
-    byId("previous").onclick = () => this.look(this.view.node, this.view.page - 1);
-    byId("next").onclick = () => this.look(this.view.node, this.view.page + 1);
-    this.#canvas.onwheel = steer((picture, event) => {
-      event.preventDefault();
-      picture.zoom(event.deltaY < 0 ? 1.25 : 0.8, this.#pointer);
-    });
-    this.#canvas.onpointermove = steer((picture, event) => {
-      this.#pointer = { x: event.offsetX, y: event.offsetY };
-      if (event.buttons !== 1) return;
-      if (!this.#paused) this.#pause(true);
-      picture.pan(event.movementX, event.movementY);
-    });
-    this.#canvas.onpointerleave = steer(() => (this.#pointer = null));
+    for (const [id, way] of Object.entries({ previous: -1, next: 1 })) {
+      const turn = () => this.#choose((this.view.page + way) * PAGE_LANES);
+      byId(id).onclick = () => byId(id).ariaDisabled === "true" || turn();
+    }
     new ResizeObserver(() => this.redraw()).observe(byId("screen"));
   }
 
-  look(node, page = 0) {
-    this.view = new View(node, page);
-    this.#pause(false);
-    setText(byId("viewed"), node.name);
-    this.#canvas.ariaLabel = "";
-    byId("channels").replaceChildren();
-    byId("empty").hidden = false;
-    byId("fit").hidden = node.kind === "lines" || !this.view.isPaired;
-    byId("fit").ariaPressed = false;
-    for (const key of document.querySelectorAll("[data-kind]")) key.hidden = key.dataset.kind !== node.kind;
+  get isPaused() {
+    return this.#viewport.isPaused;
   }
 
-  show(news) {
-    const view = this.view;
-    view.strips = news.serial;
-    if (!news.stream) return;
-    setText(byId("stream"), news.stream + (view.isPaired ? ` · received from ${view.node.received}` : ""));
-    setText(byId("thinning"), thinning(news));
-    this.#showChannels(news);
-    view.held = [...view.held, news].slice(-HELD_ANSWERS);
-    if (!this.#paused) this.#catchUp();
+  // Nodes that received the same stream have the same rows and channels, so the place is kept among them.
+  look(node) {
+    if (node.received !== this.view?.node.received) {
+      const { isPaused } = this;
+      [this.#viewport, this.#lane, this.#column, this.#row] = [new Viewport(), 0, null, null];
+      this.#viewport.pause(isPaused);
+    }
+    this.#open(node);
+  }
+
+  // Any of them may be left out. With a `span`, the row is only the middle of the screen, and has no cursor.
+  goTo({ lane, row, column, span }) {
+    if (lane != null) this.#choose(lane);
+    if (row === undefined) return;
+    this.pause(true);
+    this.#target = { row, column, span };
+    if (this.view.facts) this.show(this.view.facts);
+  }
+
+  show(facts) {
+    const { picture } = this.view;
+    this.view.facts = facts;
+    this.#onFacts(facts);
+    if (facts.stop) {
+      this.#viewport.cover(facts.start, facts.stop);
+      const usual = picture.fit(this.#screen.measures, facts);
+      if (!this.isPaused || picture.isEmpty) this.#viewport.usualSpan = usual;
+      if (this.#target) this.#arrive(this.#target);
+    }
+    this.#drawSoon();
+  }
+
+  // The run has ended.
+  keep(keepsakes) {
+    this.#keepsakes = keepsakes;
+    this.#recall();
   }
 
   // After a change of size or theme.
   redraw() {
-    this.#style = null;
-    this.#drawSoon();
+    this.#screen.forgetStyle();
+    if (this.view?.facts) this.show(this.view.facts);
   }
 
-  #pause(paused) {
-    this.#paused = paused;
+  pause(paused) {
+    this.#viewport.pause(paused);
+    this.#events.hold(paused);
+    if (!paused) this.#row = null;
     byId("pause").ariaPressed = paused;
     setText(byId("pause"), paused ? "Resume" : "Pause");
-    if (!paused) this.#catchUp();
-    this.view.picture.hold(paused);
     this.#drawSoon();
   }
 
-  #catchUp() {
-    const { held, picture } = this.view;
-    for (const news of held.splice(0)) picture.add(news);
-    byId("empty").hidden = !picture.isEmpty;
+  hover(pointer) {
+    this.#pointer = pointer;
     this.#drawSoon();
   }
 
-  #showChannels({ channels, units, noise, width }) {
-    const list = byId("channels");
-    while (list.children.length < channels.length) {
-      list.append(
-        element("li", {}, element("span", { className: "name" }), element("span", { className: "soft" })),
-      );
-    }
-    channels.forEach((name, index) => {
-      const facts = [units[index], noise[index] != null && `σ ${words(noise[index])}`];
-      setText(list.children[index].firstChild, name);
-      setText(list.children[index].lastChild, facts.filter(Boolean).join(" · "));
-    });
-    // The number of interleaved series is not known, so they have no `width`.
-    const first = this.view.page * PAGE_CHANNELS;
-    const isLast = channels.length < PAGE_CHANNELS || first + channels.length === width;
-    byId("paging").hidden = !first && isLast;
-    byId("previous").disabled = !first;
-    byId("next").disabled = isLast;
-    setText(byId("page"), `${first + 1}–${first + channels.length}${width ? ` of ${whole(width)}` : ""}`);
+  // A tap `sets` the cursor, since a finger cannot hover.
+  pick(pointer, sets) {
+    const cursor = this.#cursorAt(pointer);
+    if (!cursor) return;
+    if (sets) this.pause(true);
+    this.#point(sets ? cursor.row : null, cursor.across);
+  }
+
+  // About the pointer, or else the cursor.
+  zoom(factor, pointer) {
+    const [viewport, { picture }] = [this.#viewport, this.view];
+    if (picture.isEmpty) return;
+    const own = {
+      share: this.#row === null ? 0.5 : (this.#row - viewport.from) / viewport.span,
+      across: this.#column,
+    };
+    const { share, across } = pointer ? picture.locate(pointer) : own;
+    if (pointer && factor > 1 && share < LIVE_EDGE) this.pause(true);
+    viewport.zoom(factor, clamp(share, 0, 1));
+    picture.aim?.(viewport, across ?? undefined);
+    this.#drawSoon();
+  }
+
+  drag(right, down) {
+    this.turn(this.view.picture.drag(right, down));
+  }
+
+  // By a share of the screen.
+  turn(share) {
+    this.pause(true);
+    this.#viewport.pan(Math.max(share * this.#viewport.span, -this.#viewport.stop));
+  }
+
+  // Moves the cursor by so many bins or lanes, and the rows with it where it would leave the screen.
+  nudge(right, down) {
+    const [viewport, { picture, facts, page }] = [this.#viewport, this.view];
+    if (!facts?.stop) return;
+    this.pause(true);
+    const [along, across] = picture.isUpright ? [down, right] : [right, down];
+    const row = clamp(this.#cursor?.row ?? Math.round(viewport.to), Math.ceil(viewport.from), viewport.to);
+    const [now, count] = picture.isUpright
+      ? [this.#column ?? facts.pixels >> 1, facts.pixels]
+      : [this.#lane, facts.lanes];
+    const next = clamp(Math.round(row + along * picture.step(viewport)), viewport.start, viewport.stop - 1);
+    viewport.reveal(next);
+    this.#point(next, clamp(now + across, 0, count - 1) - page * PAGE_LANES);
+  }
+
+  get #cursor() {
+    if (this.#pointer) return this.#cursorAt(this.#pointer);
+    const { from, to } = this.#viewport;
+    if (this.#row === null || this.#row < from || this.#row > to) return null;
+    return { row: this.#row, across: this.view.picture.isUpright ? this.#column : this.#lane % PAGE_LANES };
+  }
+
+  #cursorAt(pointer) {
+    if (this.view.picture.isEmpty) return null;
+    const { from, span } = this.#viewport;
+    const { share, across } = this.view.picture.locate(pointer);
+    const row = Math.round(from + share * span);
+    return share >= 0 && row >= 0 && row <= this.#viewport.to + 0.5 ? { row, across } : null;
+  }
+
+  #point(row, across) {
+    const { picture, page } = this.view;
+    this.#row = row;
+    if (row !== null) this.#pointer = null;
+    if (picture.isUpright) picture.reveal((this.#column = across));
+    else this.#choose(page * PAGE_LANES + across);
+    this.#drawSoon();
+  }
+
+  #arrive({ row, column, span }) {
+    const { picture, facts } = this.view;
+    this.#target = null;
+    this.#viewport.centre(row, span ?? picture.eventSpan);
+    picture.aim?.(this.#viewport);
+    if (!span) this.#point(row, picture.isUpright ? (column ?? facts.pixels >> 1) : this.#lane % PAGE_LANES);
+  }
+
+  #choose(lane) {
+    this.#lane = lane;
+    if (Math.floor(lane / PAGE_LANES) !== this.view.page) this.#open(this.view.node);
+    this.#drawSoon();
+  }
+
+  #open(node) {
+    this.view = new View(node, Math.floor(this.#lane / PAGE_LANES));
+    if (this.#keepsakes) this.#recall();
+    this.#drawSoon();
+  }
+
+  async #recall() {
+    const { view } = this;
+    const kept = await this.#keepsakes.of(view);
+    if (kept && view === this.view) this.show(kept.view);
   }
 
   #drawSoon() {
@@ -135,41 +213,22 @@ export class Scope {
   }
 
   #draw() {
-    const canvas = this.#canvas;
-    const { clientWidth: width, clientHeight: height } = canvas;
-    canvas.width = Math.round(width * devicePixelRatio);
-    canvas.height = Math.round(height * devicePixelRatio);
-    const { picture } = this.view;
-    if (picture.isEmpty) return;
-    this.#style ??= styleOf(canvas);
-    const pen = canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.font = this.#style.font;
-    picture.draw({ pen, width, height, pointer: this.#pointer, ...this.#style });
-    canvas.ariaLabel = picture.caption;
-    setText(byId("cursor"), picture.cursor);
-    if (picture.isMoving) this.#drawSoon();
+    const [viewport, { view }] = [this.#viewport, this];
+    const { node, page, picture, facts } = view;
+    view.load(viewport, this.#keepsakes).then((isNew) => isNew && this.#drawSoon());
+    const screen = this.#screen.clear();
+    if (!picture.isEmpty)
+      picture.draw(screen, viewport, this.#cursor, this.#events.episodes(node, page * PAGE_LANES));
+    const absence = this.#keepsakes
+      ? "The run has ended, and the page has no rows of this view"
+      : "Waiting for rows";
+    this.#screen.describe(view, this.#lane, facts?.stop && this.isPaused ? "No rows here" : absence);
+    const held = this.isPaused && {
+      row: Math.round(viewport.to - viewport.span / 2),
+      rows: Math.round(viewport.span),
+    };
+    if (facts?.stop && !viewport.isMoving)
+      writeAddress({ node: node.name, channel: facts.channels[this.#lane % PAGE_LANES], ...held });
+    if (viewport.isMoving) this.#drawSoon();
   }
-}
-
-// What the style sheets say of the canvas, which cannot read them by itself.
-function styleOf(canvas) {
-  const style = getComputedStyle(canvas);
-  const colours = COLOURS.map((name) => {
-    canvas.style.color = `var(--${name})`;
-    return [name, style.color];
-  });
-  return {
-    colours: Object.fromEntries(colours),
-    font: `10.5px ${style.getPropertyValue("--mono")}`,
-    axis: parseFloat(style.getPropertyValue("--axis")),
-    heading: parseFloat(style.getPropertyValue("--heading")),
-  };
-}
-
-function thinning({ step, look, stride }) {
-  const columns = stride > 1 ? `, extremes of each ${stride} columns` : "";
-  if (step === 1) return `every row${columns}`;
-  if (look === step) return `extremes of each ${whole(step)} rows${columns}`;
-  return `sampled: ${whole(look)} of each ${whole(step)} rows${columns}`;
 }

@@ -1,118 +1,136 @@
 // Samples: a lane for each channel, over one axis of rows.
 
-import { clamp, ticks } from "./axes.js";
-import { whole } from "./dom.js";
-import { Glide } from "./glide.js";
-import { History, KEPT } from "./history.js";
+import { clamp, rowAxis } from "./axes.js";
+import { Frame } from "./bins.js";
 import { Lane } from "./lane.js";
+import { place, whole } from "./words.js";
 
-const FEWEST_ROWS = 16;
 const FIRST_ROWS = 100; // across the screen, before that many have come
-const SHOWN = 2400; // most buckets across the screen, until the user zooms
-const RIGHT = 16; // pixels, as are the next two
+const USUAL_ROWS = 2400; // or, for a fast stream, about as many as come in 3 s
+const EVENT_ROWS = 80; // of one series, around an event
+const RIGHT = 16; // pixels, as are the next three
 const BOTTOM = 24;
 const TICK_SPACING = 130;
+const NEAR = 12; // to a row of a series, which counts as pointing at it
 
 export class Traces {
+  isUpright = false; // rows run from left to right
   fitsCleaned = false;
   caption = "";
-  cursor = "";
-  #received = new History();
-  #cleaned = new History();
-  #end = new Glide();
-  #span = null; // rows across the screen, once the user has zoomed
-  #step = 1;
-  #channels = 0;
-  #held = false;
-  #left = 0;
-  #pixels = 1;
+  reading = "";
+  thinning = "";
+  #rows = null;
+  #received = new Frame();
+  #cleaned = new Frame();
+  #facts = { channels: [] };
+  #usual = USUAL_ROWS;
+  #box = { left: 0, width: 1, height: 1 };
 
   get isEmpty() {
-    return this.#end.target === null;
+    return !this.#rows?.output;
   }
 
-  get isMoving() {
-    return this.#end.isMoving;
+  get eventSpan() {
+    return EVENT_ROWS * (this.#facts.interleaved ? Math.min(this.#facts.lanes / this.#facts.pixels, 100) : 1);
   }
 
-  get #rows() {
-    return this.#span ?? clamp(this.#end.value - this.#cleaned.first, FIRST_ROWS, SHOWN * this.#step);
+  // Returns the rows that suit the screen.
+  fit({ width, height, axis }, facts) {
+    this.#facts = facts;
+    this.#box = { left: axis, width: Math.max(1, width - axis - RIGHT), height: height - BOTTOM };
+    while (this.#usual < 1.5 * facts.rate) this.#usual *= 2;
+    return clamp(facts.stop - facts.start, FIRST_ROWS, this.#usual);
   }
 
-  add({ received, output, channels, step }) {
-    for (const strip of received) this.#received.add(strip);
-    for (const strip of output) this.#cleaned.add(strip);
-    this.#step = step;
-    this.#channels = channels.length;
-    if (output.length) this.#end.moveTo(this.#cleaned.last);
+  // Rows to a bin.
+  step({ span }) {
+    return 2 ** Math.max(0, Math.round(Math.log2(span / this.#box.width)));
   }
 
-  hold(held) {
-    this.#held = held;
-    if (!this.isEmpty) this.#end.jumpTo(this.#cleaned.last);
+  // It reaches beyond the screen, so that a small move needs no new rows.
+  window(viewport) {
+    const { goal, span, stop } = viewport;
+    const step = this.step(viewport);
+    const unit = step * Math.ceil(span / 4 / step);
+    const start = Math.max(0, (Math.floor((goal - span) / unit) - 1) * unit);
+    return { start, stop: Math.min(stop, (Math.ceil(goal / unit) + 1) * unit), step };
   }
 
-  // While paused, the rows at the pointer stay in place.
-  zoom(factor, pointer) {
-    if (this.isEmpty) return;
-    const before = this.#rows;
-    const share = pointer ? clamp((pointer.x - this.#left) / this.#pixels, 0, 1) : 0.5;
-    this.#span = clamp(before / factor, FEWEST_ROWS, KEPT * this.#step);
-    if (this.#held) this.#moveEnd((this.#span - before) * (1 - share));
+  lacking(window) {
+    return window;
   }
 
-  pan(pixels) {
-    if (this.isEmpty) return;
-    this.#span = this.#rows;
-    this.#moveEnd((-pixels / this.#pixels) * this.#span);
+  take(rows) {
+    if (rows === this.#rows) return;
+    [this.#rows, this.#received, this.#cleaned] = [rows, new Frame(rows.received), new Frame(rows.output)];
   }
 
-  #moveEnd(rows) {
-    const { first, last } = this.#cleaned;
-    this.#end.jumpTo(clamp(this.#end.target + rows, Math.min(first + this.#span, last), last));
+  // A point of the screen, as a share of the rows in view and as a lane.
+  locate({ x, y }) {
+    const { left, width, height } = this.#box;
+    const lanes = this.#facts.channels.length;
+    return { share: (x - left) / width, across: clamp(Math.floor((y / height) * lanes), 0, lanes - 1) };
   }
 
-  draw(screen) {
-    const { pen, width, height, colours, axis, heading, pointer } = screen;
-    this.#left = axis;
-    this.#pixels = width - axis - RIGHT;
-    const span = this.#rows;
-    const to = this.#end.value;
-    const from = to - span;
-    const x = (row) => axis + ((row - from) / span) * this.#pixels;
-    drawRowAxis(screen, ticks(Math.max(0, from), to, this.#pixels / TICK_SPACING, 1), x);
+  // Returns the share of the screen by which the rows move.
+  drag(right) {
+    return -right / this.#box.width;
+  }
 
-    const size = 2 ** Math.max(0, Math.round(Math.log2(span / this.#pixels)));
-    const laneHeight = (height - BOTTOM) / this.#channels;
-    const lanes = Array.from({ length: this.#channels }, (_, channel) => {
-      const bins = (history) => history.bins(channel, from - this.#step, to + this.#step, size);
-      const top = channel * laneHeight;
-      const box = { left: axis, right: width - RIGHT, top: top + heading, bottom: top + laneHeight };
-      pen.fillStyle = colours.line;
-      pen.fillRect(0, Math.round(box.bottom), width, 1);
-      return new Lane(screen, box, x, bins(this.#received), bins(this.#cleaned), this.fitsCleaned);
+  draw(screen, viewport, cursor, episodes) {
+    const { pen, width, colours, heading } = screen;
+    const { from, to, span } = viewport;
+    const { channels, clock, interleaved, step: group, look } = this.#facts;
+    const x = (row) => this.#box.left + ((row - from) / span) * this.#box.width;
+    const size = this.step(viewport);
+    const laneHeight = this.#box.height / channels.length;
+    const lanes = channels.map((_, lane) => {
+      const bins = (frame) => frame.bins(lane, from - size, Math.ceil(to), size);
+      const top = lane * laneHeight;
+      const box = { left: x(from), right: x(to), top: top + heading, bottom: top + laneHeight };
+      const rows = { x, gap: interleaved ? Infinity : size };
+      return new Lane(screen, box, rows, bins(this.#received), bins(this.#cleaned), this.fitsCleaned);
     });
-    const marks = lanes.reduce((count, lane) => count + lane.draw(), 0);
+    const all = lanes.slice(0, interleaved ? undefined : 1).flatMap((lane) => lane.cleaned);
+    all.sort((one, other) => one.first - other.first);
+    drawRowAxis(screen, rowAxis(all, viewport, clock, this.#box.width / TICK_SPACING), x);
+    let marks = 0;
+    for (const [index, lane] of lanes.entries()) {
+      pen.fillStyle = colours.line;
+      pen.fillRect(0, Math.round((index + 1) * laneHeight), width, 1);
+      marks += lane.draw(episodes.filter((episode) => episode.lane === index));
+    }
     this.caption = `Rows ${whole(Math.max(0, from))} to ${whole(to)}, with ${marks} marks of damage`;
+    this.thinning = size > 1 ? `extremes of each ${whole(size)} rows` : "every row";
+    if (all.some((bin) => bin.isWide)) this.thinning = "bands: extremes of older rows";
+    if (look < group) this.thinning = `sampled: ${whole(look)} of each ${whole(group)} rows`;
+    this.reading = cursor
+      ? this.#read(screen, lanes, cursor, x, interleaved ? (NEAR * span) / this.#box.width : 0)
+      : "";
+  }
 
-    const row = pointer && Math.round(from + ((pointer.x - axis) / this.#pixels) * span);
-    this.cursor = pointer && row >= Math.max(0, from) && row <= to ? `row ${whole(row)}` : "";
-    if (!this.cursor) return;
+  #read({ pen, colours }, lanes, { row, across }, x, slack) {
     pen.fillStyle = colours.soft;
-    pen.fillRect(Math.round(x(row)), 0, 1, height - BOTTOM);
-    for (const lane of lanes) lane.label(row);
+    pen.fillRect(Math.round(x(row)), 0, 1, this.#box.height);
+    const found = lanes.map((lane) => lane.label(row, slack))[across];
+    const { channels, clock } = this.#facts;
+    if (!found) return `row ${whole(row)} · ${channels[across]}: no value`;
+    return `${place(found.bin, clock)} · ${channels[across]}: ${found.text}${found.flags && ` (${found.flags})`}`;
   }
 }
 
-function drawRowAxis({ pen, width, height, colours }, rows, x) {
+function drawRowAxis({ pen, width, height, colours }, { title, marks }, x) {
   const bottom = height - BOTTOM;
   pen.fillStyle = colours.raised;
-  for (const row of rows) pen.fillRect(Math.round(x(row)), 0, 1, bottom);
+  for (const { row } of marks) pen.fillRect(Math.round(x(row)), 0, 1, bottom);
   pen.fillStyle = colours.soft;
-  pen.fillText("ROW", 14, bottom + 16);
+  pen.fillText(title, 8, bottom + 16);
   pen.textAlign = "center";
-  for (const row of rows) {
-    const half = pen.measureText(whole(row)).width / 2;
-    if (x(row) + half < width && x(row) - half > 44) pen.fillText(whole(row), x(row), bottom + 16);
+  let free = 16 + pen.measureText(title).width;
+  for (const { row, text } of marks) {
+    const half = pen.measureText(text).width / 2;
+    if (x(row) - half < free || x(row) + half > width) continue;
+    pen.fillText(text, x(row), bottom + 16);
+    free = x(row) + half + 8;
   }
 }

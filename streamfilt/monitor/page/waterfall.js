@@ -1,222 +1,232 @@
 // Lines: received, flags and cleaned side by side. New rows come in at the bottom, as a picture is read.
 
-import { DAMAGED, decode, LINE, MISSING, REPAIRED } from "./api.js";
-import { clamp, ticks } from "./axes.js";
-import { whole } from "./dom.js";
-import { Glide } from "./glide.js";
+import { clamp, rowAxis } from "./axes.js";
+import { levelsFor, linesOf, pixelsOf } from "./lines.js";
+import { change, flagWords, place, whole } from "./words.js";
 
-const KEPT = 2048; // lines; each panel is a ring of this many
-const MARGIN = { left: 74, right: 14, top: 28, bottom: 12, gap: 8 }; // pixels
-const MOST_ZOOM = 32;
-const LEVEL_SAMPLES = 4096;
-const CLIPPED = 0.005; // the share of the picture that is pure black, and pure white
-// The flags lie on a darkened picture in either theme.
+const MARGIN = { left: 84, right: 10, top: 28, bottom: 12, gap: 8 }; // pixels
+const TICK_SPACING = 70;
+const EVENT_ROWS = 96;
 const BLANK = "#0b0d10";
-const INKS = { spike: [255, 197, 61], line: [76, 176, 255], missing: [207, 143, 255] };
+
+const rowsIn = (line) => line.last - line.first + 1;
 
 export class Waterfall {
+  isUpright = true; // rows run from top to bottom
+  eventSpan = EVENT_ROWS;
   caption = "";
-  cursor = "";
-  #titles;
-  #panels = null;
-  #waiting = new Map(); // received lines, by row, until the cleaned ones come
-  #early = []; // cleaned lines whose worker has reported before that of the received ones
-  #lines = []; // what the panels hold, oldest first
-  #count = 0; // lines ever added
-  #end = new Glide();
+  reading = "";
+  thinning = "";
+  #rows = null;
+  #held = null; // the window that the lines fill, if more can be added to them
+  #lines = { received: [], output: [] }; // the thinnest first, so that finer ones are painted over them
+  #grid = { left: 0, stride: 1, bands: 1 }; // the columns that the lines hold
   #levels = null;
-  #zoom = 1;
-  #centre = 0.5; // of the columns in view, as a share of all
-  #scale = 1; // screen pixels to a pixel of the picture
-
-  constructor(isPaired) {
-    this.#titles = isPaired ? ["received", "flags", "cleaned"] : ["flags", "output"];
-  }
+  #sheets = {}; // each panel's picture, and what it was made from
+  #facts = {};
+  #panel = { width: 1, height: 1 };
+  #usualSpan = 1;
+  #rowHeight = 1;
+  #columns = 1; // in view, as is the next
+  #left = 0;
 
   get isEmpty() {
-    return !this.#lines.length;
+    return !this.#lines.output.length;
   }
 
-  get isMoving() {
-    return this.#end.isMoving;
+  get #titles() {
+    return this.#facts.paired ? ["received", "flags", "cleaned"] : ["flags", "output"];
   }
 
-  add({ received, output }) {
-    for (const line of received.flatMap(linesOf)) this.#waiting.set(line.row, line);
-    const ready = this.#pair([...this.#early, ...output.flatMap(linesOf)]).slice(-KEPT);
-    if (!ready.length) return;
-    this.#lines = [...this.#lines, ...ready].slice(-KEPT);
-    this.#count += ready.length;
-    this.#paint(this.#setLevels(ready) ? this.#lines : ready);
-    this.#end.moveTo(this.#count);
-  }
-
-  // The lines that can be shown now, each with what was received in its row.
-  #pair(lines) {
-    if (this.#titles.length === 2) return lines;
-    const count = lines.findLastIndex((line) => this.#waiting.has(line.row)) + 1;
-    this.#early = lines.slice(count).slice(-KEPT);
-    const paired = lines.slice(0, count).map((line) => ({ ...line, before: this.#waiting.get(line.row) }));
-    for (const row of this.#waiting.keys()) {
-      if (row <= paired.at(-1)?.row || this.#waiting.size > 4 * KEPT) this.#waiting.delete(row);
-    }
-    return paired.filter((line) => line.before);
-  }
-
-  // Black and white follow the cleaned picture. Returns whether they have moved.
-  #setLevels(fresh) {
-    const recent = this.#lines.slice(-Math.max(512, fresh.length));
-    const values = [];
-    for (let index = 0; index < LEVEL_SAMPLES; index++) {
-      const line = recent[index % recent.length];
-      // A prime stride spreads the picks over the columns.
-      values.push(line.values[(index * 7919) % line.values.length]);
-    }
-    const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
-    const [low, high] = [CLIPPED, 1 - CLIPPED].map((share) => sorted[Math.floor(share * sorted.length)] ?? 0);
-    const [black, white] = this.#levels ?? [NaN, NaN];
-    const slack = (white - black) / 8;
-    if (low >= black - slack / 2 && high <= white + slack / 2 && high - low >= 4 * slack) return false;
-    const margin = (high - low) / 16;
-    this.#levels = [low - margin, high + margin];
-    return true;
-  }
-
-  // `lines` are the newest ones.
-  #paint(lines) {
-    const width = lines[0].flags.length;
-    this.#panels ??= this.#titles.map(() => new OffscreenCanvas(width, KEPT));
-    const first = (this.#count - lines.length) % KEPT;
-    this.#titles.forEach((title, panel) => {
-      const image = new ImageData(width, lines.length);
-      lines.forEach((line, index) => {
-        const pixels = image.data.subarray(4 * width * index, 4 * width * (index + 1));
-        shade(pixels, title === "received" ? line.before : line, this.#levels, title === "flags" ? 0.25 : 1);
-        if (title === "flags") ink(pixels, line.flags);
-      });
-      for (const top of [first, first - KEPT])
-        this.#panels[panel].getContext("2d").putImageData(image, 0, top);
-    });
-  }
-
-  hold() {
-    if (!this.isEmpty) this.#end.jumpTo(this.#count);
-  }
-
-  zoom(factor) {
-    this.#zoom = clamp(this.#zoom * factor, 1, MOST_ZOOM);
-  }
-
-  pan(right, down) {
-    if (this.isEmpty) return;
-    this.#centre -= right / this.#scale / this.#panels[0].width;
-    const oldest = this.#count - this.#lines.length;
-    this.#end.jumpTo(clamp(this.#end.target - down / this.#scale, oldest + 1, this.#count));
-  }
-
-  draw(screen) {
-    const { pen, width, height, colours } = screen;
+  // Returns the rows that suit the screen: square pixels, unless that shows few rows or hides a damaged one.
+  fit({ width, height }, facts) {
     const { left, right, top, bottom, gap } = MARGIN;
-    const panelWidth = Math.floor((width - left - right + gap) / this.#titles.length - gap);
-    const panelHeight = height - top - bottom;
-    this.#centre = clamp(this.#centre, 0.5 / this.#zoom, 1 - 0.5 / this.#zoom);
-    this.#scale = (panelWidth * this.#zoom) / this.#panels[0].width;
-    // Square pixels, unless that would show only a few rows, or make a damaged one too thin to see.
-    const rowHeight = clamp(this.#scale, 0.5, 4 * this.#zoom);
-    const oldest = this.#count - this.#lines.length;
-    const to = Math.max(oldest, this.#end.value);
-    const from = Math.max(oldest, to - panelHeight / rowHeight);
-    const y = (line) => top + panelHeight - (to - line) * rowHeight;
-    this.#titles.forEach((title, index) => {
-      const x = left + index * (panelWidth + gap);
-      pen.fillStyle = colours.soft;
-      pen.fillText(title.toUpperCase(), x, top - 8);
-      pen.fillStyle = BLANK;
-      pen.fillRect(x, top, panelWidth, panelHeight);
-      this.#drawPanel(pen, this.#panels[index], { x, width: panelWidth, from, to, y });
-    });
-    const first = Math.ceil(from);
-    const shown = this.#lines.slice(first - oldest, Math.floor(to) - oldest);
-    if (shown.length) this.#drawMargin(screen, shown, (index) => y(first + index + 0.5), rowHeight);
+    this.#facts = facts;
+    const each = Math.floor((width - left - right + gap) / this.#titles.length - gap);
+    this.#panel = { width: Math.max(1, each), height: Math.max(1, height - top - bottom) };
+    return (this.#usualSpan = this.#panel.height / clamp(each / facts.pixels, 0.5, 4));
   }
 
-  // The ring may wrap round within the lines in view, which takes two copies.
-  #drawPanel(pen, panel, { x, width, from, to, y }) {
-    const columns = panel.width / this.#zoom;
-    const column = this.#centre * panel.width - columns / 2;
-    pen.imageSmoothingEnabled = this.#scale < 2;
-    pen.imageSmoothingQuality = "high"; // or else shrinking skips rows
-    for (let start = from; start < to;) {
-      const stop = Math.min(to, (Math.floor(start / KEPT) + 1) * KEPT);
-      pen.drawImage(
-        panel,
-        column,
-        start % KEPT,
-        columns,
-        stop - start,
-        x,
-        y(start),
-        width,
-        y(stop) - y(start),
+  step({ span }) {
+    return 2 ** Math.max(0, Math.ceil(Math.log2(span / this.#panel.height / 2) - 1e-9));
+  }
+
+  // Zooming in narrows the columns too, about the given one. Zooming out only squeezes the rows.
+  aim({ span }, column = this.#left + this.#columns / 2) {
+    const { pixels } = this.#facts;
+    const share = (column - this.#left) / this.#columns;
+    const columns = clamp((pixels * span) / this.#usualSpan, Math.min(pixels, 8), pixels);
+    if (columns !== this.#columns) this.#left = column - share * columns;
+    this.#columns = columns;
+    this.#left = clamp(this.#left, 0, pixels - columns);
+  }
+
+  reveal(column) {
+    if (column < this.#left || column >= this.#left + this.#columns) this.#left = column - this.#columns / 2;
+  }
+
+  window(viewport) {
+    this.aim(viewport);
+    const { goal, span, stop, isPaused } = viewport;
+    const step = this.step(viewport);
+    const unit = step * Math.ceil(span / 8 / step);
+    const stride = Math.max(1, Math.floor(this.#columns / this.#panel.width / devicePixelRatio));
+    const block = stride * Math.ceil(this.#columns / 4 / stride);
+    return {
+      start: Math.max(0, (Math.floor((goal - span) / unit) - 1) * unit),
+      stop: isPaused ? Math.min(stop, (Math.ceil(goal / unit) + 1) * unit) : stop,
+      step,
+      left: Math.floor(this.#left / block) * block,
+      right: Math.ceil((this.#left + this.#columns) / block) * block,
+      stride,
+    };
+  }
+
+  // Lines are large, so as they scroll only the new ones are asked for.
+  lacking(window) {
+    const held = this.#held;
+    const isAlike = held && ["step", "left", "right", "stride"].every((key) => held[key] === window[key]);
+    if (!isAlike || window.start < held.start || window.start > held.stop || window.stop < held.stop)
+      return window;
+    return { ...window, start: held.stop - (held.stop % window.step) };
+  }
+
+  take(rows, window, asked) {
+    if (rows === this.#rows) return;
+    const stays = (line) =>
+      window && line.last >= window.start && line.first < asked.start && asked.start > window.start;
+    for (const side of ["received", "output"]) {
+      const lines = [...this.#lines[side].filter(stays), ...linesOf(rows[side])];
+      this.#lines[side] = lines.sort(
+        (one, other) => rowsIn(other) - rowsIn(one) || one.isDamaged - other.isDamaged,
       );
-      start = stop;
     }
+    [this.#rows, this.#held, this.#sheets] = [rows, window, {}];
+    this.#grid = rows.output ?? this.#grid;
+    this.#levels = levelsFor(this.#lines.output, this.#levels);
   }
 
-  // Row numbers, a mark at each damaged line, and the row at the pointer.
-  #drawMargin({ pen, colours, pointer }, shown, y, rowHeight) {
+  // A point of the screen, as a share of the rows in view and as a column.
+  locate({ x, y }) {
+    const { width, height } = this.#panel;
+    const within = clamp((Math.max(0, x - MARGIN.left) % (width + MARGIN.gap)) / width, 0, 0.9999);
+    return {
+      share: (y - MARGIN.top + this.#rowHeight / 2) / height,
+      across: Math.floor(this.#left + within * this.#columns),
+    };
+  }
+
+  // Returns the share of the screen by which the rows move.
+  drag(right, down) {
+    this.#left -= (right / this.#panel.width) * this.#columns;
+    return -down / this.#panel.height;
+  }
+
+  draw(screen, viewport, cursor) {
+    const { pen, colours } = screen;
+    const { left, top, gap } = MARGIN;
+    const { width, height } = this.#panel;
+    const { from, to, span } = viewport;
+    this.aim(viewport);
+    this.#rowHeight = height / span;
+    const y = (row) => top + (row - 0.5 - from) * this.#rowHeight; // of its middle
+    const step = this.step(viewport);
+    const start = Math.floor(from / step / 64) * step * 64;
+    for (const [index, title] of this.#titles.entries()) {
+      const corner = left + index * (width + gap);
+      const x = (column) => corner + ((column - this.#left) / this.#columns) * width;
+      pen.fillStyle = colours.soft;
+      pen.fillText(title.toUpperCase(), corner, top - 8, width);
+      pen.save();
+      pen.beginPath();
+      pen.rect(corner, top, width, height);
+      pen.clip();
+      pen.fillStyle = BLANK;
+      pen.fill();
+      const sheet = this.#sheet(title, start, step, Math.ceil(span / step) + 66);
+      const [wide, high] = [(this.#grid.stride * width) / this.#columns, step * this.#rowHeight];
+      pen.imageSmoothingEnabled = Math.min(wide, high) < 1;
+      pen.imageSmoothingQuality = "high"; // or else shrinking skips rows
+      pen.drawImage(sheet, x(this.#grid.left), y(start - 0.5), sheet.width * wide, sheet.height * high);
+      if (cursor) drawCross(pen, x(cursor.across + 0.5), y(cursor.row));
+      pen.restore();
+    }
+    const shown = this.#lines.output.filter((line) => line.last > from && line.first <= to + 0.5);
+    this.#drawMargin(screen, viewport, shown, y);
+    this.#describe(shown, step);
+    this.reading = cursor ? this.#read(cursor) : "";
+  }
+
+  // A panel's picture of `count` times `step` rows.
+  #sheet(title, start, step, count) {
+    const key = `${start} ${step} ${count}`;
+    if (this.#sheets[title]?.key === key) return this.#sheets[title].canvas;
+    const width = this.#lines.output[0].flags.length;
+    const image = new ImageData(width, count);
+    for (const line of this.#lines[title === "received" ? title : "output"]) {
+      const [first, last] = [line.first, line.last].map((row) => Math.floor((row - start) / step));
+      for (let at = Math.max(0, first); at <= Math.min(last, count - 1); at++) {
+        image.data.set(pixelsOf(line, title, this.#levels), 4 * width * at);
+      }
+    }
+    const canvas = new OffscreenCanvas(width, count);
+    canvas.getContext("2d").putImageData(image, 0, 0);
+    this.#sheets[title] = { key, canvas };
+    return canvas;
+  }
+
+  // Times or row numbers, and a mark at each damaged line.
+  #drawMargin({ pen, colours }, viewport, shown, y) {
     const { left, top } = MARGIN;
-    const [first, last] = [shown[0].row, shown.at(-1).row];
+    const inOrder = shown.toSorted((one, other) => one.first - other.first);
+    const { title, marks } = rowAxis(inOrder, viewport, this.#facts.clock, this.#panel.height / TICK_SPACING);
     pen.textAlign = "right";
     pen.fillStyle = colours.soft;
-    pen.fillText("ROW", left - 16, top - 8);
-    let above = top - 10;
-    for (const row of ticks(first, last, Math.max(1, (shown.length * rowHeight) / 60), 1)) {
-      const at = y(shown.findIndex((line) => line.row >= row));
-      if (at - above <= 14) continue;
-      pen.fillText(whole(row), left - 16, at + 3.5, left - 20);
-      above = at;
-    }
+    pen.fillText(title, left - 14, top - 8);
+    for (const { row, text } of marks)
+      if (y(row) > top + 4) pen.fillText(text, left - 14, y(row) + 3.5, left - 16);
     pen.fillStyle = colours.lines;
-    const damaged = shown.flatMap((line, index) => (line.isDamaged ? [index] : []));
-    for (const index of damaged) pen.fillRect(left - 11, y(index) - 1, 8, 2);
-    this.caption = `Rows ${whole(first)} to ${whole(last)}, with ${damaged.length} marks of damage`;
-    const pointed = pointer && shown[Math.round((pointer.y - y(0)) / rowHeight)];
-    this.cursor = pointed ? `row ${whole(pointed.row)}` : "";
+    const damaged = shown.filter((line) => line.isDamaged);
+    for (const line of damaged) pen.fillRect(left - 11, Math.max(top, y(line.first)) - 1, 8, 2);
+    const rows = [Math.max(0, viewport.from + 1), viewport.to].map(whole).join(" to ");
+    this.caption = `Rows ${rows}, with ${damaged.length} marks of damage`;
+  }
+
+  #describe(shown, step) {
+    const { look, step: group } = this.#facts;
+    const most = Math.max(step, shown.length && rowsIn(shown[0]));
+    this.thinning = most > 1 ? `extremes of up to ${whole(most)} rows` : "every row";
+    if (look < group) this.thinning = `sampled: ${whole(look)} of each ${whole(group)} rows`;
+    if (this.#grid.stride > 1) this.thinning += `, extremes of each ${this.#grid.stride} columns`;
+  }
+
+  // Values are given only for a single pixel, since of several the picture holds just one.
+  #read({ row, across }) {
+    const { left, stride, bands } = this.#grid;
+    const [before, after] = Object.values(this.#lines).map((lines) =>
+      lines.findLast((line) => line.first <= row && row <= line.last),
+    );
+    const at = Math.floor((across - left) / stride);
+    if (after?.flags[at] === undefined) return `row ${whole(row)} · no value`;
+    const band = (index) =>
+      change(
+        (before && rowsIn(before) === 1 ? before : after).values[at * bands + index],
+        after.values[at * bands + index],
+      );
+    const isSingle = stride === 1 && rowsIn(after) === 1;
+    const values = isSingle
+      ? Array.from({ length: bands }, (_, index) => band(index)).join(", ")
+      : "zoom in for values";
+    const flags = flagWords(after.flags[at]);
+    return `${place(after, this.#facts.clock)} · column ${whole(across)}: ${values}${flags && ` (${flags})`}`;
   }
 }
 
-function linesOf(strip) {
-  const [values, flags] = [decode(strip.values), decode(strip.flags)];
-  const width = flags.length / strip.rows.length;
-  return strip.rows.map((row, index) => {
-    const own = flags.subarray(index * width, (index + 1) * width);
-    return {
-      row,
-      values: values.subarray(index * width * strip.bands, (index + 1) * width * strip.bands),
-      flags: own,
-      isDamaged: own.some((flag) => flag & LINE),
-    };
-  });
-}
-
-function shade(pixels, { values }, [black, white], brightness) {
-  const gain = 255 / (white - black || 1);
-  const bands = (4 * values.length) / pixels.length;
-  for (let pixel = 0; pixel < pixels.length / 4; pixel++) {
-    for (let band = 0; band < 3; band++) {
-      const level = (values[pixel * bands + (band % bands)] - black) * gain;
-      pixels[4 * pixel + band] = Math.min(level, 255) * brightness;
-    }
-    pixels[4 * pixel + 3] = 255;
+// It leaves the pixel itself free.
+function drawCross(pen, x, y) {
+  pen.fillStyle = "#ff6b4a";
+  for (const side of [-16, 6]) {
+    pen.fillRect(x + side, y - 1, 10, 2);
+    pen.fillRect(x - 1, y + side, 2, 10);
   }
-}
-
-// Damage that was left unrepaired is darker.
-function ink(pixels, flags) {
-  flags.forEach((flag, pixel) => {
-    if (!(flag & DAMAGED)) return;
-    const colour = flag & MISSING ? INKS.missing : flag & LINE ? INKS.line : INKS.spike;
-    pixels.set(flag & REPAIRED ? colour : colour.map((level) => level * 0.65), 4 * pixel);
-  });
 }

@@ -4,16 +4,19 @@ For samples a bucket holds the extremes and flags of each lane. For lines it hol
 the one with most values in damaged lines, or else the first. Each has a `time`.
 """
 
+import math
+
 import numpy as np
 
 from streamfilt.monitor.report.rows import Rows
+from streamfilt.monitor.strips import Strip, thin
 from streamfilt.node.window import State
-from streamfilt.runtime.worker.samplers import pixel_stride, thin
 from streamfilt.stream import LINE, Array, StreamInfo
 
 BUCKETS = 1024
 MAX_CHANNELS = 48
 _SHOWN_BANDS = 3
+_MAX_PIXELS = 768
 _MERGES: dict[str, np.ufunc] = {
     "before_low": np.fmin,
     "before_high": np.fmax,
@@ -51,6 +54,11 @@ def with_times_and_lanes(overview: State, info: StreamInfo) -> State:
     return overview | {"last_time": np.nan, "buckets": buckets | {"time": np.full(BUCKETS, np.nan)}}
 
 
+def pixel_stride(info: StreamInfo) -> int:
+    """How many pixels of a line are shown as one."""
+    return math.ceil(info.width / info.bands / _MAX_PIXELS)
+
+
 def _blank(like: dict[str, Array], count: int = BUCKETS) -> dict[str, Array]:
     return {
         key: np.full((count, *values.shape[1:]), np.nan if values.dtype.kind == "f" else 0, values.dtype)
@@ -59,11 +67,13 @@ def _blank(like: dict[str, Array], count: int = BUCKETS) -> dict[str, Array]:
 
 
 def _extremes(rows: Rows, step: int, info: StreamInfo) -> tuple[Array, dict[str, Array]]:
-    index, flags = rows.start + np.arange(len(rows.after)), rows.flags[:, :MAX_CHANNELS]
-    before, after = (thin(index, data[:, :MAX_CHANNELS], flags, step) for data in (rows.before, rows.after))
+    index = np.arange(rows.start, rows.stop)
+    strips = (
+        Strip.of_rows(index, rows.time, rows.series, data, rows.flags) for data in (rows.before, rows.after)
+    )
+    before, after = (thin(strip.columns(np.s_[:MAX_CHANNELS]), step) for strip in strips)
     extremes = [values.astype(np.float64) for values in (before.low, before.high, after.low, after.high)]
-    time = np.fmin.reduceat(rows.time, np.maximum(after.rows - rows.start, 0))
-    return after.rows // step, dict(zip(_MERGES, [*extremes, after.flags, time], strict=True))
+    return after.first // step, dict(zip(_MERGES, [*extremes, after.flags, after.time], strict=True))
 
 
 def _series_extremes(rows: Rows, step: int, info: StreamInfo) -> tuple[Array, dict[str, Array]]:

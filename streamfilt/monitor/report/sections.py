@@ -7,11 +7,10 @@ import numpy as np
 from streamfilt.monitor.report.close_ups import APART, KEPT, SHOWN, CloseUp
 from streamfilt.monitor.report.figures import Envelope, levels, panels, plot
 from streamfilt.monitor.report.markup import readouts, section, table, tag, text
-from streamfilt.monitor.report.overview import MAX_CHANNELS
+from streamfilt.monitor.report.overview import MAX_CHANNELS, pixel_stride
 from streamfilt.monitor.report.survey import Digest
 from streamfilt.monitor.report.verdict import episode_sections, worst_first
 from streamfilt.monitor.report.words import moment, told_apart
-from streamfilt.runtime.worker.samplers import pixel_stride
 
 _COUNTS = {
     "spike": "Spikes",

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamfilt.graph.model import Queue
 from streamfilt.graph.plan import Plan, Step
-from streamfilt.monitor.branches import received_by, stages, upstream
+from streamfilt.monitor.branches import received_by, reorders, stages, upstream
 from streamfilt.monitor.lanes import lane_name
 from streamfilt.monitor.report import close_ups, episodes, overview
 from streamfilt.monitor.report.rows import Rows, lanes_in_row, number_series
@@ -97,8 +97,9 @@ class Survey(RowNode):
 
     def transform(self, block: Block, run: Context) -> Block:
         state, received, info = run.state, run.others.get("before", block), run.info
+        time = times_of(block, np.arange(block.start, block.stop), info)
         series = number_series(block, info, state["series"])
-        rows = Rows(block.start, received.data, block.data, block.all_flags(), times_of(block, info), series)
+        rows = Rows(block.start, received.data, block.data, block.all_flags(), time, series)
         changed = _changed_places(rows)
         rows = rows._replace(before=as_shown(rows.before), after=as_shown(rows.after))
         state["rows"] += block.rows
@@ -159,21 +160,10 @@ def with_surveys(plan: Plan) -> Plan:
     for cleaned in stages(plan)[:MAX_SURVEYS]:
         path, name = received_by(plan, cleaned), f"{cleaned}.report"
         inputs = {"after": cleaned}
-        if len(path) > 1 and not _reorders(upstream(plan, cleaned)[-1]):
+        if len(path) > 1 and not reorders(upstream(plan, cleaned)[-1]):
             inputs["before"] = path[-1].name
         # Where the graph drops rows rather than hold up its source, the survey must not hold it up either.
         drops = any(step.queue and step.queue.policy != "block" for step in path[:-1])
         queue = _LOSSY_QUEUE if drops else None
         steps[name] = Step(Survey(), replace(path[0].outlet, name=name), inputs, path[0].worker, queue)
     return replace(plan, steps=steps)
-
-
-def _reorders(source: Step) -> bool:
-    """Rows of series that leave a filter in another order cannot be paired."""
-    if info := source.outlet.info:
-        return info.interleaved and not info.in_order
-    # A live feed says what it holds only once it runs.
-    if (order := getattr(source.node, "series_order", "input")) != "former":
-        return order != "input"
-    format, path = (getattr(source.node, key, None) or "" for key in ("format", "path"))
-    return format == "influx" or path.endswith((".influx", ".lp"))

@@ -61,7 +61,9 @@ class Worker:
         for name, host in self.wiring.hosts.items():
             if name not in instructions.samplers:
                 host.sampler = None
-            elif host.sampler is None or host.sampler.request != instructions.samplers[name]:
+            elif host.sampler:
+                host.sampler.request = instructions.samplers[name]
+            else:
                 host.sampler = Sampler(instructions.samplers[name])
         for key, (name, parameters) in instructions.changes.items():
             if name in self.wiring.hosts and key not in self._requests:

@@ -6,7 +6,7 @@ import pytest
 import streamfilt
 from commands import streamfilt as command
 from streamfilt import MISSING, REPAIRED, SPIKE, InputError, StreamfiltError
-from streamfilt.runtime.worker.samplers import Sampler
+from streamfilt.runtime.worker.samplers import Request, Sample, Sampler
 from streamfilt.stream import Block, StreamInfo
 from streamfilt.testing import check_node
 from streamfilt_nodes import ErrorScore, Iq, Median, Read, Write
@@ -79,6 +79,6 @@ def test_they_cross_a_link_and_are_reported(tmp_path, graph_file):
 
 
 def test_the_live_page_gets_their_magnitude():
-    sampler = Sampler([1, 1, (0,)])
+    sampler = Sampler(Request())
     sampler.offer(Block(0, Z[:, None]), StreamInfo("samples", Z.dtype, 1))
-    np.testing.assert_array_equal(sampler.collect()[1][1][:, 0], abs(Z))
+    np.testing.assert_array_equal(Sample(*sampler.collect()).data[:, 0], abs(Z))
