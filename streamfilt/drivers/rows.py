@@ -27,49 +27,54 @@ class RowDriver(Driver):
     ) -> None:
         super().__init__(node, info, name, changes, others)
         self.context = Context(name, info, node.start(info))
-        self._moves = self._columns.move
-        self._alike = (info.dtype, info.width) == (self.output.dtype, self.output.width)
+        self._alike = info.dtype == self.output.dtype and not self._columns.move
 
     def advance(self, block: Block) -> Block:
         if not len(block.data):
             return Block.empty(block.start, self.output, block.events, block.ends)
         if self._changes and (early := self._rows_before_change(block.start, block.rows)) < block.rows:
             return self._advance_across_change(block, early)
-        return self._transform(block)
+        block.rate = self.input.rate
+        return self._settled(block, self.node.transform(block, self.context))
 
     def feed(self, port: str, blocks: list[Block]) -> list[Block]:
         """An ordinary block goes straight to the node: for a small one, `push` costs as much as the work."""
-        ready = []
+        if self._changes or not self._alike or not blocks:
+            return super().feed(port, blocks)
+        ready, transform, context, info = [], self.node.transform, self.context, self.input
+        rate, dtype, strides = info.rate, info.dtype, (info.width * info.dtype.itemsize, info.dtype.itemsize)
         for block in blocks:
-            rows = len(block.data)
-            if rows and block.start == self.received and not self._changes:
-                self.received += rows
-                self._at_break = block.ends
-                ready.append(out := self._transform(block))
-                if out.events:
-                    self._stamp(out)
-            else:
+            shape, start = block.data.shape, block.start
+            if start != self.received or not shape[0]:
                 ready += self.push(block)
+                continue
+            self.received, block.rate = start + shape[0], rate
+            out = transform(block, context)
+            try:  # Most nodes return new values in the block's own shape, type and company.
+                data = out.data
+                is_plain = (
+                    data.dtype is dtype
+                    and data.shape == shape
+                    and data.strides == strides
+                    and out.flags is block.flags
+                    and out.extras is block.extras
+                    and out.start == start
+                )
+            except AttributeError:
+                is_plain = False
+            if context.events or not is_plain:
+                out = self._settled(block, out)
+            if out.events:
+                self._stamp(out)
+            ready.append(out)
+        self._at_break = blocks[-1].ends
         return ready
 
-    def _transform(self, block: Block) -> Block:
-        block.rate = self.input.rate
-        out, given = self.node.transform(block, self.context), block.data
-        if self._moves and isinstance(out, Block):
+    def _settled(self, block: Block, out: Block) -> Block:
+        """What the node returned for a block: checked, with its flags and its events."""
+        if self._columns.move and isinstance(out, Block):
             out = self._follow(block, out)
-        # Most nodes return new values in the block's own shape, type and company, which is quick to see.
-        if not (
-            self._alike
-            and type(out) is Block
-            and type(data := out.data) is np.ndarray
-            and data.dtype is given.dtype
-            and data.shape == given.shape
-            and data.strides == given.strides
-            and out.flags is block.flags
-            and out.extras is block.extras
-            and out.start == block.start
-        ):
-            out = checked(out, block.start, len(given), self.output)
+        out = checked(out, block.start, len(block.data), self.output)
         if self.context.events:
             return replace(out, events=tuple(sorted([*out.events, *self.context.take_events()], key=by_row)))
         return out

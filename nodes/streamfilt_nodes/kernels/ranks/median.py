@@ -46,7 +46,10 @@ def square_median(data: Array, bad: Array | None, window: int, out: Array) -> No
         network(data, out)
     else:
         wide = np.empty((len(out), least + window), out.dtype)
-        network(np.pad(data, ((0, 0), (0, wide.shape[1] - width)), "symmetric"), wide)
+        there_and_back = np.concatenate(
+            [data, data[:, ::-1]], axis=1
+        )  # `np.pad` takes longer than the median.
+        network(there_and_back.take(np.arange(wide.shape[1]), axis=1, mode="wrap"), wide)
         out[:] = wide[:, :width]
     if bad is not None:
         _redo_bad_windows(data, bad, window, window, out)

@@ -44,7 +44,7 @@ class Host:
         rows = 0
         for block in blocks:
             rows += len(block.data)
-            if INPUT_ROW in block.extras:
+            if block.extras and INPUT_ROW in block.extras:
                 self._input_stop = input_stop(block, self._input_stop)
             if block.events:
                 self._note_events(block)
