@@ -18,7 +18,7 @@ class BundleDriver(Driver):
 
     def __init__(self, node: SourceOutput, info: StreamInfo, name: str) -> None:
         super().__init__(node, info, name)
-        self._key, self._number = node.output, [*outputs_of(info)].index(node.output)
+        self._key, self._number = node.output, sorted(outputs_of(info)).index(node.output)
         self._made = 0
         self._layout: Layout | None = None
 

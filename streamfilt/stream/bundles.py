@@ -1,7 +1,7 @@
 """Several streams as one, so that a source with several outputs is logged, paced and resumed like any other.
 
-A row of a bundle is a row of one output. Its value is that output's number, and its extras hold the row's
-bytes. All else that an output has travels as marks: events that stand before the row which they precede.
+A row of a bundle is a row of one output. Its value is that output's place in order of name, and its extras
+hold the row's bytes. All else that an output has travels as marks, which are events.
 """
 
 import itertools
@@ -40,7 +40,9 @@ class Layout(NamedTuple):
 
 
 def bundle_info(outputs: Mapping[str, StreamInfo]) -> StreamInfo:
-    return StreamInfo("samples", _NUMBER, 1, channels=("output",), origin={_OUTPUTS: dict(outputs)})
+    """Its one channel is named for the outputs, so that a resumed run refuses others."""
+    channel = f"output ({', '.join(sorted(outputs))})"
+    return StreamInfo("samples", _NUMBER, 1, channels=(channel,), origin={_OUTPUTS: dict(outputs)})
 
 
 def outputs_of(info: StreamInfo) -> dict[str, StreamInfo]:
@@ -53,7 +55,10 @@ def bundle(
 ) -> Iterator[StreamInfo | Block]:
     """One stream of the blocks of several, which are checked as a source's are."""
     yield bundle_info(outputs)
-    packers, start = {name: _Packer(name, k, info) for k, (name, info) in enumerate(outputs.items())}, 0
+    packers, start = (
+        {name: _Packer(name, k, info) for k, (name, info) in enumerate(sorted(outputs.items()))},
+        0,
+    )
     for item in blocks:
         if not (isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str)):
             raise RunError(f"it must yield pairs of an output's name and a block, not {item!r:.60}")

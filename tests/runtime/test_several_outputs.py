@@ -21,7 +21,7 @@ from streamfilt.node import MISSING, Block, Event, MultiSource, RunError, Stream
 from streamfilt.node.sources import SourceOutput
 from streamfilt.pipeline import Pipeline
 from streamfilt.stream import concatenate
-from streamfilt.stream.bundles import bundle
+from streamfilt.stream.bundles import bundle, bundle_info
 from streamfilt.testing import check_node
 from streamfilt_nodes import Housekeeping, Merge, Write
 
@@ -62,7 +62,7 @@ def test_each_output_comes_out_as_it_went_in_for_any_cut_and_restart(script, siz
             given_blocks.append((name, Block.empty(stops[name], INFOS[name], ends=True)))
         given_blocks.append((name, replace(rows_of(name, stops[name] + dropped, count), ends=ends)))
         stops[name] = given_blocks[-1][1].stop
-    info, *packed = bundle(INFOS, given_blocks)
+    info, (_, *packed) = bundle_info(INFOS), bundle(dict(reversed(INFOS.items())), given_blocks)
     for name, own in INFOS.items():
         rest, out, saved = concatenate([Block.empty(0, info), *packed]), [], None
         while rest.rows or rest.events:

@@ -259,9 +259,7 @@ def test_a_rig_on_tcp_and_a_mast_on_mqtt_make_one_table(broker, tmp_path):
             with logger.accept()[0] as line:
                 line.sendall(("time,X (g),Y (g)\n" + "".join(rows)).encode())
                 line.shutdown(socket.SHUT_WR)
-                wait_until(
-                    lambda: any("rig" in path.name and path.suffix != ".yaml" for path in tmp_path.iterdir())
-                )
+                wait_until(lambda: any(tmp_path.glob("*rig*2026*")))
                 finish(process, signal.SIGTERM)
     (path,) = tmp_path.glob("rig*.parquet")
     table = parquet.read_table(path).to_pydict()
