@@ -43,7 +43,8 @@ def test_damaged_runs_are_reported_and_repaired(data, tmp_path):
 
 
 def test_a_table_keeps_all_that_was_not_repaired_as_typed(data, tmp_path):
-    source = data / "series/nab_ec2_request_latency_system_failure.csv"
+    source, real = tmp_path / "in.csv", data / "series/nab_ec2_request_latency_system_failure.csv"
+    source.write_bytes(real.read_bytes().replace(b":00,44.", b":00,944.", 1))
     streamfilt("denoise", source, "-o", "out.csv", "--flags", "flags.npy", cwd=tmp_path)
     before, after = (path.read_bytes().splitlines() for path in (source, tmp_path / "out.csv"))
     repaired = [False, *(np.load(tmp_path / "flags.npy").ravel() & REPAIRED > 0)]

@@ -17,11 +17,11 @@ def samples_graph(settings: Denoise) -> Graph:
         wanted, max(min(rows, _COMMON_SPIKE), rows // 2) if settings.smooth and settings.max_delay else rows
     )
     shared = settings.model_dump(include=set(CleanSamples.model_fields), exclude_defaults=True)
-    graph = Graph(inputs=["input"], output="clean")
-    graph.add("clean", CleanSamples(look_ahead=cleaning, **shared), "input")
+    graph = Graph(inputs=["input"], output="repair")
+    graph.add("repair", CleanSamples(look_ahead=cleaning, **shared), "input")
     if settings.smooth:
         from streamfilt_nodes.filters.local_polynomial import LocalPolynomial
 
         smoother = LocalPolynomial(look_ahead=min(LocalPolynomial().look_ahead, rows - cleaning))
-        graph.output = graph.add("smooth", smoother, "clean")
+        graph.output = graph.add("smooth", smoother, "repair")
     return graph
