@@ -3,9 +3,10 @@ version: 1
 nodes:
   scene:   {type: scene, rows: 400, width: 512, seed: 7, pace: 150, worker: satellite}
   hiss:    {type: gaussian_noise, input: scene, sigma: 1.5, worker: satellite}
-  specks:  {type: random_valued_noise, input: hiss, p: 0.01, worker: satellite}
-  runs:    {type: line_noise, input: specks, shape: runs, p: 0.025, length: [40, 220], worker: satellite}
-  bursts:  {type: line_noise, input: runs, shape: bursts, p: 0.012, height: [1, 3], seed: 1, worker: satellite}
+  slips:   {type: fault_noise, input: hiss, fault: lost_sync, p: 0.006, seed: 1, worker: satellite}
+  fades:   {type: fade_noise, input: slips, link: fm, p: 0.008, height: [12, 30], seed: 5, worker: satellite}
+  bits:    {type: bit_error_noise, input: fades, p: 0.0005, worker: satellite}
+  bursts:  {type: fault_noise, input: bits, fault: dashes, p: 0.015, height: [1, 8], seed: 3, worker: satellite}
   before:  {type: error_score, input: {test: bursts, reference: scene}, worker: ground}
   clean:   {type: denoise, input: before, worker: ground}
   after:   {type: error_score, input: {test: clean, reference: scene}, worker: ground}

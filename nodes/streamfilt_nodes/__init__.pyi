@@ -8,13 +8,16 @@ from .channels.limit import Limit
 from .channels.merge import Merge
 from .channels.select import Select
 from .denoise.node import Denoise
+from .detectors.add_missing import AddMissing
 from .detectors.dropout_detector import DropoutDetector
 from .detectors.fill_value_detector import FillValueDetector
 from .detectors.hampel import Hampel
 from .detectors.impulse_detector import ImpulseDetector
 from .detectors.impulses import LineDetector, SdRom
 from .detectors.iq_detector import IqDetector
+from .detectors.learned_detector import LearnedDetector
 from .detectors.long_faults import ErrorCodeDetector, FarLevelDetector, StuckDetector, ZeroRunDetector
+from .detectors.null_detector import NullDetector
 from .detectors.qartod import FlatLineDetector, RangeDetector, RateOfChangeDetector
 from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
@@ -26,6 +29,7 @@ from .filters.fade_filter import FadeFilter
 from .filters.fractal_restore import FractalRestore
 from .filters.gaussian_means import GaussianGeometricMean, GaussianMean
 from .filters.hertz import BandPass, ExponentialAverage, HighPass, LowPass, Notch
+from .filters.learned_filter import LearnedFilter
 from .filters.linear import Fir, Sos
 from .filters.local_means import IntervalMean, MovingAverage
 from .filters.local_polynomial import LocalPolynomial
@@ -44,7 +48,9 @@ from .io.sources.synthetic import Scene, Signal
 from .metrics.error_score import ErrorScore
 from .metrics.flag_score import FlagScore
 from .metrics.tally import Tally
+from .noise.archives import JpegNoise, RescaleNoise
 from .noise.lines import LineNoise
+from .noise.links import BitErrorNoise, FadeNoise, FaultNoise
 from .noise.points import GaussianNoise, ImpulseNoise, RandomValuedNoise, SaltPepperNoise
 from .rates.aggregate import Aggregate
 from .rates.regrid import Regrid
@@ -55,13 +61,16 @@ from .repairs.inpaint import Inpaint
 from .repairs.interpolate import Interpolate
 from .repairs.iq_repair import IqRepair
 from .repairs.masked_mean import MaskedMean
+from .repairs.realign import Realign
 from .repairs.undo_repairs import UndoRepairs
 from .subgraph import Subgraph
 
 __all__ = [
     "AdaptiveMedian",
+    "AddMissing",
     "Aggregate",
     "BandPass",
+    "BitErrorNoise",
     "Calibrate",
     "CenterWeightedMedian",
     "CleanSamples",
@@ -79,7 +88,9 @@ __all__ = [
     "EventLog",
     "ExponentialAverage",
     "FadeFilter",
+    "FadeNoise",
     "FarLevelDetector",
+    "FaultNoise",
     "FillValueDetector",
     "Fir",
     "FlagScore",
@@ -103,6 +114,9 @@ __all__ = [
     "Iq",
     "IqDetector",
     "IqRepair",
+    "JpegNoise",
+    "LearnedDetector",
+    "LearnedFilter",
     "Limit",
     "LineDetector",
     "LineNoise",
@@ -114,16 +128,19 @@ __all__ = [
     "ModifiedSigma",
     "MovingAverage",
     "Notch",
+    "NullDetector",
     "PowerMean",
     "Radio",
     "RandomValuedNoise",
     "RangeDetector",
     "RateOfChangeDetector",
     "Read",
+    "Realign",
     "Record",
     "ReductionNoiseEstimator",
     "Regrid",
     "Resample",
+    "RescaleNoise",
     "Rig",
     "RobustNoiseEstimator",
     "RunDetector",

@@ -85,7 +85,10 @@ class Denoise(Composite):
             from streamfilt_nodes.denoise.samples import samples_graph
 
             return samples_graph(self)
-        from streamfilt_nodes.denoise.first.lines import lines_graph
+        if self.recipe == 1:
+            from streamfilt_nodes.denoise.first.lines import lines_graph
+        else:
+            from streamfilt_nodes.denoise.lines import lines_graph
 
         return self._replacing(lines_graph(self))
 

@@ -1,6 +1,8 @@
+from typing import Annotated
+
 import numpy as np
 
-from streamfilt.node import Detector, Flags, State, StreamInfo, Window
+from streamfilt.node import Detector, Flags, State, StreamInfo, Window, param
 from streamfilt_nodes.kernels.lines.impulse_rates import TABLE
 from streamfilt_nodes.kernels.lines.impulse_scan import find_impulses
 from streamfilt_nodes.kernels.lines.impulse_survey import COLUMNS, FACTS, HISTORY, PLANES
@@ -28,8 +30,13 @@ class ImpulseDetector(_ScanNode, Detector):
     that are no larger than the texture around them, and takes a star of one pixel for an impulse.
     """
 
+    former_defaults = {"mosaics": False}  # noqa: RUF012
+
     sensitivity: Sensitivity = 1.0
     look_ahead: LookAhead = 4
+    mosaics: Annotated[
+        bool, param("In a Bayer mosaic, spare pixels that are like others of their colour.")
+    ] = True
 
     def start(self, info: StreamInfo) -> State:
         return {
@@ -43,4 +50,4 @@ class ImpulseDetector(_ScanNode, Detector):
     def detect(self, rows: Window, flags: Flags) -> None:
         state = rows.state
         learnt = state["columns"], state["table"], state["doubted"], state["facts"][0]
-        scan(rows, find_impulses, flags, *learnt, rows.info.width, self.sensitivity)
+        scan(rows, find_impulses, flags, *learnt, rows.info.width, self.sensitivity, self.mosaics)

@@ -1,6 +1,8 @@
+from typing import Annotated
+
 import numpy as np
 
-from streamfilt.node import Detector, Flags, State, StreamInfo, Window
+from streamfilt.node import Detector, Flags, State, StreamInfo, Window, param
 from streamfilt_nodes.kernels.lines.salt_pepper import COLUMNS, FACTS, HISTORY, PLANES, find_salt_pepper
 from streamfilt_nodes.windows.scan import (
     LookAhead,
@@ -21,8 +23,16 @@ class SaltPepperDetector(_ScanNode, Detector):
     `impulse_detector`.
     """
 
+    former_defaults = {"least_range": 0}  # noqa: RUF012
+
     sensitivity: Sensitivity = 1.0
     look_ahead: LookAhead = 1
+    least_range: Annotated[
+        int,
+        param(
+            "Whole numbers that span less are a few photons, and their zeros are real.", unit="counts", ge=0
+        ),
+    ] = 32
 
     def start(self, info: StreamInfo) -> State:
         return {
@@ -35,4 +45,4 @@ class SaltPepperDetector(_ScanNode, Detector):
     def detect(self, rows: Window, flags: Flags) -> None:
         state = rows.state
         learnt = state["columns"], state["pepper"][0], state["salt"][0]
-        scan(rows, find_salt_pepper, flags, *learnt, rows.info.width, self.sensitivity)
+        scan(rows, find_salt_pepper, flags, *learnt, rows.info.width, self.sensitivity, self.least_range)

@@ -17,18 +17,34 @@ class DctShrink(_ScanNode):
     needs white noise, and spreads impulses out, so repair those first.
     """
 
+    former_defaults = {"follow_rows": False}  # noqa: RUF012
+
     noise: Annotated[
         Amount,
         param("Standard deviation of the noise. Auto follows it over about 64 rows.", unit="data units"),
     ] = "auto"
     look_ahead: LookAhead = 22
+    follow_rows: Annotated[
+        bool, param("With auto, give rows whose noise is not the usual their own level.")
+    ] = True
 
     def start(self, info: StreamInfo) -> State:
         planes = new_planes(PLANES, HISTORY + 1 + self.look_ahead, info.width, np.float64)
-        return {"planes": planes, "facts": new_facts(NOISE_FACTS)}
+        recent = (
+            {"recent": np.zeros(self.look_ahead + 16)} if self.follow_rows and self.noise == "auto" else {}
+        )
+        return recent | {"planes": planes, "facts": new_facts(NOISE_FACTS)}
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         noise = np.nan if self.noise == "auto" else float(self.noise)
         smoothed = np.empty(out.shape)
-        scan(rows, smooth_all, smoothed, rows.state["facts"][0], rows.info.width, noise)
+        scan(
+            rows,
+            smooth_all,
+            smoothed,
+            rows.state["facts"][0],
+            rows.info.width,
+            noise,
+            rows.state.get("recent", np.empty(0)),
+        )
         out[:] = to_type(np.where(np.isnan(smoothed), rows.data[rows.centre], smoothed), out.dtype)

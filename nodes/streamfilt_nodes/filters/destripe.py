@@ -53,6 +53,7 @@ class Destripe(WindowNode):
 
     kinds = ("lines",)
     sets_flags = True
+    former_defaults = {"cautious": False}  # noqa: RUF012
 
     look_ahead: Annotated[
         int,
@@ -63,6 +64,9 @@ class Destripe(WindowNode):
             le=64,
         ),
     ] = 8
+    cautious: Annotated[
+        bool, param("Keep edges out of the trend, spare uneven lone lines, and fit no gain on a level scene.")
+    ] = True
 
     def reach(self, kind: Kind) -> Reach:
         return Reach(max(_BATCH, self.look_ahead), self.look_ahead)
@@ -79,9 +83,9 @@ class Destripe(WindowNode):
             rows.state.update(_new_picture(rows.info))
         values = _scene(rows)
         with np.errstate(all="ignore"):  # NaN stands for what is unknown.
-            even = _even_columns(rows, values)
+            even = _even_columns(rows, values, self.cautious)
             if self.look_ahead:
-                gain, offset = _row_stripes(rows, values)[..., None]
+                gain, offset = _row_stripes(rows, values, self.cautious)[..., None]
                 even = (even - offset) / gain
         out[:] = rows.data[rows.centre]
         flags[np.isnan(even) & ~np.isnan(values[rows.centre])] |= LINE
@@ -134,25 +138,27 @@ def _known_mean(values: Array) -> Array:
     return mean
 
 
-def _row_stripes(rows: Window, values: Array) -> Array:
+def _row_stripes(rows: Window, values: Array, cautious: bool) -> Array:
     """The gain and offset of each row to work on."""
     zones, radius = _zones(rows.info), rows.after
     lines = values[rows.before - radius :, : rows.info.width // zones * zones]
     lines = lines.reshape(len(lines), zones, -1)
     bumps = stripes.measure_bumps(
-        middle_mean(np.diff(lines, axis=0)), middle_mean(lines[radius:-radius]), radius
+        middle_mean(np.diff(lines, axis=0)), middle_mean(lines[radius:-radius]), radius, cautious
     )
     misfits = _with_earlier(rows.state, "row_misfits", (bumps.bands - median(bumps.bands)[..., None]) ** 2)
     found = stripes.fit(stripes.ripple_moments(bumps, _known_mean(misfits)))
+    found = stripes.without_false_gains(found) if cautious else found
     recent = _with_earlier(rows.state, "row_fits", np.concatenate([*found.terms, *found.variances]))
     terms, variances = recent.reshape(2, 2, BANDS, -1, _HISTORY)
     lone = stripes.lone_moments(bumps)
     ripple = stripes.ripple(found, stripes.stripe_power(terms, variances, _RIPPLE))
-    fits = stripes.gains_and_offsets(ripple, lone, stripes.lone_share(lone) >= _LONE)
+    is_lone = (stripes.lone_share(lone) >= _LONE) & (stripes.is_even(lone) if cautious else True)
+    fits = stripes.gains_and_offsets(ripple, lone, is_lone)
     return np.where(np.isnan(fits), [[1.0], [0.0]], fits)  # A broken row is for `run_detector`.
 
 
-def _even_columns(rows: Window, values: Array) -> Array:
+def _even_columns(rows: Window, values: Array, cautious: bool) -> Array:
     """The rows to work on without the stripes of the columns, as each row's look-ahead shows them."""
     state, centre, shift = rows.state, values[rows.centre], rows.before - rows.offset
     even, done = np.empty_like(centre), 0
@@ -163,14 +169,14 @@ def _even_columns(rows: Window, values: Array) -> Array:
         gain, offset = state["columns"]
         even[done:due], done = (centre[done:due] - offset) / gain, due
         if due < len(centre):
-            _learn_columns(state, values[start + shift : stop + shift])
+            _learn_columns(state, values[start + shift : stop + shift], cautious)
     return even
 
 
-def _learn_columns(state: State, batch: Array) -> None:
+def _learn_columns(state: State, batch: Array, cautious: bool) -> None:
     lines, margin = batch.T[:, None], np.full((_RADIUS, 1), np.nan)
     steps = np.concatenate([margin, middle_mean(np.diff(lines, axis=0)), margin])
-    bumps = stripes.measure_bumps(steps, middle_mean(lines), _RADIUS)
+    bumps = stripes.measure_bumps(steps, middle_mean(lines), _RADIUS, cautious)
     expected = np.nan_to_num(stripes.fit(state["ripple_moments"]).terms[0])
     misfits = np.pad((bumps.bands[..., 0] - expected) ** 2, [(0,), (_NEARBY // 2,)], constant_values=np.nan)
     misfit = _known_mean(sliding_window_view(misfits, _NEARBY, axis=1))[..., None]
@@ -179,9 +185,11 @@ def _learn_columns(state: State, batch: Array) -> None:
     state["lone_moments"] = lone = _MEMORY * state["lone_moments"] + stripes.lone_moments(bumps)
 
     found = stripes.fit(state["ripple_moments"])
+    found = stripes.without_false_gains(found) if cautious else found
     power = stripes.stripe_power(
         found.terms[:, :, None], found.variances[:, :, None], _RIPPLE * (1 + _SETTLING / rows)
     )
     share = np.where(state["is_lone"], _STILL_LONE, _LONE)
     state["is_lone"] = (stripes.lone_share(lone) >= share) & (rows >= _SURE)
+    state["is_lone"] &= stripes.is_even(lone) if cautious else True
     state["columns"] = stripes.gains_and_offsets(stripes.ripple(found, power), lone, state["is_lone"])

@@ -28,6 +28,9 @@ _SHARED = np.array([[1.0], [2.5], [4.0]])
 _MISFIT = 4.0  # usual steps that a lone line may stray from its gain and offset
 _FINEST = 0.01  # least usual step, as a share of that offset: a scene with no noise has none
 _GAIN_ERRORS = 2.0  # standard errors that a lone line's gain must exceed
+_NEAR_MEDIAN = 0.9  # usual steps that a trend may lie from the median of its lines
+_CONTRAST = 200.0  # variance of a line's levels, over the scatter of its bumps, that can show a gain
+_EVEN = 1.6  # usual steps that a true stripe strays from its gain and offset
 _LEAST_GAIN = 0.25  # dividing by less would mostly raise noise
 
 
@@ -79,7 +82,7 @@ def _total(values: Array) -> Array:
     return total
 
 
-def measure_bumps(steps: Array, levels: Array, radius: int) -> Bumps:
+def measure_bumps(steps: Array, levels: Array, radius: int, cautious: bool) -> Bumps:
     """`steps[j + radius - 1]` is the change in each zone from the line before `j` to line `j`."""
     around = sliding_window_view(steps, 2 * radius, axis=0)
     around = around - median(around)[..., None] if radius > 1 else around
@@ -96,6 +99,12 @@ def measure_bumps(steps: Array, levels: Array, radius: int) -> Bumps:
     trends = [
         _total(profile[..., radius - reach : radius + reach + 1]) / (2 * reach + 1) for reach in reaches
     ]
+    if cautious:  # A median of as many lines is not moved by an edge, however faint.
+        for number, reach in enumerate(reaches[2:], 2):
+            middle = median(profile[..., radius - reach : radius + reach + 1])
+            trends[number] = np.clip(
+                trends[number], middle - _NEAR_MEDIAN * step, middle + _NEAR_MEDIAN * step
+            )
     # A constant zone is saturated, and shows no stripe.
     bands = np.where((step > 0) & (levels == levels), -np.diff(trends, axis=0), np.nan)
     return Bumps(bands, np.where(levels == levels, lone, np.nan), step, levels)
@@ -133,6 +142,14 @@ def fit(moments: Array) -> Fit:
     return Fit(np.stack([bump, slope]), variances, level, levels, scatter)
 
 
+def without_false_gains(found: Fit) -> Fit:
+    """Where the scene is level along a line, noise would pass for gain, and wreck whatever comes next."""
+    has_gain = found.contrast > _CONTRAST * found.scatter
+    terms, variances = found.terms.copy(), found.variances.copy()
+    terms[1][~has_gain], variances[1][~has_gain] = 0, np.inf
+    return found._replace(terms=terms, variances=variances)
+
+
 def stripe_power(terms: Array, variances: Array, limit: float) -> Array:
     """The variance of the stripes among the lines along the last axis.
 
@@ -155,6 +172,13 @@ def ripple(found: Fit, power: Array) -> Array:
 def lone_share(moments: Array) -> Array:
     """The share of its zones in which each line stands out."""
     return np.where(moments[-1] >= _FEWEST_ZONES, moments[0] / moments[-1], 0)
+
+
+def is_even(moments: Array) -> Array:
+    """Whether a lone line keeps to its gain and offset as a stripe does; a mast or a ruled line varies."""
+    found = fit(moments)
+    usual = np.maximum(moments[-2] / moments[0], _FINEST * abs(found.terms[0]))
+    return np.asarray(np.sqrt(found.scatter) <= _EVEN * usual)
 
 
 def gains_and_offsets(rippling: Array, moments: Array, is_lone: Array) -> Array:

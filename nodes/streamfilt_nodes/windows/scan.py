@@ -64,19 +64,19 @@ def for_kernels(values: Array) -> Array:
     return values if values.dtype.kind == "u" else values.astype(np.float64, copy=False)
 
 
-def _aligned(shape: tuple[int, ...], value: float, dtype: DTypeLike) -> Array:
+def aligned(shape: tuple[int, ...], value: float, dtype: DTypeLike) -> Array:
     size = math.prod(shape)
     values = np.full(size + _CACHE_LINE, value, dtype)
     return values[-values.ctypes.data % _CACHE_LINE // values.itemsize :][:size].reshape(shape)
 
 
 def new_planes(count: int, rows: int, width: int, dtype: DTypeLike) -> Array:
-    return _aligned((count, rows + 1, width + 2 * MARGIN), np.nan, dtype)
+    return aligned((count, rows + 1, width + 2 * MARGIN), np.nan, dtype)
 
 
 def new_columns(count: int, info: StreamInfo) -> Array:
     """`count` zeros for each column, as stencils take them."""
-    return _aligned((count, info.width + 2 * MARGIN), 0, work_type(info))
+    return aligned((count, info.width + 2 * MARGIN), 0, work_type(info))
 
 
 def new_facts(facts: Mapping[str, float]) -> Array:
@@ -108,3 +108,12 @@ def flag_runs(rows: Window, flags: Flags, flag: int, kernel: Callable[..., None]
         for start, stop in columns:
             flags[row, start:stop] |= flag
         rows.emit(rows.start + row, "line", columns=columns)
+
+
+def emit_lines(rows: Window, numbers: Array, damaged: Array, **values: Any) -> None:
+    """Emit `line` events for the rows with these `numbers`, from a mask by row, band and pixel."""
+    edges = np.argwhere(np.diff(damaged, prepend=False, append=False)).reshape(-1, 2, 3)
+    runs = np.c_[edges[:, 0], edges[:, 1, 2]].tolist()
+    for (row, band), found in groupby(runs, itemgetter(0, 1)):
+        which = {"band": band} if rows.info.bands > 1 else {}
+        rows.emit(rows.start + numbers[row], "line", columns=[run[2:] for run in found], **values, **which)

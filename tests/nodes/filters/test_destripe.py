@@ -87,3 +87,13 @@ def test_with_no_look_ahead_rows_stay_as_they_are():
 def test_real_stripes_go(data):
     picture = np.array(Image.open(data / "received/lunar_orbiter_striping.png"))
     assert roughness(destripe(picture).data.mean(axis=1)) < 0.4 * roughness(picture.mean(axis=1))
+
+
+@pytest.mark.parametrize("shape", [ROWS, COLUMNS])
+@pytest.mark.parametrize("sigma", [1.5, 4])
+@pytest.mark.parametrize("bright", [np.s_[64:], np.s_[:, 50:110], np.s_[40:90, 50:80]])
+def test_edges_on_a_level_scene_never_make_it_worse(bright, sigma, shape):
+    clean = calm(128, 160).astype(float)
+    clean[bright] += 25
+    striped = clean + offsets(shape, sigma)
+    assert psnr(destripe(striped).data, clean) > psnr(striped, clean) + 2

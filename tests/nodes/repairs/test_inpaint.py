@@ -61,3 +61,29 @@ def test_a_picture_with_nothing_good_stays_flagged():
     result = Inpaint()(np.full((5, 5), np.nan), "lines")
     assert np.isnan(result.data).all()
     assert not (result.flags & REPAIRED).any()
+
+
+BORDERS = {
+    "slanting": COLUMN < 14 - ROW // 3,
+    "round": np.hypot(ROW - 30, COLUMN - 35) > 29,
+    "ragged": np.random.default_rng(0).integers(60, 68, (60, 1)) < COLUMN,
+    "a thin wedge at the top": ROW < COLUMN // 10,
+    "a collar": (abs(ROW - 29.5) > 26) | (abs(COLUMN - 34.5) > 31),
+}
+
+
+@pytest.mark.parametrize("name", BORDERS)
+def test_a_no_data_border_stays_and_a_hole_within_is_filled(name):
+    picture = np.where(BORDERS[name], np.nan, 3.0 * ROW)
+    picture[30:32, 30:40] = np.nan
+    assert np.array_equal(np.isnan(Inpaint()(picture, "lines").data), BORDERS[name])
+
+
+def test_only_a_blank_scene_is_carried_into_garbage_that_is_too_tall():
+    picture, holes = np.where(COLUMN < 35, 2.0, 60.0 * (ROW % 2)), (ROW >= 20) & (ROW < 50)
+    result = Inpaint(max_gap=8, continue_blank=True)(
+        np.where(holes, 200, picture), "lines", flags=holes.astype(np.uint8)
+    )
+    filled = (ROW >= 20) & (ROW < 28) & (COLUMN < 35)
+    assert np.array_equal(result.flags & REPAIRED > 0, filled)
+    assert np.array_equal(result.data, np.where(holes & ~filled, 200, picture))

@@ -7,12 +7,13 @@ against a prediction from the scene: the picture with each pixel mended as far a
 import math
 
 from streamfilt_nodes.kernels.compile.jit import Array, inlined, lean_kernel
+from streamfilt_nodes.kernels.compile.lanes import add, is_known, where
 from streamfilt_nodes.kernels.compile.stencil import Planes, Row, Total, stencil
 from streamfilt_nodes.kernels.lines.impulse_guesses import admit, guess_by_direction, guess_by_rank
 from streamfilt_nodes.kernels.lines.impulse_odds import COLUMN_PRIOR, count_calm, weigh
 from streamfilt_nodes.kernels.lines.impulse_rates import memory_after, update_rates
 from streamfilt_nodes.kernels.lines.impulse_survey import DOUBT, HITS, find_calm, find_peaks
-from streamfilt_nodes.kernels.lines.planes import SPIKE, Facts, Strip, advance, follow_resolution
+from streamfilt_nodes.kernels.lines.planes import SPIKE, VALUES, Facts, Strip, advance, follow_resolution
 
 _FLOOR = 1.1  # the least spread: this share of one count,
 _SHARED = 0.28  # and this share of the row's usual spread
@@ -35,6 +36,8 @@ _LEAN = 8.8  # shift of the guess, in pairs of ranks, if all pixels were impulse
 _DENSE = 0.031  # share of impulses from which a row is judged at every turn
 _GATE = 0.55  # spreads within which no pixel is judged, times the root of the rate
 _WIDEST_GATE = 6.0  # spreads
+_MOSAIC = 0.75  # in a colour mosaic, pixels two apart differ by at most this share of what neighbours do
+_SAME_COLOUR = 0.5  # share of its contrast within which a pixel is like another of its colour
 _ZONES, _SAMPLES = 8, 7  # parts of a row, and pixels of each, that show how calm it is
 
 
@@ -44,6 +47,27 @@ def _settle(planes: Planes, columns: Planes, flags: Row) -> Total:
     flags.flag(doubt > _FLAG, SPIKE)
     columns[HITS].here = _COLUMN_MEMORY * columns[HITS].here + doubt + 1e-9
     return planes.total(doubt)
+
+
+@stencil
+def _steps(planes: Planes) -> tuple[Total, Total]:
+    """The differences from the pixels one to the left and above, and from those two away."""
+    values = planes[VALUES]
+    near, far = (abs(values.here - values[0, -k]) + abs(values.here - values[-k, 0]) for k in (1, 2))
+    return planes.total(where(is_known(near + far), near, 0)), planes.total(
+        where(is_known(near + far), far, 0)
+    )
+
+
+@stencil
+def _spare_mosaic(planes: Planes) -> None:
+    """Clear the doubt in a pixel that is like two others of its own colour."""
+    values = planes[VALUES]
+    limit = _SAME_COLOUR * abs(values.here - 0.5 * (values[0, -1] + values[0, 1]))
+    alike = add(
+        abs(values[dy, dx] - values.here) < limit for dy in (-2, 0, 2) for dx in (-2, 0, 2) if dy or dx
+    )
+    planes[DOUBT].here = where(alike >= 2, 0, planes[DOUBT].here)
 
 
 @inlined
@@ -121,6 +145,7 @@ def find_impulses(
     facts: Facts,
     width: int,
     sensitivity: float,
+    mosaics: bool,
 ) -> None:
     """A scan kernel that adds `SPIKE` to `flags`. `doubted` is a ring of the sum of each row's doubt."""
     for step in range(len(strip.data)):
@@ -147,6 +172,10 @@ def find_impulses(
             doubted[slot] = _judge(
                 planes, row, last, columns, table, facts, width, doubted[slot], sensitivity**2, first
             )
+        if y >= 0 and mosaics and doubted[y % len(doubted)] > _FLAG:
+            near, far = _steps((y, last), planes)
+            if far < _MOSAIC * near:
+                _spare_mosaic((y, last), planes)
         if y >= 0:
             facts["hits"] = (
                 _COLUMN_MEMORY * facts["hits"]

@@ -48,6 +48,11 @@ def _count(planes: Planes, level: Lanes, other: Lanes, sparse: Lanes) -> tuple[T
 
 
 @stencil
+def _fraction(planes: Planes) -> Total:
+    return planes.most(abs(planes[VALUES].here - planes[VALUES].here.call("rint")))
+
+
+@stencil
 def _count_by_column(planes: Planes, columns: Planes, level: Lanes, other: Lanes) -> None:
     site = abs(planes[VALUES][-1, 0] - level) > _FAR * abs(other - level)
     columns[SITES].here = _MEMORY * columns[SITES].here + site
@@ -92,6 +97,7 @@ def find_salt_pepper(
     salt: Facts,
     width: int,
     sensitivity: float,
+    least_range: int,
 ) -> None:
     """A scan kernel that adds `SPIKE` to `flags`."""
     for step in range(len(strip.data)):
@@ -99,6 +105,11 @@ def find_salt_pepper(
         low, high = extremes((new, last), planes)
         _follow_level(pepper, low, low < pepper["level"])
         _follow_level(salt, high, high > salt["level"])
+        if (
+            0 <= salt["level"] - pepper["level"] < least_range
+            and _fraction((min(new, last), last), planes) == 0
+        ):
+            continue
         for side in range(2):
             facts, other = (salt, pepper) if side else (pepper, salt)
             sparse = facts["hits"] < _SPARSE * facts["sites"]
