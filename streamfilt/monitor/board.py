@@ -30,7 +30,7 @@ class Board:
         self._plan, self._summary, self._title = execution.plan, execution.summary, title
         self._run = secrets.token_hex(4)  # tells a page when another run has taken over the port
         self._recorder = Recorder(execution, gauges)
-        self._journal = Journal(self._recorder)
+        self._journal = Journal(self._recorder, self._summary)
         execution.watchers += [
             self._recorder.watch,
             self._journal.watch,

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from streamfilt.monitor.lanes import lane_title
 from streamfilt.monitor.plain import jsonable
 from streamfilt.monitor.recorder import Recorder
 from streamfilt.runtime.statistics import RECENT_EVENTS, Report, Summary
@@ -19,8 +20,8 @@ Numbered = tuple[int, Event]
 
 
 class Journal:
-    def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
+    def __init__(self, recorder: Recorder, summary: Summary) -> None:
+        self._recorder, self._summary = recorder, summary
         self._events: list[Numbered] = []
         self._serial = 0
         self._open: dict[tuple[str, ...], Numbered] = {}
@@ -66,7 +67,8 @@ class Journal:
 
     def _plain(self, serial: int, event: Event) -> dict[str, Any]:
         place = {"row": event.row, "time": event.time, "lane": self._recorder.lane_of(event)}
-        values = jsonable(dict(event.values), _LISTED)
+        values, info = jsonable(dict(event.values), _LISTED), self._summary.nodes[event.node].info
+        place["channel"] = lane_title(info, event.series, str(values.get("channel", "")))
         return {"serial": serial, "node": event.node, "type": event.type, **place, "values": values}
 
 

@@ -6,6 +6,9 @@ from streamfilt.stream import StreamInfo
 def lane_name(info: StreamInfo, series: str | None, column: int) -> str:
     if info.kind == "lines":
         return f"band {column}" if info.bands > 1 else "image"
-    if series is None:
-        return info.channel(column)
-    return f"{series} {info.channel(column)}" if info.width > 1 else series
+    return lane_title(info, series, info.channel(column))
+
+
+def lane_title(info: StreamInfo | None, series: str | None, channel: str) -> str:
+    """Where each series has just one channel, the series' name is enough."""
+    return series if series and info and info.width == 1 else f"{series or ''} {channel}".strip()

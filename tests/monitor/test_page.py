@@ -63,6 +63,8 @@ class Station:
             "alarms: {type: limit, input: clean, channels: {tank: {high: 5}}}",
             "out: {type: write, input: alarms, path: out.npy}",
             "means: {type: aggregate, input: read, every: 1min}",
+            "one: {type: select, input: read, channels: [a]}",
+            "tones: {type: spectrum, input: one, size: 64}",
         )
         values = np.random.default_rng(0).uniform(size=(self.ROWS + 2000, 10))
         values[:, :2] = values[:, :2] / [1, 10] + [101_350, 4_649_776.2]
@@ -208,6 +210,12 @@ def test_suspect_values_long_faults_alarms_and_a_slower_branch_are_shown(page, s
     expect(page.locator("#cursor")).to_contain_text(
         re.compile(r"2024-03-01 1\d:\d\d:00 · row [\d,]+ · pressure.*: 101350\.\d")
     )
+
+
+def test_a_spectrum_is_a_waterfall_with_the_times_of_its_samples(page, station):
+    station.open(page, "node=tones")
+    point_at(page, 0.8, 0.5)
+    expect(page.locator("#cursor")).to_contain_text(re.compile(r"2024-03-01 1\d:.* · column \d+: -?\d"))
 
 
 def test_the_keyboard_reaches_events_and_values_and_keeps_its_place_after_a_change(page, station):

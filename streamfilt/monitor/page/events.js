@@ -9,9 +9,6 @@ const LONG_ROWS = 8; // as in episodes.py
 const STYLED = ["spike", "line", "missing", "suspect", "fault", "alarm", "change", "drop"];
 const STEPS = { ArrowUp: "previousElementSibling", ArrowDown: "nextElementSibling" };
 
-export const channelOf = ({ values: { series, channel } }) =>
-  [series, channel].filter((name) => name != null).join(" ");
-
 export class Events {
   #nodes;
   #onChoose;
@@ -68,8 +65,11 @@ export class Events {
       byId("event-type"),
       events.map((event) => event.type),
     );
-    const channel = offer(byId("event-channel"), events.map(channelOf));
-    const matches = (event) => (!type || event.type === type) && (!channel || channelOf(event) === channel);
+    const channel = offer(
+      byId("event-channel"),
+      events.map((event) => event.channel),
+    );
+    const matches = (event) => (!type || event.type === type) && (!channel || event.channel === channel);
     const shown = new Set(events.filter(matches).slice(-SHOWN));
     for (const [event, item] of this.#items) {
       if (shown.has(event) || (matches(event) && item.contains(document.activeElement))) continue;
@@ -114,7 +114,7 @@ function placeOf({ row, lane, values: { columns, column } }) {
 export function details(event) {
   const { type, node, values } = event;
   const { reason, rows, value, before = value, after = before, side, limit } = values;
-  const about = (text) => (channelOf(event) ? `${channelOf(event)}: ${text}` : text);
+  const about = (text) => (event.channel ? `${event.channel}: ${text}` : text);
   if (type === "change") return `${node}: ${pairs(values.parameters, exactly)}`;
   if (type === "health") return `${node} is ${values.state}${values.cause && `: ${values.cause}`}`;
   if (type === "line" && Array.isArray(values.columns)) {
@@ -153,7 +153,7 @@ function fairShare(events) {
   if (events.length <= 1.1 * KEPT) return events;
   const seen = new Map();
   const ranked = events.toReversed().map((event) => {
-    const key = `${event.type} ${channelOf(event)}`;
+    const key = `${event.type} ${event.channel}`;
     return { event, rank: seen.set(key, (seen.get(key) ?? 0) + 1).get(key) };
   });
   const kept = ranked.sort((one, other) => one.rank - other.rank).slice(0, KEPT);

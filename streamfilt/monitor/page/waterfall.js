@@ -200,7 +200,7 @@ export class Waterfall {
     if (this.#grid.stride > 1) this.thinning += `, extremes of each ${this.#grid.stride} columns`;
   }
 
-  // Values are given only for a single pixel, since of several the picture holds just one.
+  // Before and after are compared only for a single pixel, since the extremes of several may be of two.
   #read({ row, across }) {
     const { left, stride, bands } = this.#grid;
     const [before, after] = Object.values(this.#lines).map((lines) =>
@@ -208,15 +208,10 @@ export class Waterfall {
     );
     const at = Math.floor((across - left) / stride);
     if (after?.flags[at] === undefined) return `row ${whole(row)} · no value`;
-    const band = (index) =>
-      change(
-        (before && rowsIn(before) === 1 ? before : after).values[at * bands + index],
-        after.values[at * bands + index],
-      );
     const isSingle = stride === 1 && rowsIn(after) === 1;
-    const values = isSingle
-      ? Array.from({ length: bands }, (_, index) => band(index)).join(", ")
-      : "zoom in for values";
+    const sides = [isSingle && before && rowsIn(before) === 1 ? before : after, after];
+    const band = (_, index) => change(...sides.map((line) => line.values[at * bands + index]));
+    const values = `${isSingle ? "" : "extreme nearby "}${Array.from({ length: bands }, band).join(", ")}`;
     const flags = flagWords(after.flags[at]);
     return `${place(after, this.#facts.clock)} · column ${whole(across)}: ${values}${flags && ` (${flags})`}`;
   }

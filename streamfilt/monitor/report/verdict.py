@@ -9,6 +9,7 @@ import numpy as np
 
 from streamfilt.graph.plan import Plan
 from streamfilt.monitor.branches import received_by
+from streamfilt.monitor.lanes import lane_title
 from streamfilt.monitor.report import episodes
 from streamfilt.monitor.report.markup import section, table, tag, text
 from streamfilt.monitor.report.survey import Digest
@@ -80,7 +81,7 @@ def _of_branch(digest: Digest, measured: list[dict[str, Any]], prefix: str) -> I
 
 def _headline(digest: Digest, hurt: int) -> str:
     repaired, left, suspect = (int(digest.counts[key].sum()) for key in ("repaired", "left", "suspect"))
-    first, last = (moment(t, digest.info) for t in (np.fmin.reduce(digest.buckets["time"]), digest.last_time))
+    first, last = (moment(t, digest.info) for t in (digest.buckets["time"][0], digest.last_time))
     words = f"{digest.rows:,} rows" + f", from {first} to {last}" * bool(first and last) + ". "
     if hurt:
         share = (repaired + left) / (digest.rows * digest.info.width)
@@ -88,7 +89,7 @@ def _headline(digest: Digest, hurt: int) -> str:
         words += f" {suspect:,} more are suspect, and are left as they came." * bool(suspect)
         words += f" Channels affected: {hurt:,} of {len(digest.lanes):,}." * (len(digest.lanes) > 1)
     else:
-        words += "No damage was found."
+        words += "No value was flagged."
     totals = {"Long faults": "fault", "Alarms": "alarm"}
     found = {title: episodes.listed(digest.episodes, kind)[1] for title, kind in totals.items()}
     return words + "".join(f" {title}: {count:,}." for title, count in found.items() if count)
@@ -114,13 +115,13 @@ def _some(names: list[str]) -> str:
 def episode_sections(digest: Digest) -> Iterator[str]:
     faults, total = episodes.listed(digest.episodes, "fault")
     if faults:
-        rows = [(_lane(one), one["reason"], _when(one), one["rows"] or "to the end") for one in faults]
+        rows = [(_lane(digest, one), one["reason"], _when(one), one["rows"] or "to the end") for one in faults]
         remark = f"of {episodes.LONG_ROWS} rows or more: the longest {len(rows)} of {total:,}"
         yield _listing("Long faults", ("Channel", "Fault", "From", "Rows"), rows, remark)
     alarms, total = episodes.listed(digest.episodes, "alarm")
     if alarms:
         rows = [
-            (_lane(one), _limit(one), _when(one), _when(one["cleared"]) if "cleared" in one else "never")
+            (_lane(digest, one), _limit(one), _when(one), _when(one["cleared"]) if "cleared" in one else "never")
             for one in alarms
         ]
         remark = f"the latest {len(rows)} of {total:,}"
@@ -131,8 +132,8 @@ def _listing(title: str, titles: Sequence[str], rows: Sequence[Sequence[str | in
     return section(title, tag("div", table(titles, rows), style="episodes"), remark)
 
 
-def _lane(episode: episodes.Episode) -> str:
-    return " ".join(str(episode[key]) for key in ("series", "channel") if key in episode)
+def _lane(digest: Digest, episode: episodes.Episode) -> str:
+    return lane_title(digest.info, episode.get("series"), str(episode.get("channel", "")))
 
 
 def _limit(alarm: episodes.Episode) -> str:

@@ -95,7 +95,8 @@ def as_shown(values: Array) -> Array:
 
 def times_of(block: Block, rows: Array, info: StreamInfo) -> Array:
     """In seconds, and NaN where there is none. `rows` is the index of each row."""
-    return np.asarray(block.extras[TIME] if TIME in block.extras else rows / (info.rate or np.nan))
+    has_own = info.clock and TIME in block.extras  # One that an earlier release began has no clock.
+    return np.asarray(block.extras[TIME] if has_own else rows / (info.rate or np.nan))
 
 
 def named_series(block: Block) -> tuple[list[str], Array]:
