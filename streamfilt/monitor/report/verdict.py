@@ -115,13 +115,20 @@ def _some(names: list[str]) -> str:
 def episode_sections(digest: Digest) -> Iterator[str]:
     faults, total = episodes.listed(digest.episodes, "fault")
     if faults:
-        rows = [(_lane(digest, one), one["reason"], _when(one), one["rows"] or "to the end") for one in faults]
+        rows = [
+            (_lane(digest, one), one["reason"], _when(one), one["rows"] or "to the end") for one in faults
+        ]
         remark = f"of {episodes.LONG_ROWS} rows or more: the longest {len(rows)} of {total:,}"
         yield _listing("Long faults", ("Channel", "Fault", "From", "Rows"), rows, remark)
     alarms, total = episodes.listed(digest.episodes, "alarm")
     if alarms:
         rows = [
-            (_lane(digest, one), _limit(one), _when(one), _when(one["cleared"]) if "cleared" in one else "never")
+            (
+                _lane(digest, one),
+                _limit(one),
+                _when(one),
+                _when(one["cleared"]) if "cleared" in one else "never",
+            )
             for one in alarms
         ]
         remark = f"the latest {len(rows)} of {total:,}"
