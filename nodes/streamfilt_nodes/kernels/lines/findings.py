@@ -33,7 +33,7 @@ _START, _SHORT_START = 0.0, 2.0  # and needs one above this; more if it is too s
 _DOUBT = -0.3  # from here up to there it is doubtful
 _SHARED, _MOST_SHARED = 0.4, 4.0  # a band moves this far towards the surest band, or towards this limit
 _NOISY, _PLAINLY_NOISY = 2.5, 2.9
-_SMOOTHED = -1.2  # the same where smoothing is wanted
+_SMOOTHED = 0.7  # the same where smoothing is wanted
 _LASTING = 2.0  # added after noisy rows: a long fade looks like a noisy sensor
 _UNDER = 2.5  # added on a black sky, to a bright pixel just under damage
 _DROWNING = -2.0  # and where the scene is drowned
@@ -94,7 +94,7 @@ def find_noise(
             surest = max(surest, _mean(sums, other, 1, start, stop))
         odds, level = own + _SHARED * (surest - own) + bias, _mean(sums, band, 2, start, stop)
         odds += _LASTING * facts["fading"] * (level > over_base + math.log(_STILL))
-        if level > drowned and (facts["rows"] <= _OPENING or facts["fading"] > 0.5):
+        if not smooth and level > drowned and (facts["rows"] <= _OPENING or facts["fading"] > 0.5):
             limit = _DROWNING
         elif smooth or level > over_base:
             limit = _SMOOTHED if smooth else _NOISY
@@ -225,12 +225,13 @@ def _spare_faint_lines(planes: Array, y: int, last: int, sky: float, facts: Fact
         planes[VALUES, slot_of(planes, min(y + _NEAR, last)), MARGIN:],
     )
     medians, start, bright, thin, below = planes[MEDIANS, slot_of(planes, y), MARGIN:], 0, 0.0, 0.0, 0.0
+    next_row = planes[VALUES, slot_of(planes, min(y + _NEAR - 1, last)), MARGIN:]
     for x in range(len(found) + 1):
         if x < len(found) and found[x] == REPLACED:
             bright, thin, below = (
                 bright + (row[x] - sky),
                 thin + abs(row[x] - medians[x]),
-                below + (lower[x] - row[x]),
+                below + (min(lower[x], next_row[x]) - row[x]),
             )
             continue
         if x > start and max(bright, thin) >= _FAINT * (x - start):

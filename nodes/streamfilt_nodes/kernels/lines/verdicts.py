@@ -20,7 +20,7 @@ from streamfilt_nodes.kernels.lines.network import CHANNELS, FILTER, JUDGE, ONE,
 from streamfilt_nodes.kernels.lines.planes import VALUES, Facts, slot_of
 from streamfilt_nodes.kernels.lines.row_noise import follow_noise, measure_row
 
-_GATE = -2.0  # log odds that some cell of a row must reach for its pixels to be judged
+_GATE = -1.2  # log odds that some cell of a row must reach for its pixels to be judged
 _SPARSE = 2.5  # taken off the odds where many pixels are lost already: the rest are all that a repair has
 _KNOWN = 0.8  # share of a cell, below which that is so
 
