@@ -26,8 +26,8 @@ POLL_SECONDS = 0.2
 MODES = ("unwatched", "nobody looks", "one viewer", "report")
 # kind, shape, type, and rows a second; `None` is flat out.
 CASES = {
-    "samples, 8 channels": ("samples", (8_000_000, 8), "float64", None),
-    "lines, 2048 pixels": ("lines", (36_000, 2048), "uint8", None),
+    "samples, 8 channels": ("samples", (1_000_000, 8), "float64", None),
+    "lines, 2048 pixels": ("lines", (6000, 2048), "uint8", None),
     "samples, 8 channels, 1,000 rows/s": ("samples", (5000, 8), "float64", 1000),
     "lines, 2048 pixels, 100 rows/s": ("lines", (500, 2048), "uint8", 100),
 }
