@@ -9,9 +9,9 @@ from streamfilt.node.rates import RateChanger
 
 
 def upstream(plan: Plan, name: str) -> list[Step]:
-    """A step and those that feed it by their main inputs, back to the source."""
+    """A step and those that feed it by their main inputs, back to the source or its output."""
     path = [plan.steps[name]]
-    while path[-1].inputs:
+    while path[-1].inputs and not path[-1].is_output:
         path.append(plan.steps[next(iter(path[-1].inputs.values()))])
     return path
 
