@@ -75,6 +75,8 @@ class Station:
         self.values, self.sent = values.round(3), 0
         self.run.feed(",".join(["time", *self.NAMES]).encode() + b"\n")
         self.send(self.ROWS)
+        # The screen first shows more rows of a fast feed.
+        wait_until(lambda: not any(node["rate"] for node in self.run.state()["nodes"].values()))
 
     @staticmethod
     def time(row):
