@@ -43,11 +43,13 @@ class Board:
 
     def graph(self) -> dict[str, Any]:
         names = self.gauges.names
+        # A page opens on a branch that has a before and an after, if there is one.
+        ends = sorted(branches(self._plan), key=lambda name: self._recorder.received.get(name) == name)
         return {
             "run": self._run,
             "title": self._title,
             "delay": self._plan.delay,
-            "cleaned": next((name for name in branches(self._plan) if name in names), names[-1]),
+            "cleaned": next((name for name in ends if name in names), names[-1]),
             "nodes": [
                 {
                     "name": name,
