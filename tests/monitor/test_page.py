@@ -312,9 +312,10 @@ def test_the_waterfall_of_the_demo_advances_with_damaged_rows_marked(page, phone
     assert all(url.startswith(f"http://127.0.0.1:{run.port}/") for url in asked)
 
     page.click("#pause")
-    held, rows = shown(page)[1], run.state()["totals"]["rows"]
-    run.wait_for_rows(rows + 60)
-    assert shown(page)[1] < rows + 30
+    expect(page).to_have_url(re.compile("&row="))
+    held = shown(page)[1]
+    run.wait_for_rows(held + 60)
+    assert shown(page)[1] == held
     page.click("#pause")
     wait_until(lambda: shown(page)[1] > held + 60)
 
