@@ -18,7 +18,7 @@ import numpy as np
 
 import streamfilt_nodes
 from commands import children, is_running, started, streamfilt, wait_until
-from streamfilt.node import SPIKE, Processor, pack, unpack
+from streamfilt.node import SPIKE, InputError, Processor, pack, unpack
 
 HERE = "/proc/self/cwd/"  # State names its files in full, and this name holds wherever the sample is.
 GRAPH = f"""\
@@ -42,6 +42,12 @@ RUNS = {  # the command, and the node whose rows show that it is under way
         "write",
     ),
     "series": (f"denoise - --format influx -o {HERE}out.lp", "write"),
+}
+NEEDED = {
+    "Aggregate": {"rows": 7},
+    "Fir": {"taps": [0.2, 0.5, 0.3]},
+    "LowPass": {"cutoff": 5, "rate": 100},
+    "Resample": {"up": 2, "down": 3},
 }
 
 
@@ -82,11 +88,16 @@ def lines(rows):
 def node_cases():
     """Each node's class, its parameters, the kind, and the rows."""
     for cls in (getattr(streamfilt_nodes, name) for name in streamfilt_nodes.__all__):
-        if issubclass(cls, Processor) and not any(field.is_required() for field in cls.model_fields.values()):
-            if "samples" in cls.kinds and cls.__name__ != "FlagScore":
-                yield cls, {}, "samples", samples(1200)
-            if "lines" in cls.kinds and cls.__name__ != "FlagScore":
-                yield cls, {}, "lines", lines(140)
+        for kind in cls.kinds if issubclass(cls, Processor) else ():
+            parameters, rows = (
+                NEEDED.get(cls.__name__, {}),
+                samples(1200) if kind == "samples" else lines(140),
+            )
+            try:
+                push((node := cls(**parameters)).stream(kind), node, rows[:9])
+            except InputError:  # It needs other parameters, a true mask, or times.
+                continue
+            yield cls, parameters, kind, rows
     yield streamfilt_nodes.Denoise, {"smooth": True}, "samples", samples(1200)
     yield streamfilt_nodes.Denoise, {"smooth": True, "destripe": True}, "lines", lines(140)
     yield streamfilt_nodes.Denoise, {"max_delay": 4}, "lines", np.stack([lines(140)] * 2, axis=-1)

@@ -18,7 +18,18 @@ from streamfilt.node import Block, Reading, unpack
 from streamfilt.stream import concatenate
 
 SAMPLES = Path(__file__).with_name("samples")
-VERSIONS = [1]
+VERSIONS = [1, 2]
+# With their defaults, or on these rows, these nodes learn nothing that matters later.
+UNSHOWN = {
+    2: {
+        "calibrate",
+        "null_detector",
+        "range_detector",
+        "rate_of_change_detector",
+        "realign",
+        "zero_run_detector",
+    }
+}
 
 
 @cache
@@ -80,7 +91,7 @@ def test_the_samples_would_show_the_loss_of_a_nodes_state(version):
         if not others and saved.get("driver", saved).get("state", {}).keys() - {"warned"}:
             shown[name] = shown.get(name) or not is_same(go_on(case, name), followed(case), version)
     assert shown["spike_detector"]
-    assert [name for name, is_shown in shown.items() if not is_shown] == []
+    assert {name for name, is_shown in shown.items() if not is_shown} == UNSHOWN.get(version, set())
 
 
 def content(path):

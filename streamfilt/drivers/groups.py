@@ -145,6 +145,7 @@ class Groups:
 
     def restore(self, saved: State) -> None:
         for name, ring in (("data", self._data), ("flags", self._flags), ("times", self._times)):
+            ring.clear()
             ring.append(saved[name])
         self._waiting, self._offset = saved["waiting"], saved["offset"]
 
