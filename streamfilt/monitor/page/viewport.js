@@ -12,6 +12,7 @@ export class Viewport {
   stop = 0;
   #live = new Glide();
   #end = null; // during a pause
+  #pausedAt = null; // the last row then; a screen that is not yet full must not go on filling
   #span = null;
 
   get isMoving() {
@@ -34,13 +35,16 @@ export class Viewport {
   // Where `to` is heading.
   get goal() {
     const last = this.stop - 1;
-    return this.isPaused ? clamp(this.#end ?? last, Math.min(this.start + this.span - 1, last), last) : last;
+    const earliest = Math.min(this.start + this.span - 1, this.#pausedAt ?? last, last);
+    return this.isPaused ? clamp(this.#end ?? last, earliest, last) : last;
   }
 
   // The server has these rows.
   cover(start, stop) {
     [this.start, this.stop] = [start, stop];
-    if (this.isPaused && stop) this.#end ??= stop - 1;
+    if (!this.isPaused || !stop) return;
+    this.#end ??= stop - 1;
+    this.#pausedAt ??= stop - 1;
   }
 
   // The page has the rows up to this one.
@@ -50,7 +54,7 @@ export class Viewport {
 
   pause(paused) {
     if (paused === this.isPaused) return;
-    this.#end = paused ? this.#live.target : null;
+    this.#end = this.#pausedAt = paused ? this.#live.target : null;
     this.#live = new Glide();
     this.isPaused = paused;
   }
