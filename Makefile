@@ -6,20 +6,23 @@ BIN = $(VENV)/bin
 # The tests start hundreds of processes, each of which would compile every module it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
+# Many tests wait for a process or a socket, so one runs beyond the number of cores.
+PYTEST = -q -n $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1) --dist loadfile
+
 .PHONY: demo test floors lint bench generate
 
 demo: $(VENV)/.demo
 	$(BIN)/streamfilt demo
 
 test: lint
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest $(PYTEST)
 
 # The tests with every dependency at the lowest version that pyproject.toml allows.
 floors: $(VENV)/.test
 	$(PYTHON) -m venv $(VENV)/floors
 	$(BIN)/python tools/floors.py > $(VENV)/floors/constraints.txt
 	$(VENV)/floors/bin/pip install --quiet --constraint $(VENV)/floors/constraints.txt --editable '.[test]'
-	$(VENV)/floors/bin/pytest -q -n auto
+	$(VENV)/floors/bin/pytest $(PYTEST)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

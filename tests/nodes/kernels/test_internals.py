@@ -7,7 +7,7 @@ import numpy as np
 
 from streamfilt.node import StreamInfo
 from streamfilt.warm_up import damaged_stream
-from streamfilt_nodes import Denoise, Median, RunDetector
+from streamfilt_nodes import Median, RunDetector, SpikeDetector
 from streamfilt_nodes.kernels.compile.internals import supports
 
 OTHER_NUMBA = """
@@ -20,10 +20,10 @@ del caching.UserWideCacheLocator
 optimize = codegen.JITCodeLibrary._optimize_final_module
 codegen.JITCodeLibrary._optimize_final_module = lambda self, level=None: optimize(self)
 
-from streamfilt_nodes import Denoise, Median, RunDetector
+from streamfilt_nodes import Median, RunDetector, SpikeDetector
 
 given = np.load(sys.argv[1])
-results = Denoise(recipe=1)(given[:, 0]), Median(window=3)(given, "lines"), RunDetector()(given)
+results = SpikeDetector()(given[:, 0]), Median(window=3)(given, "lines"), RunDetector()(given)
 np.save(sys.argv[1], np.column_stack([part for result in results for part in (result.data, result.flags)]))
 """
 
@@ -35,7 +35,7 @@ def test_kernels_give_the_same_bits_by_plain_njit_where_numbas_private_parts_dif
     assert done.returncode == 0, done.stderr
     assert "take longer to compile" in done.stderr
     assert "compiled anew in every run" in done.stderr
-    results = Denoise(recipe=1)(given[:, 0]), Median(window=3)(given, "lines"), RunDetector()(given)
+    results = SpikeDetector()(given[:, 0]), Median(window=3)(given, "lines"), RunDetector()(given)
     parts = [part for result in results for part in (result.data, result.flags)]
     np.testing.assert_array_equal(np.load(path), np.column_stack(parts))
 
