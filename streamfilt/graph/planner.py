@@ -14,6 +14,7 @@ from streamfilt.drivers.changes import Change, changed
 from streamfilt.drivers.outputs import describe
 from streamfilt.errors import GraphError, InputError, suggest
 from streamfilt.graph.model import Declaration, Graph, Placement, Queue, Recipe
+from streamfilt.graph.overrides import has_all, overridden
 from streamfilt.graph.paths import path_conflicts, resolve_path
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step, outlet_of
 from streamfilt.graph.timing import Timing
@@ -132,7 +133,7 @@ class _Planner:
                 feeders |= {name: [] for name in cycle}
 
     def _add_node(self, graph: Graph, scope: _Scope, name: str, outlets: _Outlets) -> Outlet | None:
-        declared = self._apply_overrides(name)
+        declared = self._declared[name] = overridden(self._declared[name], name, self._overrides)
         feeders = self._find_feeders(graph, name, outlets)
         queue = scope.queue if set(_edges(declared).values()) & set(graph.inputs) else None
         if declared.queue is not None:
@@ -196,26 +197,6 @@ class _Planner:
             except InputError as error:
                 self._report(name, "changes", f"change at row {change.row}: {error}")
         return tuple(changes)
-
-    def _apply_overrides(self, name: str) -> Declaration:
-        node = self._declared[name]
-        if (other := str(self._overrides.pop(f"{name}.type", ""))) not in ("", node.type):
-            node = replace(
-                node, type=other, parameters={}, places=node.places | {"type": f"--set {name}.type"}
-            )
-        for key in [key for key in self._overrides if key.rpartition(".")[0] in (name, f"{name}.queue")]:
-            setting, value = key.removeprefix(f"{name}."), self._overrides.pop(key)
-            node = replace(node, places=node.places | {setting.partition(".")[0]: f"--set {key}"})
-            if setting == "worker":
-                node.worker = str(value)
-            elif setting == "changes":
-                node.changes = value
-            elif setting.startswith("queue."):
-                node.queue = (node.queue or {}) | {setting.removeprefix("queue."): value}
-            else:
-                node.parameters = node.parameters | {setting: value}
-        self._declared[name] = node
-        return node
 
     def _find_feeders(self, graph: Graph, name: str, outlets: _Outlets) -> _Outlets:
         feeders: _Outlets = {}
@@ -294,10 +275,10 @@ class _Planner:
             if info := self._expected(next(iter(feeders.values()), None)):
                 node = node.suited_to(info)
             graph = node.graph(kind)
-            if node.former_defaults and not _has_all(graph, name, within):
+            if node.former_defaults and not has_all(graph, name, within):
                 # Settings that were written for the nodes of an earlier recipe ask for that recipe.
                 earlier = type(node)(**{**node.former_defaults, **self._declared[name].parameters})
-                if _has_all(found := earlier.graph(kind), name, within):
+                if has_all(found := earlier.graph(kind), name, within):
                     node, graph = earlier, found
         except InputError as error:
             for problem in error.problems if isinstance(error, GraphError) else [error]:
@@ -344,16 +325,6 @@ class _Planner:
             place = graph.worker_places.get(name, "graph")
             self.problems += [f"{place}: worker '{name}': {fault}" for fault in faults]
         return placements
-
-
-def _has_all(graph: Graph, name: str, overrides: Mapping[str, Any]) -> bool:
-    """Whether the graph that `name` stands for has the nodes and the parameters that are set within it."""
-    for key in overrides:
-        inner, _, setting = key.removeprefix(f"{name}.").partition(".")
-        fields = getattr(node.type, "model_fields", ()) if (node := graph.declarations.get(inner)) else None
-        if fields is None or setting.partition(".")[0] not in (*fields, "worker", "queue", "changes"):
-            return False
-    return True
 
 
 def _edges(node: Declaration) -> dict[str, str]:

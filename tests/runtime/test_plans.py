@@ -160,3 +160,8 @@ def test_a_plan_that_cannot_be_read_is_refused_and_kept(text, message, tmp_path)
     with pytest.raises(InputError, match=message):
         streamfilt.run(graph, state=tmp_path)
     assert stored.read_text() == text
+
+
+def test_a_setting_for_a_node_of_the_first_recipe_asks_for_that_recipe():
+    assert "clean.spikes" not in planned(Denoise()).steps
+    assert planned(Denoise(), {"clean.spikes.threshold": 4}).steps["clean.spikes"].node.threshold == 4
