@@ -21,6 +21,7 @@ from streamfilt_nodes.io.transports.files import STOPPED, scratch_file
 from streamfilt_nodes.io.transports.folders import is_local
 from streamfilt_nodes.io.transports.resumable import MarkedFile, ResumableOutlet, Resumption
 
+_PIECE_ROWS = 1024
 _ROOM_STEP = 1 << 14  # bytes; room for the saved file is taken in such steps
 _log = logging.getLogger("streamfilt")
 
@@ -177,17 +178,21 @@ class Spooled(OutletWriter):
         block = self._encoding.prepare(block)
         self._encoder.check(block)
         with writing(self.outlet.name):
-            self._make_room(block)
-            self._spool.append(block)
+            rest = block
+            while self._room and rest.rows > _PIECE_ROWS:  # A full disk then costs no rows that would fit.
+                piece, rest = rest.split(_PIECE_ROWS)
+                self._park(piece)
+            self._park(rest)
         if self._encoder.by_frame and block.ends and self._spool.rows:
             self._save()
 
-    def _make_room(self, block: Block) -> None:
+    def _park(self, block: Block) -> None:
         """No format needs more than the spool does. A step more is for the header and for extras."""
         lacking = self._spool.end - self._spool.start + block.data.nbytes + _ROOM_STEP - self._room_bytes
         if self._room and lacking > 0 and hasattr(os, "posix_fallocate"):
             os.posix_fallocate(self._room.fileno(), self._room_bytes, lacking + _ROOM_STEP)
             self._room_bytes += lacking + _ROOM_STEP
+        self._spool.append(block)
 
     def _save(self) -> None:
         self._saving = True
