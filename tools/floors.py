@@ -9,7 +9,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-FOR_DEVELOPERS = ("bench", "test", "train")
+FOR_DEVELOPERS = ("bench", "test", "train-lines", "train-samples")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = [needs for name, needs in project["optional-dependencies"].items() if name not in FOR_DEVELOPERS]
