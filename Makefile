@@ -9,13 +9,19 @@ unexport PYTHONDONTWRITEBYTECODE
 # Many tests wait for a process or a socket, so one runs beyond the number of cores.
 PYTEST = -q -n $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1) --dist loadfile
 
-.PHONY: demo test floors lint bench generate
+.PHONY: demo test kernels floors lint bench generate
 
 demo: $(VENV)/.demo
 	$(BIN)/streamfilt demo
 
-test: lint
+test: $(VENV)/.test
+	$(MAKE) --no-print-directory -j2 lint kernels
 	$(BIN)/pytest $(PYTEST)
+
+# Tests that start together would each compile these.
+kernels: $(VENV)/.test
+	$(BIN)/streamfilt compile --quiet --kind lines --dtype uint8
+	$(BIN)/streamfilt compile --quiet --kind samples --dtype float64
 
 # The tests with every dependency at the lowest version that pyproject.toml allows.
 floors: $(VENV)/.test

@@ -72,6 +72,8 @@ def test_samples_are_drawn_with_their_repairs_and_their_names_as_typed(frame):
 def test_lines_are_drawn_before_and_after_and_one_pixel_shows_among_many():
     picture = np.add.outer(np.arange(40), np.arange(900) // 9).astype(np.uint8) + 60
     picture[20, 301] = 255
-    before, flags, after = (axes.images[0].get_array() for axes in denoise(picture, "lines").plot().axes)
+    before, flags, after = (
+        axes.images[0].get_array() for axes in denoise(picture, "lines", recipe=1).plot().axes
+    )
     assert np.argwhere(before != after).tolist() == [[20, 301]]
     assert np.argwhere(flags).tolist() == [[20, 100]]

@@ -143,7 +143,7 @@ async def test_a_peer_with_another_wire_version_is_told_why_it_is_refused(pair):
     await dealer.send(pack([wire.VERSION + 1, "whatever", "follows"]))
     assert unpack(await dealer.recv())[2:] == [
         "refused",
-        "worker 'from' says that it speaks wire version 1, not 2",
+        f"worker 'from' says that it speaks wire version {wire.VERSION}, not {wire.VERSION + 1}",
     ]
 
 
@@ -183,7 +183,7 @@ BAD_FRAMES = [
     [b""],
     [b"\xc1"],
     [b"x" * 100_000],
-    [pack([1, 2])],
+    [pack([wire.VERSION, 2])],
     [pack({"a": 1}), b"more"],
     [pack([0, 0, "block"])],
 ]
