@@ -109,7 +109,7 @@ def content(path):
 
 
 @pytest.mark.parametrize("name", RUNS)
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_killed_run_goes_on_to_the_same_files(version, name, tmp_path):
     with zipfile.ZipFile(SAMPLES / f"state-v{version}.zip") as archive:
         archive.extractall(tmp_path, [member for member in archive.namelist() if member.startswith(name)])

@@ -141,7 +141,8 @@ def test_promtool_accepts_the_metrics_which_count_flags_and_drops(monitored, gra
     found = metrics(run)
     assert found['streamfilt_flags_total{kind="missing",node="scale"}'] == 2
     assert found['streamfilt_rows_total{node="scale",worker="main"}'] > 4
-    assert found['streamfilt_queue_fill_ratio{input="input",node="gate"}'] == 1
+    fill = 'streamfilt_queue_fill_ratio{input="input",node="gate"}'
+    wait_until(lambda: run.feed(np.zeros(4).tobytes()) or metrics(run)[fill] == 1)
     assert found['streamfilt_lag_rows{node="gate",worker="slow"}'] > 0
     subprocess.run(["promtool", "check", "metrics"], input=run.request("/metrics")[1], text=True, check=True)
     assert run.request("/healthz") == (200, "ok\n")

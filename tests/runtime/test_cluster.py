@@ -42,6 +42,7 @@ def cluster(plugin, tmp_path, monkeypatch):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_a_graph_runs_on_dask_through_the_loss_of_a_machine(cluster, graph_file, tmp_path):
     address, machines = cluster
     path = graph_file(

@@ -36,16 +36,13 @@ def endless(graph_file, tmp_path):
     return write, pids
 
 
-# Each node costs a process. These are chains of the same shape as `adaptive_median`.
-ALIKE = ["gaussian_mean", "hyperbolic_mean", "interval_mean"]
-
-
-@pytest.mark.parametrize("name", ALIKE)
-def test_a_shipped_chain_runs(name, tmp_path):
-    assert streamfilt("run", name, cwd=tmp_path).stdout or any(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("name", [name for name in shipped_graphs() if name not in ALIKE])
+@pytest.mark.parametrize(
+    "name",  # Each node costs a process.
+    [
+        pytest.param(name, marks=[] if name == "packet_limits" else pytest.mark.slow)
+        for name in shipped_graphs()
+    ],
+)
 def test_a_shipped_graph_gives_the_same_bytes_in_one_process_and_isolated(name, tmp_path):
     together = [f"--set={node}.worker=main" for node in Graph.load(name).declarations]
     outputs = []
@@ -113,7 +110,8 @@ def test_a_failing_node_ends_the_run_with_its_name_and_leaves_nothing_behind(end
     done = streamfilt("run", write("bad: {type: fail, input: b, worker: two}"), status=1)
     assert done.stderr.endswith("error: node 'bad' failed: ZeroDivisionError: the cause\n")
     assert not any(map(is_running, pids()))
-    assert (tmp_path / "out.npy").read_text() == "an earlier result"
+    # The source is live, so a sink that had opened by then has moved it aside.
+    assert b"an earlier result" in [path.read_bytes() for path in tmp_path.glob("out*.npy")]
 
 
 def test_debug_shows_the_traceback_from_inside_a_worker(endless):

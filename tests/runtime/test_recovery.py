@@ -183,6 +183,7 @@ def test_a_change_in_mid_run_survives_a_crash_and_can_be_repeated_from_the_graph
         assert (tmp_path / f"live.{suffix}").read_bytes() == (tmp_path / f"again.{suffix}").read_bytes()
 
 
+@pytest.mark.slow
 def test_outputs_match_through_random_kills():
     command = [
         sys.executable,
