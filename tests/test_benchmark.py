@@ -21,7 +21,7 @@ def benchmark(*arguments):
         ("kernels", "Median of 11, float64", "ratio"),
         ("engine", "Link, blocks of 65,536", "ratio"),
         ("scaling", "npy", "time"),
-        ("nodes", "Convert", "16 ch., 64"),
+        ("nodes", "Convert", "16 channels"),
     ],
 )
 def test_a_chosen_row_is_measured_printed_and_saved(section, row, figure, tmp_path):
@@ -31,6 +31,15 @@ def test_a_chosen_row_is_measured_printed_and_saved(section, row, figure, tmp_pa
     figures = json.loads((tmp_path / "figures.json").read_text())
     assert list(figures[section]) == [row]
     assert figures[section][row][figure] > 0
+
+
+def test_a_measured_row_goes_into_the_page_and_the_others_stay(tmp_path):
+    head = "| Node | Lines | 1 channel | 16 channels | 16 channels, a row a call |\n" + "| --- " * 5 + "|\n"
+    rest = "| Median | 1 | 2 | 3 | 4 |\n<!-- end -->\nafter\n"
+    (page := tmp_path / "page.md").write_text(f"before\n<!-- nodes -->\n{head}| Gone | 5 |\n{rest}")
+    done = benchmark("nodes", "select", "--write", page)
+    row = next(line for line in done.stdout.splitlines() if line.startswith("| Select |"))
+    assert page.read_text() == f"before\n<!-- nodes -->\n{head}{rest}".replace("<!-- end", f"{row}\n<!-- end")
 
 
 def test_words_that_choose_no_row_are_an_error():

@@ -7,35 +7,41 @@ A word chooses the rows whose section or name holds it. With several words, a ro
 import argparse
 import json
 import os
+import sys
 import tempfile
+import time
+import traceback
 from pathlib import Path
 
-from bench import commands, engine, kernels, machine, scaling, throughput
+from bench import commands, engine, kernels, machine, page, scaling, throughput
 from bench.race import Races, Setting
 
 SECTIONS = {
+    "denoise": Races(kernels.DENOISE | commands.CASES),
     "kernels": Races(kernels.CASES),
-    "engine": Races(engine.CASES | commands.CASES),
+    "engine": Races(engine.CASES),
     "scaling": scaling.Scaling(),
+    "series": scaling.LiveSeries(),
     "nodes": throughput.Throughput(),
 }
 
 
-def print_row(cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
-def measure_section(title, words, setting):
-    section = SECTIONS[title]
+def measure_section(title, words, setting, failed):
+    """A row that fails joins `failed`, and the others are still measured."""
+    section, began, results = SECTIONS[title], time.monotonic(), {}
     names = [name for name in section.names if all(word in f"{title} {name}".lower() for word in words)]
-    if names:
-        print(f"\n{section.caption}\n")
-        print_row(section.headings)
-        print_row(["---"] * len(section.headings))
-    results = {}
+    if not names:
+        return results
+    print(f"\n{section.caption}\n", *page.head(section), sep="\n", flush=True)
     for name in names:
-        results[name] = section.measure(name, setting)
-        print_row([name, *section.cells(results[name])])
+        try:
+            results[name] = section.measure(name, setting)
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+        else:
+            print(page.row([name, *section.cells(results[name])]), flush=True)
+    print(f"\n{title} took {time.monotonic() - began:.0f} s", file=sys.stderr)
     return results
 
 
@@ -44,17 +50,26 @@ def main():
     parser.add_argument("words", nargs="*", type=str.lower)
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write all the figures here")
     parser.add_argument(
+        "--write", type=Path, nargs="?", const=page.PAGE, metavar="PAGE", help="put the rows in docs/speed.md"
+    )
+    parser.add_argument(
         "--scale", type=float, default=1.0, help="multiplies sizes and times; 0.1 is a sketch"
     )
     arguments = parser.parse_args()
     os.environ["STREAMFILT_THREADS"] = "1"  # The races that may have more say so.
-    results = {"machine": machine.describe()}
+    results, failed = {"machine": machine.describe()}, []
     print(", ".join(results["machine"].values()))
     with tempfile.TemporaryDirectory() as folder:
         setting = Setting(Path(folder), arguments.scale)
-        results |= {title: measure_section(title, arguments.words, setting) for title in SECTIONS}
-    if arguments.json:
-        arguments.json.write_text(json.dumps(results, indent=1))
+        for title, section in SECTIONS.items():
+            results[title] = measure_section(title, arguments.words, setting, failed)
+            if arguments.write and results[title]:
+                text = arguments.write.read_text("utf-8")
+                arguments.write.write_text(page.updated(text, title, section, results[title]), "utf-8")
+            if arguments.json:
+                arguments.json.write_text(json.dumps(results, indent=1))
+    if failed:
+        sys.exit(f"these rows failed: {'; '.join(failed)}")
     if not any(results[title] for title in SECTIONS):
         parser.error("no row holds all of these words")
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from bench.inputs import lines, samples
+from bench.inputs import FIRST_SECOND, lines, readings, samples, write_points
 from bench.machine import python
 from bench.race import Case, Race, installed, timed
 
@@ -35,6 +35,23 @@ def large_table(setting):
     return Race(timed(partial(denoise, path, cores=1), rows), {"pandas": timed(peer, rows)}, "rows", 3)
 
 
+def line_protocol(setting, series=50):
+    """The table has the same values and times, with a column for each series."""
+
+    def sides(name, seconds):
+        count, table = seconds * series, setting.folder / f"{name}.csv"
+        cells = np.column_stack([FIRST_SECOND + np.arange(seconds), readings(count).reshape(seconds, series)])
+        names = ",".join(f"h{k}" for k in range(series))
+        np.savetxt(table, cells, "%d" + ",%g" * series, header=f"time,{names}", comments="")
+        points = write_points(table.with_suffix(".lp"), np.arange(count) % series, series)
+        return [timed(partial(denoise, path, cores=1), count) for path in (points, table)]
+
+    for warm_up in sides("few", 1000):
+        warm_up()
+    ours, peer = sides("many", setting.size(1_000_000 // series, 100))
+    return Race(ours, {"itself on a CSV": peer}, "values", 3)
+
+
 def start_up(setting, kind, cold):
     if kind == "samples":
         run = partial(denoise, write_table(setting.folder / "small.csv", 1000))
@@ -51,13 +68,17 @@ def start_up(setting, kind, cold):
             timed(first_run), {"`import numba`": lambda: np.median([imports() for _ in range(3)])}, None, 1
         )
     run()
-    return Race(timed(run), {"`import numba`": imports}, None, 5)
+    return Race(timed(run), {"`import numba`": imports}, None, 3)
 
 
-CASES = {"`denoise`, CSV of a million rows": Case(large_table, speed=2)} | {
-    f"`denoise`, small file of {kind}, {cache} cache": Case(
-        partial(start_up, kind=kind, cold=cache == "cold"), time=limit
-    )
-    for cache, limit in (("warm", 3), ("cold", 20))
-    for kind in ("samples", "lines")
+CASES = {
+    "CSV of a million rows, whole process": Case(large_table, speed=2),
+    "Line protocol, a million values in 50 series, whole process": Case(line_protocol, speed=0.5),
+    **{
+        f"Small file of {kind}, {cache} cache": Case(
+            partial(start_up, kind=kind, cold=cache == "cold"), time=limit
+        )
+        for cache, limit in (("warm", 3), ("cold", 10))
+        for kind in ("samples", "lines")
+    },
 }

@@ -14,6 +14,7 @@ from bench.race import Case, MissingPeerError, Race, installed, timed
 
 SMALL, LARGE = 64, 65_536
 NEAR_STAGES = 3  # of a chain across two processes, those in the first
+ROUNDS = 3  # Each starts two programs, and a side times thousands of blocks.
 SYSTEM_PYTHON = "/usr/bin/python3"  # where Debian puts GNU Radio
 
 
@@ -69,27 +70,29 @@ def small_chain(setting):
         name: peer_chain(setting, f"{name}_chain", SMALL, blocks[name], cores=1)
         for name in installed(*blocks)
     }
-    return Race(our_chain(setting, SMALL, 30_000, cores=1), peers, "blocks", 5)
+    return Race(our_chain(setting, SMALL, 30_000, cores=1), peers, "blocks", ROUNDS)
 
 
 def batched_chain(setting):
     installed("bytewax")
     peer = peer_chain(setting, "bytewax_chain", SMALL, 60_000, 16, cores=1)
-    return Race(our_chain(setting, SMALL, 30_000, cores=1), {"bytewax, 16 blocks a batch": peer}, "blocks", 5)
+    return Race(
+        our_chain(setting, SMALL, 30_000, cores=1), {"bytewax, 16 blocks a batch": peer}, "blocks", ROUNDS
+    )
 
 
 def split_chain(setting, merge):
     installed("ezmsg")
     peer = peer_chain(setting, "ezmsg_chain", SMALL, 3_000, NEAR_STAGES, cores=2)
     ours = our_chain(setting, SMALL, 60_000 if merge else 20_000, cores=2, near=NEAR_STAGES, merge=merge)
-    return Race(ours, {"ezmsg": peer}, "blocks", 5)
+    return Race(ours, {"ezmsg": peer}, "blocks", ROUNDS)
 
 
 def large_race(ours, name, peer):
     """Both sides give the cost of a large block, and the race counts samples."""
     data, target = ones(LARGE), ones(LARGE)
     copy = timed(lambda: [np.copyto(target, data) for _ in range(100)], 100 * LARGE)
-    return Race(lambda: ours() / LARGE, {name: lambda: peer() / LARGE}, "samples", 5, copy)
+    return Race(lambda: ours() / LARGE, {name: lambda: peer() / LARGE}, "samples", ROUNDS, copy)
 
 
 def large_chain(setting):
@@ -120,7 +123,7 @@ def latency(setting):
         lambda: run_graph(setting, feed, rows, stamped=True, worker="far")["latency"],
         {"bare pyzmq": lambda: run_peer("bare_link", 0, rows)["latency"]},
         None,
-        5,
+        ROUNDS,
     )
 
 
@@ -137,7 +140,7 @@ def two_cores(setting, second_worker):
         return seen["seconds_per_row"] / image.shape[1]
 
     alone = partial(side, 1, "main")
-    return Race(partial(side, 2, second_worker), {"itself on one core": alone}, "pixels", 5)
+    return Race(partial(side, 2, second_worker), {"itself on one core": alone}, "pixels", ROUNDS)
 
 
 def checkpoints(setting):
@@ -155,7 +158,7 @@ def checkpoints(setting):
 
     rows = setting.size(3.8 / side(setting.size(500_000, 50_000)), 50_000)
     saving = partial(side, rows, "--state", setting.folder / "state")
-    return Race(saving, {"itself with none": partial(side, rows)}, "rows", 5)
+    return Race(saving, {"itself with none": partial(side, rows)}, "rows", ROUNDS)
 
 
 CASES = {

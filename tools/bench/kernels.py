@@ -167,9 +167,29 @@ def fir(setting):
     return race(data, partial(node, data), peers, 9)
 
 
+def aggregate(setting, channels):
+    """Rows a millisecond apart, summed up by the second. The peer is given its frame ready made."""
+    installed("pandas")
+    import pandas
+
+    data = samples(setting.size(SAMPLES, 5_000), channels)
+    dates = np.datetime64("2025-01-01", "ns") + np.arange(len(data)) * np.timedelta64(1, "ms")
+    frame, ours = (
+        pandas.DataFrame(data, dates),
+        partial(nodes.Aggregate("1s", ("mean", "max")), data, "samples", time=dates),
+    )
+
+    def peer():
+        periods = frame.resample("1s")
+        return periods.mean(), periods.max()
+
+    np.testing.assert_allclose(ours().data.reshape(-1, channels, 2), np.stack(peer(), axis=-1))
+    return race(data, ours, {"pandas, `resample`": peer}, 9)
+
+
 _SQUARES = {
     (3, "uint8"): 1.1, (3, "uint16"): 1.1, (3, "float32"): 1.1, (5, "uint8"): 1.5, (5, "uint16"): 1.5,
-    (5, "float32"): None, (7, "uint8"): 20, (15, "uint8"): None, (31, "uint8"): None,
+    (5, "float32"): None, (7, "uint8"): 20, (15, "uint8"): 1, (31, "uint8"): 1,
 }  # fmt: skip
 
 CASES = {
@@ -188,7 +208,12 @@ CASES = {
     "Hyperbolic mean of 3x3, uint8, the peer exact": Case(partial(hyperbolic_mean, separable=True)),
     "`LowPass` of order 4, 16 channels": Case(low_pass, 4),
     "`Fir` of 101 taps": Case(fir, 2),
+    "`Aggregate`, mean and maximum, 1 channel with dates": Case(partial(aggregate, channels=1), 2),
+    "`Aggregate`, mean and maximum, 8 channels with dates": Case(partial(aggregate, channels=8), 2),
     "IFS restoration": Case(fractal_restore, 100),
-    "`denoise`, lines, 1% impulses and 2% bad rows": Case(denoise_lines, 10),
-    "`denoise`, samples, 1% impulses": Case(denoise_samples, 1),
+}
+
+DENOISE = {
+    "Lines, 1% impulses and 2% bad rows": Case(denoise_lines, 2),
+    "Samples, 1% impulses": Case(denoise_samples, 1),
 }
