@@ -25,7 +25,7 @@ SHAPES = {
 RATE = 1000  # rows of samples a second
 LEFT_OUT = ("Subgraph",)  # It costs what its nodes do.
 PARAMETERS = {
-    "Aggregate": {"every": "100ms", "take": ("mean", "max")},
+    "Aggregate": {"rows": 100},
     "BandPass": {"low": 20, "high": 80, "rate": 1000},
     "Calibrate": {"polynomials": {"0": [0.02, 9.81]}},
     "ExponentialAverage": {"alpha": 0.1},
