@@ -8,8 +8,6 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # Many tests wait for a process or a socket, so one runs beyond the number of cores.
 PYTEST = -q -n $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1) --dist loadfile
-# A few tests of several processes lose a race on a busy machine. Those that failed must then pass alone.
-AGAIN = { [ $$? = 1 ] && $(BIN)/pytest -q -m 'not slow' --last-failed --last-failed-no-failures all; }
 
 .PHONY: demo test test-slow kernels floors lint bench generate
 
@@ -18,7 +16,7 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.test
 	$(MAKE) --no-print-directory -j2 lint kernels
-	$(BIN)/pytest $(PYTEST) -m 'not slow' || $(AGAIN)
+	$(BIN)/pytest $(PYTEST) -m 'not slow'
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest $(PYTEST) -m slow

@@ -34,16 +34,22 @@ class Ramp(Source):
 
 
 class GatedRamp(Ramp):
-    """Holds back its second half until the working folder has a file named `gate`."""
+    """Gives only the rows that `let_through` has allowed, so it cannot end before a test is ready."""
 
     waits = True
 
     def read(self, run):
+        gate = Path("gate")
         for item in super().read(run):
-            while isinstance(item, Block) and item.start >= self.rows // 2 and not Path("gate").exists():
+            while isinstance(item, Block) and item.stop > (gate.stat().st_size if gate.exists() else 0):
                 if run.stop.wait(0.01):
                     return
             yield item
+
+
+def let_through(rows):
+    """Allow a `GatedRamp` in the working folder so many rows in all."""
+    Path("gate").write_bytes(bytes(rows))
 
 
 class Fail(RowNode):

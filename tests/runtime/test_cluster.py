@@ -10,6 +10,7 @@ import pytest
 
 from commands import children, free_port, is_running, started, streamfilt, wait_until
 from streamfilt_nodes import Median
+from trial_nodes import let_through
 
 distributed = pytest.importorskip("distributed")
 QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -46,7 +47,7 @@ def cluster(plugin, tmp_path, monkeypatch):
 def test_a_graph_runs_on_dask_through_the_loss_of_a_machine(cluster, graph_file, tmp_path):
     address, machines = cluster
     path = graph_file(
-        "ramp: {type: ramp, rows: 3000, pace: 500, worker: a}",
+        "ramp: {type: gated_ramp, rows: 3000, pace: 500, worker: a}",
         "median: {type: median, input: ramp, window: 9, worker: b}",
         "score: {type: error_score, input: {test: median, reference: ramp}, worker: c}",
         "write: {type: write, input: score, path: out.raw, worker: c}",
@@ -58,6 +59,7 @@ def test_a_graph_runs_on_dask_through_the_loss_of_a_machine(cluster, graph_file,
     (tmp_path / "nowhere.yaml").write_text(path.read_text().replace("antenna", "telescope"))
     assert "needs telescope=1" in streamfilt("run", "nowhere.yaml", "--cluster", address, status=2).stderr
 
+    let_through(1500)
     with started(
         "run", path, "--cluster", address, "--state", "state", "--checkpoint-every", "0.2"
     ) as process:
@@ -65,6 +67,7 @@ def test_a_graph_runs_on_dask_through_the_loss_of_a_machine(cluster, graph_file,
         lost = children(machines["right"])
         assert lost
         machines["right"].kill()
+        let_through(3000)
         assert process.wait() == 0, process.stderr.read()
         assert b'"values": 3000' in process.stdout.read()
         assert b"goes on from its checkpoint" in process.stderr.read()

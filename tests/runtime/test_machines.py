@@ -13,6 +13,7 @@ import pytest
 
 from commands import COMMAND, free_port, read_until, started, streamfilt, wait_until
 from streamfilt_nodes import Median
+from trial_nodes import let_through
 
 ROWS = 3000
 EXPECTED = Median(window=9)(np.arange(ROWS, dtype=float)).data.tobytes()
@@ -24,10 +25,10 @@ def spread(graph_file, tmp_path, plugin, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
     monkeypatch.chdir(tmp_path)
 
-    def write(a="127.0.0.1", b="127.0.0.1", source="ramp"):
+    def write(a="127.0.0.1", b="127.0.0.1"):
         addresses = f"a: {{address: 'tcp://{a}:{free_port()}'}}, b: {{address: 'tcp://{b}:{free_port()}'}}"
         return graph_file(
-            f"ramp: {{type: {source}, rows: {ROWS}, pace: 1000, worker: a}}",
+            f"ramp: {{type: gated_ramp, rows: {ROWS}, pace: 2000, worker: a}}",
             "median: {type: median, input: ramp, window: 9, worker: b}",
             "write: {type: write, input: median, path: out.raw, worker: c}",
             head=f"workers: {{{addresses}}}\n",
@@ -43,15 +44,16 @@ def written(folder):
 def test_workers_start_in_any_order_and_one_can_be_stopped_or_killed_and_started_again(spread, tmp_path):
     command = ("worker", spread(), "--state", "state", "--checkpoint-every", "0.1", "--name")
     with started(*command, "c") as last, started(*command, "a") as first:
-        for number, status in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGTERM, 0)):
-            before = written(tmp_path)
+        for rows, number, status in ((1000, signal.SIGKILL, -signal.SIGKILL), (2000, signal.SIGTERM, 0)):
+            let_through(rows)
             with started(*command, "b") as middle:
-                wait_until(lambda before=before: written(tmp_path) > before + 4000)
+                wait_until(lambda rows=rows: written(tmp_path) > 8 * (rows - 500))
                 middle.send_signal(number)
                 if not status:
                     first.terminate()
                 assert middle.wait() == status
         assert first.wait() == 0
+        let_through(ROWS)
         with started(*command, "a") as first:
             assert "has ended" not in streamfilt(*command, "b").stderr
             assert (first.wait(), last.wait()) == (0, 0)
@@ -128,7 +130,8 @@ def hosts():
 def test_three_hosts_match_through_packet_loss_and_a_partition_and_a_wrong_key_gets_nothing(
     hosts, spread, tmp_path
 ):
-    path = spread(a="10.9.1.1", b="10.9.2.1", source="gated_ramp")
+    path = spread(a="10.9.1.1", b="10.9.2.1")
+    let_through(ROWS // 2)
     streamfilt("keys", "a", "b", "c", "--keys", "keys")
     streamfilt("keys", "c", "--keys", "other")
     shutil.copy("keys/b.public", "other")
@@ -141,7 +144,7 @@ def test_three_hosts_match_through_packet_loss_and_a_partition_and_a_wrong_key_g
     wait_until(lambda: written(tmp_path) > 4000)
 
     hosts.lose("b", 100)
-    (tmp_path / "gate").touch()  # only now, or a late link could carry the whole stream before the cut
+    let_through(ROWS)  # only now, or a late link could carry the whole stream before the cut
     mended = time.monotonic() + 10
     read_until(workers["c"].stderr, b"is down")
     wait_until(lambda: time.monotonic() > mended)

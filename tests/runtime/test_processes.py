@@ -7,7 +7,7 @@ import signal
 import numpy as np
 import pytest
 
-from commands import is_running, read_line, read_until, started, streamfilt, wait_until
+from commands import is_running, read_until, started, streamfilt, wait_until
 from streamfilt import Graph
 from streamfilt.graph.files import shipped_graphs
 
@@ -79,10 +79,11 @@ def test_the_first_signal_drains_and_closes_the_outputs(endless, tmp_path, place
 
 @PLACEMENTS
 def test_closing_the_terminal_drains_too(endless, tmp_path, placement):
-    write, _ = endless
+    write, pids = endless
     terminal, line = os.openpty()
     with started("run", write(), *placement, stderr=line, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(line)
+        pids(1)  # The table is drawn after a second, whether or not any worker has started.
         with os.fdopen(terminal, "rb", 0) as screen:
             read_until(screen, b"rows/s")
         process.send_signal(signal.SIGHUP)
@@ -98,7 +99,7 @@ def test_the_second_signal_aborts_a_run_that_cannot_drain(endless, tmp_path, pla
     with started("run", path, *placement) as process:
         wait_until((tmp_path / "gate.waiting").exists)
         process.send_signal(signal.SIGINT)
-        assert b"stopping" in read_line(process.stderr)
+        read_until(process.stderr, b"stopping")
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
     assert not any(map(is_running, pids(1)))

@@ -16,8 +16,9 @@ from streamfilt import Graph, InputError, RunError
 from streamfilt.node import RowNode
 from streamfilt.runtime.instructions import Recovery
 from streamfilt.runtime.run import Execution, plan_graph
+from streamfilt.stream import concatenate
 from streamfilt_nodes import Convert, EventLog, Median, Read, Write
-from trial_nodes import Ramp
+from trial_nodes import GatedRamp, let_through
 
 ROOT = Path(__file__).parents[2]
 VALUES = np.random.default_rng(0).normal(size=3000)
@@ -40,6 +41,18 @@ class Crash(RowNode):
         return block
 
 
+class Held(Read):
+    """Holds its last row back until there are two checkpoints, however slow the disk is."""
+
+    def read(self, run):
+        info, *blocks = super().read(run)
+        early, last = concatenate(blocks).split(len(VALUES) - 1)
+        yield from (info, early)
+        folder = Path(self.path).parent
+        wait_until(lambda: len(checkpoints(folder)) > 1 or not (folder / "crash").exists())
+        yield last
+
+
 @pytest.fixture
 def crashed(tmp_path):
     """A function that runs a graph again, after it has crashed part of the way through."""
@@ -48,7 +61,7 @@ def crashed(tmp_path):
 
     def run(window=5):
         graph = Graph()
-        graph.add("read", Read(path=tmp_path / "in.npy", pace=4000))
+        graph.add("read", Held(path=tmp_path / "in.npy", pace=4000))
         graph.add("median", Median(window=window), "read")
         graph.add("crash", Crash(folder=tmp_path), "median")
         graph.add("write", Write(path=tmp_path / "out.raw"), "crash")
@@ -148,10 +161,12 @@ def test_a_stuck_branch_with_a_drop_policy_stalls_neither_the_others_nor_their_e
         assert b"rows were dropped in front of 'stuck'" in process.stderr.read()
 
 
-def test_a_change_in_mid_run_survives_a_crash_and_can_be_repeated_from_the_graph(tmp_path):
+def test_a_change_in_mid_run_survives_a_crash_and_can_be_repeated_from_the_graph(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
     def graph(out):
         graph = Graph()
-        graph.add("ramp", Ramp(rows=3000, pace=1000 if out == "live" else None))
+        graph.add("ramp", GatedRamp(rows=3000, pace=4000 if out == "live" else None))
         graph.add("scale", Convert(), "ramp")
         graph.add("write", Write(path=tmp_path / f"{out}.raw"), "scale")
         graph.add("log", EventLog(path=tmp_path / f"{out}.jsonl"), "scale")
@@ -172,9 +187,11 @@ def test_a_change_in_mid_run_survives_a_crash_and_can_be_repeated_from_the_graph
         Execution(plan_graph(graph("live")), Recovery(str(tmp_path / "state"), 600)) for _ in "12"
     )
     first.watchers.append(steer)
+    let_through(2000)
     with pytest.raises(RunError, match="watcher"):
         first.run()
     changes = first.summary.nodes["scale"].changes
+    let_through(3000)
     second.run()
     library.run(graph("again"), overrides={"scale.changes": changes})
     ((row, _),) = changes.items()
