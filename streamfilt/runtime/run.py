@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from streamfilt.errors import InputError
 from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.graph.planner import make_plan
@@ -43,6 +44,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     isolate: bool = False,
     state: str | os.PathLike[str] | None = None,
+    accept_changes: bool = False,
     cluster: str | None = None,
     plugins: Plugins = (),
 ) -> Summary:
@@ -51,11 +53,12 @@ def run(
     `overrides` maps "node.parameter" to a value, as `--set` does, and `isolate` gives every node its own
     worker. With a `state` folder the run survives crashes. `cluster` is the address of a Dask scheduler,
     or "local". The first Ctrl-C or SIGTERM drains the graph and returns; a second aborts it. A live run
-    keeps its state at such a stop, and the same call goes on from there.
+    keeps its state at such a stop, and the same call goes on from there; so does one with an edited graph,
+    given `accept_changes`.
 
     `plugins` are Python files whose nodes become types, as with `--plugin`.
     """
-    return _prepare(graph, overrides, isolate, state, cluster, plugins).run()
+    return _prepare(graph, overrides, isolate, state, accept_changes, cluster, plugins).run()
 
 
 async def run_async(
@@ -64,12 +67,15 @@ async def run_async(
     overrides: Mapping[str, Any] | None = None,
     isolate: bool = False,
     state: str | os.PathLike[str] | None = None,
+    accept_changes: bool = False,
     cluster: str | None = None,
     plugins: Plugins = (),
     stop: asyncio.Event | None = None,
 ) -> Summary:
     """`run`, on the caller's loop and leaving signals alone. Setting `stop` drains; cancelling aborts."""
-    execution = await asyncio.to_thread(_prepare, graph, overrides, isolate, state, cluster, plugins)
+    execution = await asyncio.to_thread(
+        _prepare, graph, overrides, isolate, state, accept_changes, cluster, plugins
+    )
     waiting = asyncio.ensure_future((stop or asyncio.Event()).wait())
     waiting.add_done_callback(lambda _: None if waiting.cancelled() else execution.drain())
     try:
@@ -93,12 +99,16 @@ def _prepare(
     overrides: Mapping[str, Any] | None,
     isolate: bool,
     state: str | os.PathLike[str] | None,
+    accept_changes: bool,
     cluster: str | None,
     plugins: Plugins,
 ) -> "Execution":
+    if accept_changes and not state:
+        raise InputError("accept_changes needs state")
     use_plugins(map(Plugin.read, [plugins] if isinstance(plugins, str | os.PathLike) else plugins))
     plan = plan_graph(graph, overrides, isolate, lambda worker: cluster in (None, "local"))
-    return Execution(plan, Recovery(str(Path(state).absolute())) if state else None, cluster)
+    recovery = Recovery(str(Path(state).absolute()), accepts_changes=accept_changes) if state else None
+    return Execution(plan, recovery, cluster)
 
 
 def _claim_on(folder: Path, cluster: str | None) -> Claim:

@@ -165,3 +165,27 @@ def test_a_plan_that_cannot_be_read_is_refused_and_kept(text, message, tmp_path)
 def test_a_setting_for_a_node_of_the_first_recipe_asks_for_that_recipe():
     assert "clean.spikes" not in planned(Denoise()).steps
     assert planned(Denoise(), {"clean.spikes.threshold": 4}).steps["clean.spikes"].node.threshold == 4
+
+
+def test_python_goes_on_with_an_edited_graph_only_if_it_accepts_the_change(tmp_path):
+    def run(gain, **options):
+        graph = Graph()
+        graph.add("read", Read(path=tmp_path / "in.npy", pace=1000))
+        graph.add("scale", Convert(gain=gain), "read")
+        graph.add("crash", Crash(folder=tmp_path), "scale")
+        graph.add("write", Write(path=tmp_path / "out.npy"), "crash")
+        recovery = Recovery(str(tmp_path / "state"), 0.02)
+        return streamfilt.run(graph, **options) if options else Execution(plan_graph(graph), recovery).run()
+
+    np.save(tmp_path / "in.npy", VALUES)
+    (tmp_path / "crash").touch()
+    with pytest.raises(RunError, match="crashed"):
+        run(4)
+    (tmp_path / "crash").unlink()
+    with pytest.raises(InputError, match="gain"):
+        run(2, state=tmp_path / "state")
+    with pytest.raises(InputError, match="accept_changes needs state"):
+        run(2, accept_changes=True)
+    run(2, state=tmp_path / "state", accept_changes=True)
+    gains = np.load(tmp_path / "out.npy") / VALUES
+    assert (gains[0], gains[-1], np.count_nonzero(np.diff(gains))) == (4, 2, 1)
