@@ -28,7 +28,7 @@ def built_in_nodes():
         for cls in vars(importlib.import_module(module.name)).values()
         if inspect.isclass(cls) and issubclass(cls, Node) and cls.__module__ == module.name
     }
-    finished = [cls for cls in found if not inspect.isabstract(cls) and not cls.__name__.startswith("_")]
+    finished = [cls for cls in found if not inspect.isabstract(cls) and not cls.type_name().startswith("_")]
     return sorted(finished, key=lambda cls: cls.__name__)
 
 

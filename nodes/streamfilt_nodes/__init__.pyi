@@ -42,7 +42,6 @@ from .io.sinks.event_log import EventLog
 from .io.sinks.record import Record
 from .io.sinks.write import Write
 from .io.sources.examples import Housekeeping, Radio, Rig
-from .io.sources.frame import Frame
 from .io.sources.read import Read
 from .io.sources.synthetic import Scene, Signal
 from .metrics.error_score import ErrorScore
@@ -97,7 +96,6 @@ __all__ = [
     "FlatLineDetector",
     "Formula",
     "FractalRestore",
-    "Frame",
     "GaussianGeometricMean",
     "GaussianMean",
     "GaussianNoise",

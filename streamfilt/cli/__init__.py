@@ -1,1 +1,1 @@
-"""The command line. Each command is a module with `configure(parser)` and `execute(arguments)`."""
+"""The command line. A command is a module with `configure(parser)`, `execute(arguments)` and maybe `HELP`."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamfilt.cli.help import Help, Topic
 from streamfilt.cli.job import Job
 from streamfilt.cli.options import NodeOptions
 from streamfilt.graph.plan import Plan
@@ -17,10 +18,20 @@ from streamfilt.runtime.run import plan_graph, run
 from streamfilt.stream import KINDS, NATIVE_TYPES, StreamInfo
 from streamfilt.warm_up import damaged_stream, warm_up
 
-_CLEANING = NodeOptions(node_class("denoise"))
+_CLEANING = NodeOptions(node_class("denoise"), omit=("channels", "mark_unjudged"))
 _TYPES = [dtype.name for dtype in NATIVE_TYPES]
 _WIDTH = 64
 _log = logging.getLogger("streamfilt")
+
+HELP = Help(
+    "[GRAPH]",
+    topics={
+        "cleaning": Topic(
+            "the options of `denoise` to compile for",
+            "--smooth --destripe --max-delay --max-gap --replace --sensitivity --iq --recipe",
+        )
+    },
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=_TYPES,
         help="Only for values of this type; tables are float64. Repeatable. Default: all types.",
     )
-    _CLEANING.add_to(parser, "options of `denoise` to compile for")
+    _CLEANING.add_to(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -5,27 +5,69 @@ from typing import Any
 from streamfilt.cli import watching
 from streamfilt.cli.archive import clean_archive, files_of
 from streamfilt.cli.findings import Findings
+from streamfilt.cli.help import Help, Topic
 from streamfilt.cli.job import FILING, Job
-from streamfilt.cli.options import NodeOptions, add_cluster_option, add_state_options, recovery_from
+from streamfilt.cli.options import (
+    STATE_OPTIONS,
+    NodeOptions,
+    add_cluster_option,
+    add_state_options,
+    recovery_from,
+)
 from streamfilt.errors import InputError
 from streamfilt.node.parameters import ParameterError
 from streamfilt.registry import node_class
 from streamfilt.runtime.run import Execution, plan_graph
 
 _CLEANING = NodeOptions(node_class("denoise"), omit=("channels", "mark_unjudged"))
-_READING = NodeOptions(
-    node_class("read"),
-    omit=(
-        "outputs",
-        "path",
-    ),
-)
+_READING = NodeOptions(node_class("read"), omit=("outputs", "path"))
 _WRITING = NodeOptions(node_class("write"), prefix="out_", omit=("path", "content", *FILING))
 _FILING = NodeOptions(node_class("event_log"), omit=("path", "types", "format"))
 
+HELP = Help(
+    "IN -o OUT",
+    "IN --output --flags --events --report --smooth --sensitivity --max-delay --replace --columns --kind "
+    "--state --monitor --quiet",
+    {
+        "cleaning": Topic(
+            "what is found, and what is done about it",
+            "--sensitivity --max-delay --max-gap --replace --smooth --destripe --channels --missing --iq "
+            "--qartod --recipe --show-graph",
+        ),
+        "formats": Topic("choosing the formats, and the rate", "--format --out-format --kind --rate"),
+        "tables": Topic(
+            "CSV, JSON lines, MessagePack, line protocol and Parquet",
+            "--columns --missing --time-column --time-gap --day-first --series --series-order --separator "
+            "--decimal --header-line --encoding --out-measurement",
+            "csv jsonl msgpack influx parquet",
+        ),
+        "containers": Topic(
+            "Excel, NetCDF, HDF5, FITS, MATLAB and TDMS",
+            "--sheet --variable --columns --time-column --header-line --decimal --out-ancillary-flags",
+            "excel netcdf hdf5 fits matlab tdms",
+        ),
+        "raw": Topic(
+            "binary records, and GNU Radio",
+            "--dtype --byte-order --kind --width --bands --header-bytes --prefix-bytes --suffix-bytes --rows "
+            "--counter-at --counter-bits --iq --out-pass-tags",
+            "gnuradio",
+        ),
+        "packets": Topic(
+            "CCSDS space packets",
+            "--fields --apid --columns --time-fields --prefix-bytes --suffix-bytes --ignore-sequence-flags",
+            "ccsds xtce",
+        ),
+        "feeds": Topic("live input", "--follow --pace --release-after --max-silence"),
+        "outputs": Topic("files of a long run, for -o, --flags and --events", "--rotate --keep --append"),
+        "service": Topic(
+            "crash recovery, logs and clusters",
+            f"{STATE_OPTIONS} {watching.OPTIONS} --json --cluster --debug",
+        ),
+    },
+)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s IN -o OUT [options]"
     parser.add_argument(
         "input", metavar="IN", nargs="?", help="A file, a folder, a URL, or - for standard input."
     )
@@ -52,10 +94,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_state_options(parser)
     add_cluster_option(parser)
     watching.add_options(parser)
-    _CLEANING.add_to(parser, "cleaning")
-    _READING.add_to(parser, "reading")
-    _FILING.add_to(parser, "files, for -o, --flags and --events alike")
-    _WRITING.add_to(parser, "writing")
+    for options in (_CLEANING, _READING, _FILING, _WRITING):
+        options.add_to(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -10,6 +10,7 @@ import traceback
 from typing import NoReturn
 
 from streamfilt import __version__
+from streamfilt.cli.help import Help
 from streamfilt.cli.messages import Messages, forgive_standard_error
 from streamfilt.errors import StreamfiltError, suggest
 from streamfilt.runtime.process import tune_process
@@ -39,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 def main() -> None:
     try:
         tune_process()
-        arguments = _parse(sys.argv[1:])
+        arguments = parse(sys.argv[1:])
     except KeyboardInterrupt:  # The command's imports take a moment.
         sys.exit(INTERRUPTED)
     forgive_standard_error()
@@ -74,7 +75,7 @@ def _load_plugins(paths: list[str]) -> None:
     use_plugins(map(Plugin.read, paths))
 
 
-def _parse(words: list[str]) -> argparse.Namespace:
+def parse(words: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="streamfilt", description="Cleans telemetry as it arrives.", allow_abbrev=False)
     parser.add_argument("--version", action="store_true", help="Print the version.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
@@ -83,15 +84,11 @@ def _parse(words: list[str]) -> argparse.Namespace:
         parser.error(f"unknown command '{chosen}'{suggest(chosen, COMMANDS)}")
     _add_general_options(parser, default=False)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        _add_general_options(command, default=argparse.SUPPRESS)
+        command = commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False, add_help=False
+        )
         if name == chosen:
-            module = importlib.import_module(f"{__package__}.{name}")
-            module.configure(command)
-            command.set_defaults(execute=module.execute)
-        if name in _TAKE_PLUGINS:
-            text = "Run this Python file, and take its nodes as types. Repeatable."
-            command.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
+            _configure(command, name)
     arguments = parser.parse_args(words)
     if arguments.version:
         print(f"streamfilt {__version__}")
@@ -99,6 +96,17 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if chosen is None:
         parser.exit(2, parser.format_help())
     return arguments
+
+
+def _configure(command: argparse.ArgumentParser, name: str) -> None:
+    module = importlib.import_module(f"{__package__}.{name}")
+    module.configure(command)
+    command.set_defaults(execute=module.execute)
+    if name in _TAKE_PLUGINS:
+        text = "Run this Python file, and take its nodes as types. Repeatable."
+        command.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
+    _add_general_options(command, default=argparse.SUPPRESS)
+    getattr(module, "HELP", Help()).add_to(command)
 
 
 def _add_general_options(parser: argparse.ArgumentParser, default: object) -> None:

@@ -9,10 +9,12 @@ from streamfilt.errors import InputError
 from streamfilt.graph.model import Graph
 from streamfilt.graph.plan import Plan
 from streamfilt.node import Node
-from streamfilt.node.parameters import ParameterError, describe_parameters
+from streamfilt.node.parameters import Parameter, ParameterError, describe_parameters
 from streamfilt.reference import default_text
 from streamfilt.runtime.instructions import Recovery
 from streamfilt.runtime.run import plan_graph
+
+STATE_OPTIONS = "--state --checkpoint-every --accept-changes"
 
 
 def add_graph_options(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +39,13 @@ def add_state_options(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="Keep checkpoints here, and go on from them after a crash or a stop.",
     )
-    parser.add_argument("--checkpoint-every", type=float, default=1.0, metavar="SECONDS", help="Default: 1.")
+    parser.add_argument(
+        "--checkpoint-every",
+        type=float,
+        default=1.0,
+        metavar="SECONDS",
+        help="How often one is taken. Default: 1.",
+    )
     parser.add_argument(
         "--accept-changes",
         action="store_true",
@@ -48,6 +56,12 @@ def add_state_options(parser: argparse.ArgumentParser) -> None:
 def add_cluster_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address, or 'local'."
+    )
+
+
+def add_keys_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--keys", type=Path, metavar="DIR", help="The folder of keys. Default: ~/.config/streamfilt/keys."
     )
 
 
@@ -87,26 +101,10 @@ class NodeOptions:
             name: f"--{prefix}{name}".replace("_", "-") for name in cls.model_fields if name not in omit
         }
 
-    def add_to(self, parser: argparse.ArgumentParser, title: str) -> None:
-        group, parameters = parser.add_argument_group(title), describe_parameters(self._cls)
+    def add_to(self, parser: argparse.ArgumentParser) -> None:
+        parameters = describe_parameters(self._cls)
         for name, option in self._options.items():
-            parameter = parameters[name]
-            types = {choice.get("type") for choice in parameter.schema.get("anyOf", [parameter.schema])}
-            text = parameter.help.replace("Null", "The default")
-            settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-            if types == {"boolean"} and not parameter.default:
-                settings = {"action": "store_true"}
-            elif "boolean" not in types:
-                settings = {
-                    "metavar": "A,B" if "array" in types else parameter.schema.get("unit", name).upper()
-                }
-                if "array" in types:
-                    settings["type"] = lambda text: [item.strip() for item in text.split(",")]
-                else:
-                    text += f" Takes {parameter.accepts.replace(' or null', '')}."
-                if parameter.default not in (None, "", []):
-                    text += f" Default: {default_text(parameter)}."
-            group.add_argument(option, dest=option, default=None, help=text.replace("%", "%%"), **settings)
+            parser.add_argument(option, dest=option, default=None, **_settings_for(parameters[name]))
 
     def parameters(self, arguments: argparse.Namespace, **others: Any) -> dict[str, Any]:
         """The parameters that were given as options, checked together with the node's `others`."""
@@ -117,6 +115,26 @@ class NodeOptions:
         except ParameterError as error:
             raise InputError(_as_options(error.problems, self._options)) from None
         return given
+
+
+def _settings_for(parameter: Parameter) -> dict[str, Any]:
+    """What `add_argument` takes."""
+    choices = parameter.schema.get("anyOf", [parameter.schema])
+    types = {choice.get("type") for choice in choices}
+    text = parameter.help.replace("Null", "The default").replace("%", "%%")
+    if "boolean" in types:
+        is_switch = types == {"boolean"} and not parameter.default
+        return {"action": "store_true" if is_switch else argparse.BooleanOptionalAction, "help": text}
+    if "array" in types:
+        return {"metavar": "A,B", "type": lambda text: list(map(str.strip, text.split(","))), "help": text}
+    unit = parameter.schema.get("unit")
+    accepts = parameter.accepts.removesuffix(f" ({unit})").removesuffix(" or null")
+    if accepts != "text":
+        text += f" Takes {accepts}."
+    if parameter.default not in (None, ""):
+        text += f" Default: {default_text(parameter)}."
+    metavar = "SECONDS" if unit == "s" else unit or ("N" if types & {"integer", "number"} else None)
+    return {"metavar": (metavar or parameter.name.rpartition("_")[2]).upper(), "help": text}
 
 
 def _as_options(problems: Mapping[str, str], options: Mapping[str, str]) -> str:

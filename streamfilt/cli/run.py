@@ -2,12 +2,24 @@ import argparse
 import logging
 
 from streamfilt.cli import options, watching
+from streamfilt.cli.help import Help, Topic
 from streamfilt.cli.text import number
 from streamfilt.graph.model import Graph
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Summary
 
 _log = logging.getLogger("streamfilt")
+
+HELP = Help(
+    "GRAPH",
+    "GRAPH --set --plugin --state --monitor --report",
+    {
+        "service": Topic(
+            "crash recovery and logs", f"{options.STATE_OPTIONS} {watching.OPTIONS} --json --debug"
+        ),
+        "workers": Topic("several processes or machines", "--isolate --cluster --insecure"),
+    },
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

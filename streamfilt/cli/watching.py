@@ -15,28 +15,29 @@ from streamfilt.node.parameters import without_password
 from streamfilt.runtime.run import Execution
 from streamfilt.runtime.statistics import Summary
 
+OPTIONS = "--monitor --log-format --log-every"
+"""Those that every command has which runs a graph."""
 _log = logging.getLogger("streamfilt")
 
 
 def add_options(parser: argparse.ArgumentParser, report: bool = True, json: bool = True) -> None:
-    group = parser.add_argument_group("watching")
-    group.add_argument(
+    parser.add_argument(
         "--monitor",
         metavar="[HOST:]PORT",
         help="Serve a live page, /metrics, /healthz and /readyz. Default HOST: loopback. Port 0 picks one.",
     )
     if report:
-        group.add_argument("--report", type=Path, metavar="FILE.html", help="Write a report after the run.")
+        parser.add_argument("--report", type=Path, metavar="FILE.html", help="Write a report after the run.")
     if json:
-        group.add_argument(
+        parser.add_argument(
             "--json",
             action="store_true",
             help="Print the summary as JSON: on standard output, or on standard error if data goes there.",
         )
-    group.add_argument(
+    parser.add_argument(
         "--log-format", choices=("plain", "json"), default="plain", help="Of messages. Default: plain."
     )
-    group.add_argument(
+    parser.add_argument(
         "--log-every",
         type=float,
         default=60.0,

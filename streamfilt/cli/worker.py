@@ -1,18 +1,29 @@
 import argparse
-from pathlib import Path
 
 from streamfilt.cli import options, watching
+from streamfilt.cli.help import Help, Topic
 from streamfilt.cli.run import log_outcome
 from streamfilt.graph.model import Graph
 from streamfilt.runtime.links.keys import default_folder
 from streamfilt.runtime.standalone import Standalone
+
+HELP = Help(
+    "GRAPH --name NAME",
+    "GRAPH --name --set --state --keys --monitor",
+    {
+        "service": Topic(
+            "crash recovery, logs and security",
+            f"{options.STATE_OPTIONS} {watching.OPTIONS} --keys --insecure --debug",
+        )
+    },
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_graph_options(parser)
     parser.add_argument("--name", required=True, help="The worker to run.")
     options.add_state_options(parser)
-    parser.add_argument("--keys", type=Path, metavar="DIR", help="Default: ~/.config/streamfilt/keys.")
+    options.add_keys_option(parser)
     options.add_insecure_option(parser)
     watching.add_options(parser, report=False, json=False)
 

@@ -14,6 +14,8 @@ from streamfilt.node import Node
 from streamfilt.node.parameters import param
 
 VERSION = 1
+NAME, NAME_RULE = re.compile(r"\w[\w-]*"), "letters, digits, '_' and '-'"
+"""Of a node, an output or a worker."""
 
 
 class Queue(Node):

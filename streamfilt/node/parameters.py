@@ -93,7 +93,8 @@ def _accepts(schema: Mapping[str, Any]) -> str:
     if "anyOf" in schema:
         return " or ".join(_accepts(option) for option in schema["anyOf"]) + unit
     if "enum" in schema or "const" in schema:
-        return " or ".join(map(str, schema.get("enum") or [schema["const"]]))
+        *others, last = map(str, schema.get("enum") or [schema["const"]])
+        return f"{', '.join(others)} or {last}" if others else last
     words = {
         "integer": "an odd integer" if "not" in schema else "an integer",
         "number": "a number",
