@@ -33,6 +33,7 @@ from streamfilt.stream.time import as_dates, read_times
 
 _Data = TypeVar("_Data")
 _READING = ("columns", "time_column", "time_gap", "missing", "series", "day_first")
+_PUSHED = ("flags", "time", "rate", "channels")
 _GIVEN_TIME = "time="
 
 
@@ -67,14 +68,7 @@ def process(node: Processor, data: Any, kind: Kind | None, given: dict[str, Any]
     """`given` has the settings for reading, the keywords of `Stream.push`, and the node's other inputs."""
     ports = {*node.inputs, *node.optional_inputs}
     reading = {name: given.pop(name) for name in _READING if name in given and name not in ports}
-    for name in given.keys() - {
-        "flags",
-        "time",
-        "rate",
-        "channels",
-        *ports,
-        *(f"{one}_time" for one in ports),
-    }:
+    for name in given.keys() - {*_PUSHED, *ports, *(f"{one}_time" for one in ports)}:
         hint = suggest(name, [*_READING, *ports, *type(node).model_fields])
         raise InputError(f"{node.type_name()} has no setting or input named '{name}'{hint}")
     if not kind and len(node.kinds) == 1 and (node.kinds[0] == "lines" or library_of(data) == "xarray"):

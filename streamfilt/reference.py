@@ -16,15 +16,6 @@ class NodeReference:
     text: str
     parameters: list[Parameter]
 
-    def markdown(self) -> str:
-        rows = [
-            f"| `{one.name}` | {one.accepts} | {default_text(one)} | {one.help} |" for one in self.parameters
-        ]
-        table = (
-            ["", "| Parameter | Accepts | Default | Meaning |", "|---|---|---|---|", *rows] if rows else []
-        )
-        return "\n".join([self.text, *table])
-
 
 def default_text(parameter: Parameter) -> str:
     if parameter.required:

@@ -5,7 +5,6 @@ import itertools
 import json
 import queue
 import re
-import socket
 import threading
 
 import numpy as np
@@ -13,25 +12,15 @@ import numpy as np
 from commands import PATIENCE, read_line, started
 from streamfilt_nodes import Read, Write
 from streamfilt_nodes.io.formats.base import load_format
-from streamfilt_nodes.io.transports.base import Inlet
 from streamfilt_nodes.io.transports.catalog import open_inlet
+from tabular import Chunks
 
 LOOPBACK = "127.0.0.1"
 
 
-class Script(Inlet):
-    name = "script"
-
-    def __init__(self, chunks, messages=False):
-        self._chunks, self.messages = chunks, messages
-
-    def chunks(self):
-        yield from self._chunks
-
-
 class Decoded:
     def __init__(self, name, chunks, messages=False, **options):
-        items = load_format(name).decode(Script(chunks, messages), Read(path="-", **options))
+        items = load_format(name).decode(Chunks(chunks, True, messages), Read(path="-", **options))
         self.info, *self.blocks = items
         assert all(one.stop == other.start for one, other in itertools.pairwise(self.blocks))
         self.data = np.concatenate(
@@ -50,12 +39,6 @@ class Decoded:
 def cut(data, points):
     bounds = [0, *sorted(point % (len(data) + 1) for point in points), len(data)]
     return [data[start:stop] for start, stop in itertools.pairwise(bounds)]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return probe.getsockname()[1]
 
 
 def relay_graph(folder, read, write):

@@ -13,7 +13,7 @@ from pathlib import Path
 import streamfilt_nodes
 from streamfilt.graph.schema import graph_schema
 from streamfilt.node import Node
-from streamfilt.reference import describe_node
+from streamfilt.reference import default_text, describe_node
 
 ROOT = Path(__file__).parents[1]
 NOTICE = "Written by `make generate` from the node classes; change those instead."
@@ -41,6 +41,11 @@ def exports(classes):
     return f"# {NOTICE}\n{imports}\n__all__ = [\n{listed}]\n"
 
 
+def table(parameters):
+    rows = [f"| `{one.name}` | {one.accepts} | {default_text(one)} | {one.help} |" for one in parameters]
+    return ["", "| Parameter | Accepts | Default | Meaning |", "|---|---|---|---|", *rows] if rows else []
+
+
 def reference(classes):
     families = {}
     for node in map(describe_node, classes):
@@ -55,7 +60,7 @@ def reference(classes):
     for family, nodes in sorted(families.items()):
         lines += ["", f"## {family}"]
         for node in nodes:
-            lines += ["", f"### {node.type}", "", node.markdown()]
+            lines += ["", f"### {node.type}", "", node.text, *table(node.parameters)]
     return "\n".join(lines) + "\n"
 
 

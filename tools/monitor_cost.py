@@ -71,8 +71,7 @@ def measure(job, mode, ports):
 def side_by_side(pool, ports, folder, kind, pace):
     runs = []
     for mode in MODES:
-        files = (f"{folder}/in.npy", f"{folder}/{mode}.npy", None, None)
-        job = Job(*files, False, {}, {"kind": kind, "pace": pace}, {})
+        job = Job(f"{folder}/in.npy", f"{folder}/{mode}.npy", reading={"kind": kind, "pace": pace})
         runs.append(pool.submit(measure, job, mode, ports))
     view(ports.get())
     return [run.result() for run in runs]

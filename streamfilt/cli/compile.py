@@ -3,7 +3,6 @@ import itertools
 import logging
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,13 +47,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     began, types = time.perf_counter(), arguments.dtype or _TYPES
-    job = Job("-", None, None, None, False, _CLEANING.parameters(arguments), {}, {})
-    kinds = [arguments.kind] if arguments.kind else KINDS
-    graphs = (
-        [arguments.graph]
-        if arguments.graph
-        else [replace(job, reading={"kind": kind}).graph(False) for kind in kinds]
-    )
+    cleaning, kinds = _CLEANING.parameters(arguments), [arguments.kind] if arguments.kind else KINDS
+    if not arguments.kind and (cleaning.get("destripe") or cleaning.get("iq")):
+        kinds = ["lines" if cleaning.get("destripe") else "samples"]  # Each is for one kind alone.
+    jobs = (Job("-", cleaning=cleaning, reading={"kind": kind}) for kind in kinds)
+    graphs = [arguments.graph] if arguments.graph else [job.graph(input_is_here=False) for job in jobs]
     plans = [plan_graph(graph, is_here=lambda worker: False) for graph in graphs]
     for plan, dtype in itertools.product(plans, types):
         infos = _source_infos(plan, dtype)
@@ -80,7 +77,7 @@ def _clean_a_table() -> None:
     with tempfile.TemporaryDirectory() as folder:
         table, clean, flags = (Path(folder, f"{name}.csv") for name in ("table", "clean", "flags"))
         table.write_text("time,value\n" + "".join(rows))
-        run(Job(str(table), str(clean), str(flags), None, False, {}, {}, {}).graph())
+        run(Job(str(table), str(clean), str(flags)).graph())
         records = Path(folder, "table.jsonl")
         records.write_text("".join(f'{{"value": {value:.2f}}}\n' for value in values))
-        run(Job(str(records), None, None, None, False, {}, {}, {}).graph())
+        run(Job(str(records)).graph())

@@ -139,7 +139,7 @@ def _job(arguments: argparse.Namespace) -> Job:
 def _channels(file: str | None) -> dict[str, Any]:
     if not file:
         return {}
-    from streamfilt.graph.files import read_value
+    from streamfilt.graph.safe_yaml import read_value
 
     parameters = {"channels": read_value(file)}
     try:

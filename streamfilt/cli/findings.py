@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.cli.text import number, table
+from streamfilt.cli.text import number, printable, table
 from streamfilt.runtime.statistics import Report, Summary
 from streamfilt.stream import Event
 
 _LISTED_LINES = 8
 _LISTED_CHANNELS = 40
 _LISTED_NAMES = 8
+_LISTED_RUNS = 4
 _PLAIN_REASONS = ("spike", "gap")  # The table has these.
 _COUNTS = {
     "spikes": "spike",
@@ -26,7 +27,8 @@ def describe_line(event: Event) -> str:
     """A `line` event, whose `columns` are [start, stop) pairs."""
     runs = [f"{start}–{stop - 1}" for start, stop in event.values["columns"]]
     band = f", band {event.values['band']}" if "band" in event.values else ""
-    return f"row {event.row}{band}, columns {', '.join(runs[:4])}{' and more' * (len(runs) > 4)}"
+    listed = ", ".join(runs[:_LISTED_RUNS]) + " and more" * (len(runs) > _LISTED_RUNS)
+    return f"row {event.row}{band}, columns {listed}"
 
 
 def in_one_line(summary: Summary) -> str:
@@ -66,11 +68,6 @@ class Findings:
         return "\n".join(parts)
 
 
-def _printable(name: str) -> str:
-    """A series' name comes from the data, and must not steer the terminal."""
-    return name if name.isprintable() else repr(name)
-
-
 def _rows(names: list[str], counts: dict[str, Any], levels: Any) -> list[tuple[Any, ...]]:
     if not isinstance(levels, list) or len(levels) != len(names):
         levels = [levels] * len(names)
@@ -86,7 +83,7 @@ def _channels(tally: dict[str, Any], summary: Summary) -> list[str]:
         for series, counts in each.items():
             levels = [one[series]["noise_level"] for one in measured if "noise_level" in one.get(series, ())]
             labels = [f"{series} {name}" for name in names] if len(names) > 1 else [series]
-            rows += _rows(list(map(_printable, labels)), counts, next(iter(levels), None))
+            rows += _rows(labels, counts, next(iter(levels), None))
     count = len(rows)
     if count > _LISTED_CHANNELS:
         rows = sorted(rows, key=lambda row: -sum(row[-3:]))[:_LISTED_CHANNELS]
@@ -111,9 +108,9 @@ def _notes(channels: list[str], summary: Summary) -> list[str]:
         for series, one in metrics.get("by_series", {"": metrics}).items():
             names = [series] if series and len(channels) == 1 else [f"{series} {c}".strip() for c in channels]
             for name, kind in zip(names, one.get("assumed", ()), strict=False):
-                kinds.setdefault(kind, []).append(_printable(name))
+                kinds.setdefault(kind, []).append(printable(name))
             for reason, counts in one.get("reasons", {}).items():
-                found = [f"{_printable(name)} {n:,}" for name, n in zip(names, counts, strict=False) if n]
+                found = [f"{printable(name)} {n:,}" for name, n in zip(names, counts, strict=False) if n]
                 faults.setdefault(reason, []).extend(found)
     parts = [f"{reason}: {_some(found)}" for reason, found in faults.items() if reason not in _PLAIN_REASONS]
     if kinds:

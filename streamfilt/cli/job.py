@@ -1,6 +1,6 @@
 """One input to denoise, and the graph that does it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from streamfilt.graph.model import Graph, Recipe
@@ -15,14 +15,14 @@ FILING = ("rotate", "keep", "append")
 @dataclass(frozen=True)
 class Job:
     input: str
-    output: str | None
-    flags: str | None
-    events: str | None
-    qartod: bool
-    cleaning: dict[str, Any]
+    output: str | None = None
+    flags: str | None = None
+    events: str | None = None
+    qartod: bool = False
+    cleaning: dict[str, Any] = field(default_factory=dict)
     """The parameters of the `denoise` node; those of `read` and `write` follow."""
-    reading: dict[str, Any]
-    writing: dict[str, Any]
+    reading: dict[str, Any] = field(default_factory=dict)
+    writing: dict[str, Any] = field(default_factory=dict)
 
     def source(self) -> Source:
         source = _node("read", path=self.input, **self.reading)

@@ -81,7 +81,7 @@ def recovery_from(arguments: argparse.Namespace) -> Recovery | None:
 
 
 def plan_from(arguments: argparse.Namespace, graph: Graph, is_here: Callable[[str], bool]) -> Plan:
-    from streamfilt.graph.files import parse_value
+    from streamfilt.graph.safe_yaml import parse_value
 
     overrides = {}
     for setting in arguments.set:

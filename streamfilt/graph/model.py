@@ -42,9 +42,7 @@ class Placement(Node):
     """Where a worker runs, when the graph is spread over machines."""
 
     address: Annotated[Address | None, param("Where its peers reach it, as tcp://HOST:PORT.")] = None
-    listen: Annotated[Address | None, param("Where it binds, if not at `address`: behind a router, say.")] = (
-        None
-    )
+    listen: Annotated[Address | None, param("Where it binds, if that differs, as behind a router.")] = None
     host: Annotated[str | None, param("On a cluster: the IP address or name of the Dask worker.")] = None
     resources: Annotated[dict[str, PositiveFloat], param("On a cluster: the Dask resources it needs.")] = {}  # noqa: RUF012
 
@@ -76,6 +74,15 @@ class Declaration:
     """'file:line' of each key, and under '' of the node itself."""
     recipe: Recipe | None = None
     """What it is part of, where a recipe's nodes are declared one by one."""
+
+    @property
+    def type_name(self) -> str:
+        return self.type if isinstance(self.type, str) else self.type.type_name()
+
+    @property
+    def edges(self) -> dict[str, str]:
+        """The feeder of each input. A lone name feeds the main input, here called ''."""
+        return {"": self.input} if isinstance(self.input, str) else self.input or {}
 
     def place(self, key: str = "") -> str:
         return self.places.get(key) or self.places.get("", "")
@@ -115,6 +122,8 @@ class Graph:
         """Add a node, with the same settings as in a graph file, and return its name."""
         if name in self.declarations:
             raise GraphError([f"the graph already has a node named '{name}'"])
+        if not isinstance(node, Node):
+            raise GraphError([f"'{name}' must be a node, such as Median(), not {node!r:.60}"])
         given = {key: value for key, value in node if key in node.model_fields_set}
         edges = dict(input) if isinstance(input, Mapping) else input
         self.declarations[name] = Declaration(

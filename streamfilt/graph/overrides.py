@@ -9,7 +9,7 @@ from streamfilt.graph.model import Declaration, Graph
 
 def overridden(node: Declaration, name: str, overrides: dict[str, Any]) -> Declaration:
     """The declaration with its overrides, which are taken out of `overrides`."""
-    if (other := str(overrides.pop(f"{name}.type", ""))) not in ("", node.type):
+    if (other := str(overrides.pop(f"{name}.type", ""))) not in ("", node.type_name):
         node = replace(node, type=other, parameters={}, places=node.places | {"type": f"--set {name}.type"})
     for key in [key for key in overrides if key.rpartition(".")[0] in (name, f"{name}.queue")]:
         setting, value = key.removeprefix(f"{name}."), overrides.pop(key)
@@ -18,6 +18,8 @@ def overridden(node: Declaration, name: str, overrides: dict[str, Any]) -> Decla
             node.worker = str(value)
         elif setting == "changes":
             node.changes = value
+        elif setting == "queue" and isinstance(value, dict):
+            node.queue = value
         elif setting.startswith("queue."):
             node.queue = (node.queue or {}) | {setting.removeprefix("queue."): value}
         else:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from streamfilt.graph.model import Declaration
 from streamfilt.node import Node
 from streamfilt.node.parameters import PathUse, path_parameters
 
@@ -14,6 +15,15 @@ def resolve_path(path: Any, folder: Path) -> Any:
     if not _is_file_name(path):
         return path
     return str(folder / Path(path).expanduser()) + "/" * path.endswith("/")
+
+
+def with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) -> dict[str, Any]:
+    """Parameters with the relative paths of a graph file made to start from its folder."""
+    in_file = [key for key in path_parameters(cls) if not node.place(key).startswith("--set")]
+    return {
+        key: resolve_path(value, folder) if folder and key in in_file else value
+        for key, value in node.parameters.items()
+    }
 
 
 def path_conflicts(nodes: Iterable[tuple[str, Node]]) -> Iterator[tuple[str, str, str]]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import graphlib
-import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,22 +12,20 @@ from typing import Any, TypeVar
 from streamfilt.drivers.changes import Change, changed
 from streamfilt.drivers.outputs import describe
 from streamfilt.errors import GraphError, InputError, suggest
-from streamfilt.graph.model import Declaration, Graph, Placement, Queue, Recipe
+from streamfilt.graph.inputs import bad_feeder, mismatch, node_of
+from streamfilt.graph.model import NAME, NAME_RULE, Declaration, Graph, Placement, Queue, Recipe
 from streamfilt.graph.overrides import has_all, overridden
-from streamfilt.graph.paths import path_conflicts, resolve_path
+from streamfilt.graph.paths import path_conflicts, with_full_paths
 from streamfilt.graph.plan import DEFAULT_WORKER, Outlet, Plan, Step, outlet_of
-from streamfilt.graph.timing import Timing
 from streamfilt.node import Composite, Node, Processor, Sink, Source
-from streamfilt.node.joins import TimeJoin
 from streamfilt.node.parameters import ParameterError, path_parameters
 from streamfilt.node.sources import SourceOutput
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
 
-MAX_NODES = 1000
-MAX_DEPTH = 16
+_MAX_NODES = 1000
+_MAX_DEPTH = 16
 
-_NAME = re.compile(r"\w[\w-]*")
 _N = TypeVar("_N", bound=Node)
 # `None` stands for a stream that an earlier fault has left unknown; its readers report nothing more.
 _Outlets = dict[str, Outlet | None]
@@ -55,12 +52,8 @@ def make_plan(
     output = planner.add_graph(graph, _Scope(), {name: (inputs or {}).get(name) for name in graph.inputs})
     placements = planner.place_workers(graph)
     planner.finish()
-    return Plan(
-        planner.steps,
-        output,
-        placements,
-        as_released=partial(make_plan, graph, overrides, inputs, is_here, True),
-    )
+    earlier = partial(make_plan, graph, overrides, inputs, is_here, as_released=True)
+    return Plan(planner.steps, output, placements, as_released=earlier)
 
 
 @dataclass(frozen=True)
@@ -88,14 +81,14 @@ class _Planner:
         self.problems += graph.problems
         if not graph.declarations and not graph.problems and not graph.output:
             self.problems.append("the graph has no nodes")
-        if len(self._declared) + len(graph.declarations) > MAX_NODES:
-            raise GraphError([f"{graph.file or 'graph'}: at most {MAX_NODES} nodes, counting subgraphs"])
+        if len(self._declared) + len(graph.declarations) > _MAX_NODES:
+            raise GraphError([f"{graph.file or 'graph'}: at most {_MAX_NODES} nodes, counting subgraphs"])
         self._declared |= {scope.prefix + name: node for name, node in graph.declarations.items()}
         outlets = dict(inputs)
         for name in self._in_order(graph, scope):
             full_name = scope.prefix + name
-            if not _NAME.fullmatch(name) or name in inputs:
-                self._report(full_name, "", "a name is letters, digits, '_' and '-', and is used once")
+            if not NAME.fullmatch(name) or name in inputs:
+                self._report(full_name, "", f"a name is {NAME_RULE}, and is used once")
             outlets[name] = self._add_node(graph, scope, full_name, outlets)
             outlets |= {f"{name}.{key}": outlet for key, outlet in self._add_outputs(full_name).items()}
         if graph.output is not None and graph.output not in outlets:
@@ -121,7 +114,7 @@ class _Planner:
     def _in_order(self, graph: Graph, scope: _Scope) -> list[str]:
         """Names in declared order, as far as each can follow the nodes that feed it."""
         feeders = {
-            name: [feeder for feeder in map(_node_of, _edges(node).values()) if feeder in graph.declarations]
+            name: [feeder for feeder in map(node_of, node.edges.values()) if feeder in graph.declarations]
             for name, node in graph.declarations.items()
         }
         while True:
@@ -135,11 +128,11 @@ class _Planner:
     def _add_node(self, graph: Graph, scope: _Scope, name: str, outlets: _Outlets) -> Outlet | None:
         declared = self._declared[name] = overridden(self._declared[name], name, self._overrides)
         feeders = self._find_feeders(graph, name, outlets)
-        queue = scope.queue if set(_edges(declared).values()) & set(graph.inputs) else None
+        queue = scope.queue if set(declared.edges.values()) & set(graph.inputs) else None
         if declared.queue is not None:
             queue = self._build(Queue, declared.queue, name, "queue")
-        if declared.worker is not None and not _NAME.fullmatch(declared.worker):
-            self._report(name, "worker", "a worker's name is letters, digits, '_' and '-'")
+        if declared.worker is not None and not NAME.fullmatch(declared.worker):
+            self._report(name, "worker", f"a worker's name is {NAME_RULE}")
         if not declared.type:
             return None
         try:
@@ -148,14 +141,17 @@ class _Planner:
             self._report(name, "type", error)
             return None
         former = cls.former_defaults if self._as_released else {}
-        node = self._build(cls, {**former, **_with_full_paths(cls, declared, graph.folder)}, name)
+        node = self._build(cls, {**former, **with_full_paths(cls, declared, graph.folder)}, name)
         scope = replace(scope, worker=declared.worker or scope.worker, queue=queue)
         if isinstance(node, Composite):
             self._check_changes(node, name, {})
             return self._add_subgraph(node, scope, name, feeders)
         inputs = self._connect(name, feeders, cls.inputs, cls.optional_inputs)
         known = {port: outlet for port, outlet in inputs.items() if outlet}
-        if len(known) < len(inputs) or not self._accepts(cls, name, known):
+        if len(known) < len(inputs):
+            return None
+        if fault := mismatch(cls, list(known.values())):
+            self._report(name, "input", fault)
             return None
         if node is None:  # Its readers can still be checked against the kind of its input.
             return next((Outlet(name, outlet.kind) for outlet in known.values()), None)
@@ -172,13 +168,13 @@ class _Planner:
 
     def _add_outputs(self, name: str) -> dict[str, Outlet]:
         """A step for each output, if the node is a source with several."""
-        source, outlets = self.steps.get(name), {}
-        for key, kind in (
-            source.node.output_kinds().items() if source and isinstance(source.node, Source) else ()
-        ):
-            if not _NAME.fullmatch(key):
-                self._report(name, "", f"an output's name is letters, digits, '_' and '-', not '{key}'")
-            node, feed = SourceOutput(output=key, kind=kind), self.steps[name]
+        feed, outlets = self.steps.get(name), {}
+        if not feed or not isinstance(feed.node, Source):
+            return {}
+        for key, kind in feed.node.output_kinds().items():
+            if not NAME.fullmatch(key):
+                self._report(name, "", f"an output's name is {NAME_RULE}, not '{key}'")
+            node = SourceOutput(output=key, kind=kind)
             outlets[key] = outlet = outlet_of(node, f"{name}.{key}", {"input": feed.outlet})
             self.steps[outlet.name] = Step(node, outlet, {"input": name}, feed.worker)
         return outlets
@@ -200,20 +196,11 @@ class _Planner:
 
     def _find_feeders(self, graph: Graph, name: str, outlets: _Outlets) -> _Outlets:
         feeders: _Outlets = {}
-        for port, feeder in _edges(self._declared[name]).items():
+        for port, feeder in self._declared[name].edges.items():
             feeders[port] = outlet = outlets.get(feeder)
-            owner = _node_of(feeder)
-            several = [key for key in outlets if key.startswith(f"{owner}.")]
-            if several and feeder not in several:
+            if fault := bad_feeder(feeder, graph, outlets):
                 feeders[port] = None
-                self._report(
-                    name, "input", f"input '{feeder}' must be one of the outputs {', '.join(several)}"
-                )
-            elif owner not in graph.declarations and feeder not in graph.inputs:
-                hint = suggest(feeder, [*graph.declarations, *graph.inputs])
-                self._report(name, "input", f"input '{feeder}' is not a node{hint}")
-            elif not outlet and outlets.get(owner):
-                self._report(name, "input", f"input '{feeder}' is not a node, and '{owner}' has one output")
+                self._report(name, "input", fault)
             elif outlet and outlet.name in self.steps and isinstance(self.steps[outlet.name].node, Sink):
                 self._report(name, "input", f"input '{feeder}' is a sink, which passes nothing on")
         return feeders
@@ -243,31 +230,6 @@ class _Planner:
             self._report(name, "input", f"needs 'input: {f'{{{pairs}}}' if len(required) > 1 else 'NODE'}'")
         return {port: feeders.get(port) for port in ports if port in required or port in feeders}
 
-    def _accepts(self, cls: type[Node], name: str, inputs: dict[str, Outlet]) -> bool:
-        outlets = list(inputs.values())
-        for outlet in outlets:
-            if outlet.kind not in cls.kinds:
-                message = (
-                    f"{cls.type_name()} works on {cls.kinds[0]}, but '{outlet.name}' gives {outlet.kind}"
-                )
-            elif issubclass(cls, TimeJoin):
-                continue
-            elif _differ(outlet, main := outlets[0]):
-                message = (
-                    f"inputs must match, but '{main.name}' gives {main.info or main.kind} "
-                    f"and '{outlet.name}' gives {outlet.info or outlet.kind}"
-                )
-            elif _drift_apart(outlet.timing, main.timing):
-                message = (
-                    f"{cls.type_name()} pairs rows by index, but '{main.name}' and '{outlet.name}' give them "
-                    "at different rates; merge pairs them by time"
-                )
-            else:
-                continue
-            self._report(name, "input", message)
-            return False
-        return True
-
     def _add_subgraph(self, node: Composite, scope: _Scope, name: str, feeders: _Outlets) -> Outlet | None:
         kind = next((outlet.kind for outlet in feeders.values() if outlet), node.kinds[0])
         within = {key: value for key, value in self._overrides.items() if key.startswith(f"{name}.")}
@@ -285,13 +247,12 @@ class _Planner:
                 self._report(name, "", problem)
             return None
         files = (*scope.files, Path(graph.file).resolve()) if graph.file else scope.files
-        if len(set(files)) < len(files) or name.count(".") >= MAX_DEPTH:
-            self._report(name, "", f"subgraphs may nest {MAX_DEPTH} deep, and none may hold itself")
+        if len(set(files)) < len(files) or name.count(".") >= _MAX_DEPTH:
+            self._report(name, "", f"subgraphs may nest {_MAX_DEPTH} deep, and none may hold itself")
             return None
         inputs = self._connect(name, feeders, graph.inputs)
-        if graph.output is None and any(
-            name in _inputs_of(other, scope) for other in self._declared.values()
-        ):
+        read = (scope.prefix + feeder for other in self._declared.values() for feeder in other.edges.values())
+        if graph.output is None and name in read:
             self._report(name, "", f"{graph.file} has no 'output', so nothing can read from it")
         if not scope.recipe and not path_parameters(type(node)):  # A file is its user's own.
             scope = replace(
@@ -312,10 +273,8 @@ class _Planner:
         return None
 
     def place_workers(self, graph: Graph) -> dict[str, Placement]:
-        placements, used = (
-            {},
-            {DEFAULT_WORKER, *(node.worker or "" for node in self._declared.values())} - {""},
-        )
+        placements = {}
+        used = {DEFAULT_WORKER, *filter(None, (node.worker for node in self._declared.values()))}
         for name, settings in graph.workers.items():
             faults = [] if name in used else [f"no node runs on it{suggest(name, used)}"]
             try:
@@ -325,29 +284,6 @@ class _Planner:
             place = graph.worker_places.get(name, "graph")
             self.problems += [f"{place}: worker '{name}': {fault}" for fault in faults]
         return placements
-
-
-def _edges(node: Declaration) -> dict[str, str]:
-    """The feeder of each input. A lone name feeds the main input, here called ''."""
-    return {"": node.input} if isinstance(node.input, str) else node.input or {}
-
-
-def _node_of(feeder: str) -> str:
-    """An input names a node, or one of its outputs as `NODE.OUTPUT`."""
-    return feeder.partition(".")[0]
-
-
-def _inputs_of(node: Declaration, scope: _Scope) -> list[str]:
-    return [scope.prefix + feeder for feeder in _edges(node).values()]
-
-
-def _differ(one: Outlet, other: Outlet) -> bool:
-    return one.kind != other.kind or bool(one.info and other.info and one.info.width != other.info.width)
-
-
-def _drift_apart(one: Timing, other: Timing) -> bool:
-    known = one.sources[:1] == other.sources[:1] and one.step and other.step
-    return bool(known) and not math.isclose(one.step or 0, other.step or 0)
 
 
 def _outlet(node: Node, name: str, inputs: dict[str, Outlet], is_here: bool) -> Outlet:
@@ -364,15 +300,6 @@ def _is_live(node: Source) -> bool:
         return node.is_live()
     except InputError:  # It is a feed on another machine, and this one lacks the package for it.
         return True
-
-
-def _with_full_paths(cls: type[Node], node: Declaration, folder: Path | None) -> dict[str, Any]:
-    """Parameters with the relative paths of a graph file made to start from its folder."""
-    in_file = [key for key in path_parameters(cls) if not node.place(key).startswith("--set")]
-    return {
-        key: resolve_path(value, folder) if folder and key in in_file else value
-        for key, value in node.parameters.items()
-    }
 
 
 def _file_and_line(problem: str) -> tuple[str, int]:

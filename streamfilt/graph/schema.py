@@ -5,9 +5,9 @@ from typing import Any
 
 from streamfilt.graph.model import VERSION, Placement, Queue
 from streamfilt.node import Node
+from streamfilt.node.base import WIRING
 
 _NAME = {"type": ["string", "integer"]}
-_WIRING = {"type": True, "input": True, "worker": True, "queue": True, "changes": True}
 
 
 def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def graph_schema(classes: Iterable[type[Node]]) -> dict[str, Any]:
         "allOf": [
             {
                 "if": {"properties": {"type": {"const": name}}},
-                "then": schema | {"properties": _WIRING | schema["properties"]},
+                "then": schema | {"properties": dict.fromkeys(WIRING, True) | schema["properties"]},
             }
             for name, schema in types.items()
         ],

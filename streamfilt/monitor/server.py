@@ -11,7 +11,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from streamfilt.graph.files import parse_value
+from streamfilt.graph.safe_yaml import parse_value
 from streamfilt.monitor import prometheus
 from streamfilt.monitor.access import Access
 from streamfilt.monitor.board import Board

@@ -12,6 +12,9 @@ from streamfilt.errors import InputError
 from streamfilt.node.parameters import explain
 from streamfilt.stream import KINDS, Kind, StreamInfo
 
+WIRING = ("type", "input", "worker", "queue", "changes")
+"""The keys of a node in a graph file that are not its parameters."""
+
 
 @cache
 def snake_case(class_name: str) -> str:

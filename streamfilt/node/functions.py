@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import create_model
 
 from streamfilt.errors import InputError, RunError
+from streamfilt.node.base import WIRING
 from streamfilt.node.parameters import OddWindow
 from streamfilt.node.processors import Processor, RowNode, WindowNode
 from streamfilt.node.window import Context, Window
@@ -30,7 +31,6 @@ from streamfilt.stream.flags import flags_of_row
 
 Function = Callable[..., Any]
 
-_GRAPH_KEYS = ("type", "input", "worker", "queue", "changes")
 _TRIAL_ROWS = 7
 _MOST_VALUES = 1 << 20  # in the windows of one call, each of which is a copy
 
@@ -149,7 +149,7 @@ def _node_class(
     for one in parameters[1:]:
         if one.kind not in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY):
             raise InputError(f"{name} must name each parameter, so it cannot have '{one}'")
-        if one.name in _GRAPH_KEYS or hasattr(base, one.name) or one.name.startswith("_"):
+        if one.name in WIRING or hasattr(base, one.name) or one.name.startswith("_"):
             raise InputError(
                 f"'{one.name}' has a meaning for every node, so {name} needs another name for it"
             )

@@ -9,7 +9,8 @@ from ruamel.yaml import YAML
 
 import streamfilt
 from streamfilt import Graph, GraphError
-from streamfilt.graph.files import parse_value, shipped_graphs
+from streamfilt.graph.files import shipped_graphs
+from streamfilt.graph.safe_yaml import parse_value
 from streamfilt.runtime.run import plan_graph
 from streamfilt.testing import check_node
 from streamfilt_nodes import Median, Signal, Subgraph
@@ -211,3 +212,15 @@ def test_the_schema_takes_the_shipped_graphs_and_refuses_a_wrong_parameter():
         validator.validate(YAML().load(path))
     for wrong in ({"window": 4}, {"windw": 3}):
         assert not validator.is_valid({"version": 1, "nodes": {"a": {"type": "median", **wrong}}})
+
+
+def test_an_override_of_a_node_by_its_own_type_keeps_its_parameters_and_one_may_give_a_whole_queue():
+    graph = Graph()
+    graph.add("b", Median(window=7), graph.add("a", Signal()))
+    step = plan_graph(graph, {"b.type": "median", "b.queue": {"size": 3}}).steps["b"]
+    assert (step.node.window, step.queue.size) == (7, 3)
+
+
+def test_a_class_in_place_of_a_node_is_refused_in_words():
+    with pytest.raises(GraphError, match=r"'a' must be a node, such as Median\(\)"):
+        Graph().add("a", Median)

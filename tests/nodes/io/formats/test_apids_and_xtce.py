@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import streamfilt
-from feeds import Decoded, Script, cut
+from feeds import Decoded, cut
 from streamfilt import Graph
 from streamfilt.node import InputError, pack
 from streamfilt.stream import concatenate
 from streamfilt_nodes import Read, Write
 from streamfilt_nodes.io.formats.base import load_format
+from tabular import Chunks
 
 pytest.importorskip("ccsdspy")
 pytest.importorskip("space_packet_parser")
@@ -141,7 +142,8 @@ def test_the_rows_of_all_apids_keep_one_order_however_the_bytes_arrive(xtce, ste
         whole += packet(apid, counts[apid], bytes([counts[apid] % 256] * 4))
     node = Read(path="-", fields=xtce, outputs={"a": 1, "b": {"apid": 7, "fields": "byte.csv"}})
     one, other = (
-        [*load_format("ccsds").decode(Script(chunks), node)][1:] for chunks in ([whole], cut(whole, points))
+        [*load_format("ccsds").decode(Chunks(chunks, live=True), node)][1:]
+        for chunks in ([whole], cut(whole, points))
     )
     assert sum(block.rows for block in one) == sum(apid != 9 for apid, _ in steps)
     assert not one or pack(concatenate(one)) == pack(concatenate(other))

@@ -10,8 +10,8 @@ import threading
 
 import pytest
 
-from commands import started, wait_until
-from feeds import LOOPBACK, await_message, finish, free_port, receiving, relay
+from commands import free_port, started, wait_until
+from feeds import LOOPBACK, await_message, finish, receiving, relay
 from streamfilt.node import InputError, RunError
 from streamfilt_nodes.io.transports.address import channel_of, is_heard
 from streamfilt_nodes.io.transports.base import Lost

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import commands
-from commands import PATIENCE, read_line, started, wait_until
-from feeds import LOOPBACK, await_message, finish, free_port, listening_port, logged_gaps, receiving, relay
+from commands import PATIENCE, free_port, read_line, started, wait_until
+from feeds import LOOPBACK, await_message, finish, listening_port, logged_gaps, receiving, relay
 from streamfilt.node import InputError, RunError
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.io.transports.catalog import open_inlet, open_outlet

@@ -6,8 +6,8 @@ import threading
 
 import pytest
 
-from commands import PATIENCE
-from feeds import LOOPBACK, finish, free_port, listening_port, relay
+from commands import PATIENCE, free_port
+from feeds import LOOPBACK, finish, listening_port, relay
 from streamfilt.node import InputError
 from streamfilt_nodes.io.transports.base import Lost
 from streamfilt_nodes.io.transports.catalog import open_inlet, open_outlet

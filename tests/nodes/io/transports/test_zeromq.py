@@ -5,8 +5,8 @@ import msgpack
 import pytest
 import zmq
 
-from commands import PATIENCE, wait_until
-from feeds import LOOPBACK, finish, free_port, listening_port, receiving, relay
+from commands import PATIENCE, free_port, wait_until
+from feeds import LOOPBACK, finish, listening_port, receiving, relay
 from streamfilt.node import RunError
 from streamfilt_nodes.io.transports.address import parse_address
 from streamfilt_nodes.io.transports.base import MAX_MESSAGE_BYTES, Lost
