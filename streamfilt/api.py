@@ -1,14 +1,14 @@
 """The array interface: whole arrays, or piece by piece, with no event loop."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamfilt.arrays import Timeline, as_array, as_flags, choose_kind, conform, describe_array, labelled
+from streamfilt.arrays import Inlet, Times, as_array, choose_kind, describe_array, labelled
 from streamfilt.errors import InputError, suggest
 from streamfilt.labelled import library_of
 from streamfilt.node import Processor, TimeJoin
@@ -16,19 +16,13 @@ from streamfilt.pipeline import Pipeline, input_names
 from streamfilt.registry import node_class
 from streamfilt.result import Result as Result
 from streamfilt.stream import (
-    MISSING,
     TIME,
     Array,
     Block,
-    Clock,
     Kind,
-    Seconds,
     StreamInfo,
     concatenate,
-    flag_non_finite,
-    native_type,
     stamp,
-    to_native,
 )
 from streamfilt.stream.gaps import cut_at
 from streamfilt.stream.time import read_times, steady_rate
@@ -41,11 +35,12 @@ class Stream:
         self._node = node
         self._kind = kind
         self._pipeline: Pipeline | None = None
-        self._info: StreamInfo  # of the main input, once it is open
-        self._samples: dict[str, Array] = {}  # an array of no rows, like each input's
-        self._timelines: dict[str, Timeline] = {}
-        self._received: dict[str, int] = {}
-        self._apart: set[str] = set()  # the inputs that have rows and times of their own
+        self._port: str  # This and the next three are known once the stream is open.
+        self._main: Inlet
+        self._out_shape: tuple[int, ...]
+        self._out_type: np.dtype[Any]
+        self._others: dict[str, Inlet] = {}
+        self._apart: Collection[str] = ()  # the other inputs that have rows and times of their own
         self._closed = False
 
     def push(
@@ -94,53 +89,56 @@ class Stream:
             raise InputError("the stream is closed")
         if time is not None and "time" in (*self._node.inputs, *self._node.optional_inputs):
             others, time = others | {"time": time}, None
-        main, times = _rows_of(rows), _times(rows, time)
-        whole = last and self._pipeline is None
-        table = rows if whole and time is None and isinstance(rows, Result) and rows._source else None
-        others, own_times = self._with_own_times(others)
+        values, times = as_array(rows), _times(rows, time)
+        others, own_times = self._with_own_times(others) if others else ({}, {})
+        whole = table = None  # what the caller gave, if that is all of the stream; and if it was a frame
         if self._pipeline is None:
+            whole = rows if last else None
+            table = whole if time is None and isinstance(whole, Result) and whole._source else None
             # An empty list says nothing of the rows to come.
-            if not len(main) and (not last or main.ndim == 1) and not table:
+            if not len(values) and (not last or values.ndim == 1) and not table:
                 self._closed = last
-                nothing = Block(0, np.empty((0, math.prod(main.shape[1:])), main.dtype))
-                return Result(nothing, main.shape[1:], main.dtype, None)
-            info = self._describe(rows, main, times, self._kind)
+                nothing = Block(0, np.empty((0, math.prod(values.shape[1:])), values.dtype))
+                return Result(nothing, values.shape[1:], values.dtype, None)
+            info = self._describe(rows, values, times, self._kind)
             if table and table._info and table._info.kind == info.kind:
                 info = replace(table._info, dtype=info.dtype)
-            self._info = labelled(info, rate, channels)
-            self._pipeline = self._open(main, others, own_times)
-        elif (rate is not None or channels is not None) and labelled(
-            self._info, rate, channels
-        ) != self._info:
-            raise InputError("the first rows fix a stream's rate and channels")
-        given = {next(iter(self._samples)): rows, **others}
-        if len(main) and given.keys() != self._samples.keys():
-            raise InputError(f"every push needs the same inputs: {', '.join(self._samples)}")
-        first = next(iter(self._samples))
-        blocks = {
-            port: self._block(port, given.get(port, []), flags if port == first else None, last)
-            for port in self._samples
-        }
-        for port, block in blocks.items():
-            if block.rows not in (len(main), 0 if port in self._apart else None) and port not in own_times:
-                raise InputError(f"'{port}' has {block.rows} rows, but the data has {len(main)}")
-        batches = {
-            port: _cut_as(table, block)
-            if table and port not in own_times
-            else self._timelines[port].cut(block, own_times.get(port, times))
-            for port, block in blocks.items()
-        }
-        for piece in batches[first][1:]:
+            self._pipeline = self._open(Inlet(values, labelled(info, rate, channels)), others, own_times)
+        elif rate is not None or channels is not None:
+            self._main.require_labels(rate, channels)
+        block = self._main.block(rows, values, flags, last)
+        paired = self._paired(block, others, own_times) if others or self._others else {}
+        batches = {self._port: _cut_as(table, block) if table else self._main.cut(block, times)}
+        for piece in batches[self._port][1:]:
             piece.events[0].node = "input"
-            stamp(piece.events, piece, self._info)
+            stamp(piece.events, piece, self._main.info)
+        for port, other in paired.items():
+            inlet = self._others[port]
+            batches[port] = (
+                _cut_as(table, other)
+                if table and port not in own_times
+                else inlet.cut(other, own_times.get(port, times))
+            )
         ready = self._pipeline.push(batches, last)
-        self._received = {port: block.stop for port, block in blocks.items()}
+        self._main.received += len(values)
+        for port, other in paired.items():
+            self._others[port].received = other.stop
         self._closed = last
-        return self._result(ready, self._pipeline.output, blocks[first], rows if whole else None)
+        return self._result(ready, self._pipeline.output, block, whole)
 
-    def _describe(
-        self, rows: ArrayLike, main: Array, times: tuple[Seconds, Clock] | None, kind: Kind | None
-    ) -> StreamInfo:
+    def _paired(self, main: Block, given: dict[str, ArrayLike], timed: Collection[str]) -> dict[str, Block]:
+        """The next rows of the other inputs. Those that are not `timed` must be as many as `main` has."""
+        if main.rows and given.keys() != self._others.keys():
+            raise InputError(f"every push needs the same inputs: {', '.join([self._port, *self._others])}")
+        blocks = {}
+        for port, inlet in self._others.items():
+            rows = given.get(port, [])
+            blocks[port] = block = inlet.block(rows, as_array(rows), None, main.ends)
+            if block.rows not in (main.rows, 0 if port in self._apart else None) and port not in timed:
+                raise InputError(f"'{port}' has {block.rows} rows, but the data has {main.rows}")
+        return blocks
+
+    def _describe(self, rows: ArrayLike, main: Array, times: Times | None, kind: Kind | None) -> StreamInfo:
         earlier = rows._info if isinstance(rows, Result) else None
         kind = kind or (earlier.kind if earlier else None)
         info = describe_array(main, choose_kind(main, kind, self._node))
@@ -153,10 +151,8 @@ class Stream:
 
     def _with_own_times(
         self, given: dict[str, ArrayLike]
-    ) -> tuple[dict[str, ArrayLike], dict[str, tuple[Seconds, Clock] | None]]:
+    ) -> tuple[dict[str, ArrayLike], dict[str, Times | None]]:
         """The other inputs; and for those that are not paired row by row, their times, if not by a rate."""
-        if not given:
-            return {}, {}
         others = {key: x for key, x in given.items() if key.removesuffix("_time") not in given.keys() - {key}}
         apart = [
             port
@@ -167,52 +163,33 @@ class Stream:
         return others, {port: _times(others[port], given.get(f"{port}_time")) for port in apart}
 
     def _open(
-        self, main: Array, others: dict[str, ArrayLike], own_times: dict[str, tuple[Seconds, Clock] | None]
+        self, main: Inlet, others: dict[str, ArrayLike], own_times: dict[str, Times | None]
     ) -> Pipeline:
-        kind = self._info.kind
-        first, *required = input_names(self._node, kind) or ("input",)
+        first, kind = main.info, main.info.kind
+        self._port, *required = input_names(self._node, kind) or ("input",)
         if required or others:
             _check_inputs(self._node, required, others)
-        arrays = {first: main} | {port: _rows_of(values) for port, values in others.items()}
-        self._samples = {port: np.empty((0, *array.shape[1:]), array.dtype) for port, array in arrays.items()}
-        infos, self._apart = {first: self._info}, set(own_times)
+        self._main, self._others, self._apart, infos = main, {}, own_times.keys(), {self._port: first}
         for port, rows in others.items():
-            infos[port] = self._describe(rows, arrays[port], own_times.get(port), kind)
-            if port not in own_times:
-                infos[port] = replace(infos[port], clock=self._info.clock, rate=self._info.rate)
-        self._timelines = {port: Timeline(info.clock) for port, info in infos.items()}
-        return Pipeline(self._node, infos)
-
-    def _block(self, port: str, rows: ArrayLike, flags: ArrayLike | None, last: bool) -> Block:
-        values, sample = _rows_of(rows), self._samples[port]
-        values = conform(values, sample) if len(values) else sample
-        shape = (len(values), math.prod(sample.shape[1:]))
-        data = to_native(values).reshape(shape)
-        if not (data.flags.writeable and data.flags.aligned):  # Numba would compile every kernel again.
-            data = data.copy()
-        block = Block(self._received.get(port, 0), data, ends=last)
-        if isinstance(rows, Result):
-            block.flags, block.extras = rows._block.flags, rows._block.extras
-        if flags is not None:
-            block.flags = as_flags(flags, values.shape).reshape(shape)
-        if isinstance(rows, np.ndarray) and hasattr(rows, "mask"):
-            block.flags = block.all_flags() | np.ma.getmaskarray(rows).reshape(shape) * np.uint8(MISSING)
-        return flag_non_finite(block)
+            info = self._describe(rows, values := as_array(rows), own_times.get(port), kind)
+            infos[port] = info if port in own_times else replace(info, clock=first.clock, rate=first.rate)
+            self._others[port] = Inlet(values, infos[port])
+        pipeline = Pipeline(self._node, infos)
+        out = pipeline.output
+        self._out_type = main.dtype if out.dtype == first.dtype and main.dtype.kind != "b" else out.dtype
+        self._out_shape = main.row_shape
+        if (out.kind, out.width) != (kind, first.width):
+            self._out_shape = (out.width // out.bands, out.bands) if out.bands > 1 else (out.width,)
+        return pipeline
 
     def _result(self, ready: list[Block], info: StreamInfo, given: Block, whole: ArrayLike | None) -> Result:
-        """`whole` is what the caller gave, if that was all of the stream."""
         block = concatenate(ready or [Block.empty(0, info)])
         if np.may_share_memory(block.data, given.data):
             block = Block(block.start, block.data.copy(), block.flags, block.extras, block.events)
-        sample = next(iter(self._samples.values()))
-        keeps_type = info.dtype == native_type(sample.dtype) and sample.dtype.kind != "b"
-        shape = sample.shape[1:]
-        if math.prod(shape) != info.width or info.kind != self._info.kind:
-            shape = (info.width // info.bands, info.bands) if info.bands > 1 else (info.width,)
         source, before = None, None if whole is None else given.data
         if isinstance(whole, Result):
             source, before = whole._source, before if whole._before is None else whole._before
-        return Result(block, shape, sample.dtype if keeps_type else info.dtype, info, source, before)
+        return Result(block, self._out_shape, self._out_type, info, source, before)
 
 
 def denoise(
@@ -246,10 +223,6 @@ def denoise(
     return node(data, kind, flags=flags, time=time, rate=rate, channels=channels, **others)
 
 
-def _rows_of(rows: ArrayLike) -> Array:
-    return rows._rows if isinstance(rows, Result) else as_array(rows)
-
-
 def _cut_as(table: Result, block: Block) -> list[Block]:
     """A frame's gaps were found as it was read. Those of interleaved series are among its extras."""
     gaps = [event for event in table.events if event.type == "gap" and event.node == "input"]
@@ -266,7 +239,7 @@ def _names_in(settings: Mapping[Any, Any], data: ArrayLike) -> list[str] | None:
     return list(settings) if are_names and len(settings) == math.prod(as_array(data).shape[1:]) else None
 
 
-def _times(rows: ArrayLike, time: ArrayLike | None) -> tuple[Seconds, Clock] | None:
+def _times(rows: ArrayLike, time: ArrayLike | None) -> Times | None:
     if time is not None:
         return read_times(time)
     if isinstance(rows, Result) and rows._info and rows._info.clock and TIME in rows._block.extras:

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from streamfilt.errors import InputError
 from streamfilt.node import Processor
+from streamfilt.result import Result
 from streamfilt.stream import (
     FLAG_NAMES,
+    MISSING,
     TIME,
     Array,
     Block,
@@ -20,24 +22,77 @@ from streamfilt.stream import (
     Seconds,
     StreamInfo,
     all_finite,
+    flag_non_finite,
     native_type,
+    to_native,
 )
 from streamfilt.stream.gaps import Gaps, cut_at
 from streamfilt.stream.time import PIECE
+
+Times = tuple[Seconds, Clock]
+
+
+class Inlet:
+    """One input of a stream of arrays. Its first rows fix the shape of a row and the type of its values."""
+
+    def __init__(self, first: Array, info: StreamInfo) -> None:
+        self.info, self.row_shape, self.dtype = info, first.shape[1:], first.dtype
+        self.received = 0
+        self._timeline = Timeline(info.clock) if info.clock else None
+
+    def block(self, rows: ArrayLike, values: Array, flags: ArrayLike | None, last: bool) -> Block:
+        """The next rows. `values` is the array that `rows` make."""
+        if values.dtype is not self.dtype or values.shape[1:] != self.row_shape:
+            values = self._conformed(values)
+        data, shape = values, (len(values), self.info.width)
+        if data.dtype is not self.info.dtype or not data.flags.carray:
+            # For an array that is read-only or not aligned, Numba would compile every kernel again.
+            data = np.require(to_native(values), requirements=["C", "A", "W"])
+        block = Block(self.received, data.reshape(shape), None, {}, (), last)
+        if isinstance(rows, Result):
+            block.flags, block.extras = rows._block.flags, rows._block.extras
+        if flags is not None:
+            block.flags = as_flags(flags, values.shape).reshape(shape)
+        if rows is not values and isinstance(rows, np.ndarray) and hasattr(rows, "mask"):
+            block.flags = block.all_flags() | np.ma.getmaskarray(rows).reshape(shape) * np.uint8(MISSING)
+        return flag_non_finite(block)
+
+    def cut(self, block: Block, times: Times | None) -> list[Block]:
+        """The block with its times, and with a break at each gap in them."""
+        if not (times or self._timeline) or not block.rows:
+            return [block]
+        if not times or not self._timeline:
+            raise InputError("give time= with every push, or with none")
+        return self._timeline.cut(block, times)
+
+    def require_labels(self, rate: float | None, channels: Iterable[str] | None) -> None:
+        if labelled(self.info, rate, channels) != self.info:
+            raise InputError("the first rows fix a stream's rate and channels")
+
+    def _conformed(self, values: Array) -> Array:
+        if not len(values):
+            return np.empty((0, *self.row_shape), self.dtype)
+        if values.shape[1:] != self.row_shape:
+            raise InputError(f"this stream's rows have the shape {self.row_shape}, not {values.shape[1:]}")
+        if values.dtype == self.dtype:
+            return values
+        native_type(values.dtype)
+        with np.errstate(invalid="ignore", over="ignore"):
+            converted = (values if self.dtype.kind == "c" else values.real).astype(self.dtype)
+        if not np.array_equal(converted, values, equal_nan=True):
+            raise InputError(
+                f"this stream began as {self.dtype}, which cannot hold these {values.dtype} values"
+            )
+        return converted
 
 
 class Timeline:
     """The times given with one stream's rows."""
 
-    def __init__(self, clock: Clock | None) -> None:
+    def __init__(self, clock: Clock) -> None:
         self._clock, self._gaps, self._last = clock, Gaps(), math.nan
 
-    def cut(self, block: Block, times: tuple[Seconds, Clock] | None) -> list[Block]:
-        """The block with its times, and with a break at each gap in them."""
-        if not block.rows or not (times or self._clock):
-            return [block]
-        if not times or not self._clock:
-            raise InputError("give time= with every push, or with none")
+    def cut(self, block: Block, times: Times) -> list[Block]:
         seconds, clock = times
         finite = all_finite(seconds)
         if len(seconds) != block.rows:
@@ -46,10 +101,10 @@ class Timeline:
             raise InputError(f"this stream's times began as {self._clock}, and these are {clock}")
         if not finite:
             seconds = np.where(np.isfinite(seconds), seconds, np.nan)
-        gaps = []
+        block.extras, gaps = {**block.extras, TIME: seconds}, []
         for top in range(0, len(seconds), PIECE):
             gaps += self._gaps.find(self._steps(seconds[top : top + PIECE], finite), top)
-        return cut_at(replace(block, extras={**block.extras, TIME: seconds}), gaps)
+        return cut_at(block, gaps)
 
     def _steps(self, seconds: Seconds, finite: bool) -> Seconds:
         """To each row from the last that had a time."""
@@ -80,11 +135,14 @@ def labelled(info: StreamInfo, rate: float | None, channels: Iterable[str] | Non
 
 
 def as_array(rows: ArrayLike) -> Array:
+    """With the rows first."""
+    if isinstance(rows, Result):
+        return rows._rows
     try:
         values = np.asarray(rows)
     except ValueError as error:
         raise InputError(f"the rows do not make an array: {error}") from None
-    return values.reshape(1) if values.ndim == 0 else values
+    return values if values.ndim else values.reshape(1)
 
 
 def choose_kind(values: Array, kind: Kind | None, node: Processor) -> Kind:
@@ -105,21 +163,6 @@ def describe_array(values: Array, kind: Kind) -> StreamInfo:
         raise InputError(f"{kind} have the shape {shapes[kind][1]}, not {values.shape}")
     bands = values.shape[2] if values.ndim == 3 else 1
     return StreamInfo(kind, native_type(values.dtype), math.prod(values.shape[1:]), bands)
-
-
-def conform(values: Array, sample: Array) -> Array:
-    if values.shape[1:] != sample.shape[1:]:
-        raise InputError(f"this stream's rows have the shape {sample.shape[1:]}, not {values.shape[1:]}")
-    if values.dtype == sample.dtype:
-        return values
-    native_type(values.dtype)
-    with np.errstate(invalid="ignore", over="ignore"):
-        converted = (values if sample.dtype.kind == "c" else values.real).astype(sample.dtype)
-    if not np.array_equal(converted, values, equal_nan=True):
-        raise InputError(
-            f"this stream began as {sample.dtype}, which cannot hold these {values.dtype} values"
-        )
-    return converted
 
 
 def as_flags(flags: ArrayLike, shape: tuple[int, ...]) -> Flags:

@@ -111,7 +111,7 @@ class _Trial:
     def __post_init__(self) -> None:
         self.ports = input_names(self.node, self.info.kind)
         opened = self.open()
-        self.delay, self.step = opened.delay, opened.timing.step or 1
+        self.delay, self.step = opened.timing.in_rows, opened.timing.step or 1
         self.makes_rows = NEW_ROWS in opened.output.origin
         # The made-up clock jitters by under a row.
         self.slack = int(bool(opened.timing.seconds))

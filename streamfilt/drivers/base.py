@@ -40,7 +40,10 @@ class Driver(ABC):
 
     def feed(self, port: str, blocks: list[Block]) -> list[Block]:
         """Take blocks at one input, and return those that are ready."""
-        return [out for block in blocks for out in self.push(block)]
+        ready = []
+        for block in blocks:
+            ready += self.push(block)
+        return ready
 
     def push(self, block: Block) -> list[Block]:
         """Take a block of the main input."""

@@ -1,8 +1,8 @@
 """Feeds a node that has several inputs with the same rows of each."""
 
+import sys
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class JoinDriver(RowDriver):
         super().__init__(node, main, name, changes)
         self._held: dict[str, deque[Block]] = {port: deque() for port in infos}
         self._stops = dict.fromkeys(infos, 0)
-        self._open = [self._main, *(port for port in infos if port != self._main)]
+        self._others = [port for port in infos if port != self._main]
+        self._open = [self._main, *self._others]
 
     def wanted(self) -> str | None:
         """Reading only the input that lags bounds memory."""
@@ -60,40 +61,42 @@ class JoinDriver(RowDriver):
 
     def _release(self) -> list[Block]:
         ready: list[Block] = []
-        main = self._held[self._main]
-        others = [port for port in self._infos if port != self._main]
-        known = min((self._stops[port] for port in others if port in self._open), default=None)
-        while main and (known is None or main[0].start < known or not main[0].rows):
+        main, others, known = self._held[self._main], self._others, sys.maxsize
+        for port in self._open:
+            if port != self._main:
+                known = min(known, self._stops[port])
+        while main and (main[0].start < known or not main[0].rows):
             block = main.popleft()
-            if known is not None and block.rows and block.stop > known:
+            if block.stop > known and block.rows:
                 block, rest = block.split(known - block.start)
                 main.appendleft(rest)
             self.context.others = {port: self._take(port, block) for port in others}
             ready += self.push(block)
         needed = main[0].start if main else self._stops[self._main]
-        for held in (self._held[port] for port in others):
+        for port in others:
+            held = self._held[port]
             while held and (held[0].stop <= needed or not (main or self._main in self._open)):
                 held.popleft()
         return ready
 
     def _take(self, port: str, like: Block) -> Block:
         """The rows of `like` from another input."""
-        held, pieces = self._held[port], []
-        while held and held[0].start < like.stop:
-            first = held.popleft()
-            piece, rest = first.split(like.stop - first.start)
-            if rest.rows:
+        held, pieces, start, stop = self._held[port], [], like.start, like.stop
+        while held and held[0].start < stop:
+            piece = held.popleft()
+            if piece.stop > stop:
+                piece, rest = piece.split(stop - piece.start)
                 held.appendleft(rest)
-            if piece.stop > like.start:
-                pieces.append(piece.split(max(0, like.start - piece.start))[1])
-        if len(pieces) == 1 and pieces[0].rows == like.rows:
-            return replace(pieces[0], extras={}, events=(), ends=False)
+            if piece.stop > start:
+                pieces.append(piece.split(start - piece.start)[1] if piece.start < start else piece)
+        if len(pieces) == 1 and len(pieces[0].data) == stop - start:
+            return Block(start, pieces[0].data, pieces[0].flags, rate=pieces[0].rate)
         data = np.zeros(like.data.shape, self._infos[port].dtype)
         flags = np.full(like.data.shape, MISSING, np.uint8)
         for piece in pieces:
-            rows = slice(piece.start - like.start, piece.stop - like.start)
+            rows = slice(piece.start - start, piece.stop - start)
             data[rows], flags[rows] = piece.data, piece.all_flags()
-        return Block(like.start, data, flags)
+        return Block(start, data, flags)
 
     def save(self) -> State:
         held = {port: list(blocks) for port, blocks in self._held.items()}

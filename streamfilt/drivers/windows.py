@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from streamfilt.stream.extras import Extras, pick_extras, take_extras
 
 # Larger blocks are worked on where they lie; only their first and last rows pass through the ring.
 _IN_PLACE_BYTES = 1 << 16
+_FLAG_TYPE, _NO_TIMES = np.dtype(np.uint8), np.empty(0)
 
 
 class WindowDriver(Driver):
@@ -32,21 +33,25 @@ class WindowDriver(Driver):
 
     def __init__(self, node: WindowNode, info: StreamInfo, name: str, changes: Sequence[Change] = ()) -> None:
         super().__init__(node, info, name, changes)
-        self._reach = node.reach(info.kind)
-        self._span = self._reach.before + self._reach.look_ahead
-        self._window = Window(name, info, node.start(info), self._reach)
+        self._reach = reach = node.reach(info.kind)
+        self._span = reach.before + reach.look_ahead
+        self._centre = slice(reach.before, -reach.after or None)
+        self._window = Window(name, info, node.start(info), reach)
         self._detects = isinstance(node, Detector)
         self._shares_data = False  # a detector is putting out just the rows that came, so they need no copy
-        self._strips = Strips(self._window, self._reach)
         self._data = Ring(info.width, info.dtype)
-        self._flags = Ring(info.width, np.dtype(np.uint8))
+        self._flags = Ring(info.width, _FLAG_TYPE)
         self.waiting = 0
         """Rows that have come, and wait for their look-ahead."""
         self._offset = 0  # rows that have left since the last break
-        self._flags_stop = -self._reach.before  # no row from this index on has come with flags
+        self._flags_stop = -reach.before  # no row from this index on has come with flags
         self._extras: list[Extras] = []
         self._events: list[Event] = []
-        self._times = np.empty(0)  # of the last rows, as far back as any is in reach
+        self._times = _NO_TIMES  # of the last rows, as far back as any is in reach
+
+    @cached_property
+    def _strips(self) -> Strips:
+        return Strips(self._window, self._reach)
 
     def next_row(self) -> int:
         return self.received - self.waiting
@@ -55,7 +60,7 @@ class WindowDriver(Driver):
         reach, rows = self._reach, len(block.data)
         start, waiting = block.start - self.waiting, self.waiting + rows
         count = waiting if block.ends else max(0, waiting - reach.after) // reach.step * reach.step
-        if self.node.needs_time and TIME in block.extras:
+        if TIME in block.extras and self.node.needs_time:
             times = np.concatenate([self._times, np.asarray(block.extras[TIME])])
             self._window.timeline = (block.start - len(self._times), times)
             self._times = times[max(0, len(times) - self._span) :].copy()
@@ -65,7 +70,7 @@ class WindowDriver(Driver):
         flagged = start - reach.before < self._flags_stop
 
         shape = (count, self.output.width)
-        flags = np.empty(shape, np.uint8) if flagged or self.node.sets_flags else None
+        flags = np.empty(shape, _FLAG_TYPE) if flagged or self.node.sets_flags else None
         self._shares_data = self._detects and count == rows == waiting
         data = block.data if self._shares_data else np.empty(shape, self.output.dtype)
         out = Block(start, data, flags, block.extras, (), block.ends)
@@ -73,23 +78,40 @@ class WindowDriver(Driver):
             self._slide(block, out, flagged)
             if block.extras or self._extras:
                 out.extras = self._delay_extras(block, count)
+        elif count and self._is_one_call(block.data):
+            self._window.move(block.data, block.flags, start, self._offset, count)
+            self._work(self._window, block.flags, data, flags)
+            self._offset += count
         elif count:
             self._process(block.data, block.flags, out, 0)
-        if (found := self._window.take_events()) or block.events or self._events:
-            out.events = self._delay_events([*block.events, *found], out)
+        if self._window.events or block.events or self._events:
+            out.events = self._delay_events([*block.events, *self._window.take_events()], out)
         if block.ends:
             self._offset = 0
         return out
 
+    def _is_one_call(self, data: Array) -> bool:
+        """Whether new rows need no cutting up. So it is on a feed, where each step taken here counts."""
+        return data.size < LEAST_VALUES and not self._changes
+
     def _slide(self, block: Block, out: Block, flagged: bool) -> None:
         before, rows = self._reach.before, len(block.data)
         flags = block.all_flags() if flagged else None
-        if len(self._flags) != len(self._data) * flagged:  # Flags are held only while some are in reach.
+        if self._flags.count != self._data.count * flagged:  # Flags are held only while some are in reach.
             self._flags.clear()
-            self._flags.append(np.zeros((len(self._data) * flagged, self.input.width), np.uint8))
+            self._flags.append(np.zeros((self._data.count * flagged, self.input.width), np.uint8))
+        if self._offset and not block.ends and self._is_one_call(block.data):
+            count, around = len(out.data), before + self._reach.after
+            data = self._data.slide(block.data, count, around)
+            flags = None if flags is None else self._flags.slide(flags, count, around)
+            if count:
+                self._window.move(data, flags, out.start, self._offset, count + around)
+                self._work(self._window, flags, out.data, out.flags)
+                self._offset += count
+            return
         seam = self._span + self._reach.step  # enough rows to bring the window wholly inside the block
         in_place = block.data.nbytes > _IN_PLACE_BYTES and rows > 2 * seam
-        if block.ends and rows and not len(self._data):
+        if block.ends and rows and not self._data.count:
             self._process_stretch(block.data, flags, out, seam if in_place else 0)
             return
         self._hold(block.data, flags, slice(seam if in_place else rows))
@@ -151,11 +173,7 @@ class WindowDriver(Driver):
             span, rows = slice(top, bottom + reach.before + reach.after), slice(done + top, done + bottom)
             held = None if flags is None else flags[span]
             window.move(data[span], held, out.start + rows.start, offset + top, real_stop - top)
-            if out.flags is not None:
-                out.flags[rows] = 0 if held is None else self._columns.follow(held[window.centre])
-            if self._detects and not self._shares_data:
-                out.data[rows] = window.data[window.centre]
-            self.node.process(window, out.data[rows], None if out.flags is None else out.flags[rows])
+            self._work(window, held, out.data[rows], None if out.flags is None else out.flags[rows])
 
         while at < count:
             rows = self._rows_before_change(out.start + done + at, count - at)
@@ -173,8 +191,16 @@ class WindowDriver(Driver):
         self._offset += at
         return done + at
 
+    def _work(self, window: Window, held: Flags | None, out: Array, flags: Flags | None) -> None:
+        """`held` are the flags of the window's rows."""
+        if flags is not None:
+            flags[...] = 0 if held is None else self._columns.follow(held[self._centre])
+        if self._detects and not self._shares_data:
+            out[...] = window.data[self._centre]
+        self.node.process(window, out, flags)
+
     def _delay_extras(self, block: Block, count: int) -> Extras:
-        if block.rows:
+        if len(block.data):
             self._extras.append(block.extras)
         return take_extras(self._extras, count)
 

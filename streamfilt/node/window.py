@@ -74,8 +74,6 @@ class Window(Context):
     """Stream index of the first row to work on."""
     offset: int
     """How many rows lie between the last break and that row."""
-    real: range
-    """The rows of `data` that are not reflections."""
 
     def __init__(self, name: str, info: StreamInfo, state: State, reach: Reach) -> None:
         super().__init__(name, info, state)
@@ -88,8 +86,12 @@ class Window(Context):
 
     def move(self, data: Array, flags: Flags | None, start: int, offset: int, real_stop: int) -> None:
         self.data, self._flags, self._bad = data, flags, None
-        self.start, self.offset = start, offset
-        self.real = range(max(0, self.before - offset), min(len(data), real_stop))
+        self.start, self.offset, self._real_stop = start, offset, real_stop
+
+    @property
+    def real(self) -> range:
+        """The rows of `data` that are not reflections."""
+        return range(max(0, self.before - self.offset), min(len(self.data), self._real_stop))
 
     @property
     def centre(self) -> slice:

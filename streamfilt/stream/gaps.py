@@ -51,7 +51,7 @@ class Gaps:
 
     def find(self, steps: Seconds, first: int = 0) -> list[tuple[int, float]]:
         """The row of each gap, counted from `first`, and its step."""
-        return [(first + row, steps[row]) for row in np.flatnonzero(self.among(steps)).tolist()]
+        return [(first + row, steps[row]) for row in self.among(steps).nonzero()[0].tolist()]
 
 
 def cut_at(block: Block, gaps: list[tuple[int, float]]) -> list[Block]:
