@@ -179,6 +179,15 @@ def retyped(info: StreamInfo, dtype: str) -> StreamInfo:
     return replace(Facts.load(info), stored_type=None).onto(replace(info, dtype=np.dtype(dtype)))
 
 
+def float_type(info: StreamInfo) -> str:
+    return "float32" if info.dtype == np.float32 else "float64"
+
+
+def computed(info: StreamInfo) -> StreamInfo:
+    """The stream of values that were worked out anew, in its `float_type`."""
+    return replace(retyped(recomputed(info), float_type(info)), value_range=None)
+
+
 def of_flags(info: StreamInfo) -> StreamInfo:
     """The stream of the flags, for which nothing holds that was said of the values."""
     info = replace(retyped(info, "uint8"), value_range=None)

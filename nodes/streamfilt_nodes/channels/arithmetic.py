@@ -5,7 +5,8 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,10 +107,8 @@ def _term(node: ast.AST, source: str, depth: int) -> Term:
             return call(_OPERATORS[type(sign)], operand)
         case ast.BoolOp(sign, values):
             return fold(_OPERATORS[type(sign)], *values)
-        case ast.Compare(left, [sign], [right]) if type(sign) in _OPERATORS:
-            return call(_OPERATORS[type(sign)], left, right)
-        case ast.Compare(left, [sign, *signs], [middle, *rest]) if signs:
-            return call(np.logical_and, ast.Compare(left, [sign], [middle]), ast.Compare(middle, signs, rest))
+        case ast.Compare(left, signs, rest) if all(type(sign) in _OPERATORS for sign in signs):
+            return call(partial(_compare, [_OPERATORS[type(sign)] for sign in signs]), left, *rest)
         case ast.IfExp(test, body, otherwise):
             return call(np.where, test, body, otherwise)
         case ast.Call(ast.Name(name), arguments, []):
@@ -123,6 +122,11 @@ def _term(node: ast.AST, source: str, depth: int) -> Term:
                 raise ValueError(f"{name} takes {count} argument(s), not {len(arguments)}")
             return call(operation, *arguments)
     raise ValueError(f"{ast.get_source_segment(source, node) or source!r:.60} is not arithmetic")
+
+
+def _compare(signs: list[_Operation], *values: Array) -> Any:
+    """A chain such as `a < b < c`."""
+    return reduce(np.logical_and, (sign(*pair) for sign, pair in zip(signs, pairwise(values), strict=True)))
 
 
 def names_in(term: Term) -> list[str]:

@@ -6,14 +6,8 @@ from numpy.polynomial.polynomial import polyval
 from pydantic import model_validator
 
 from streamfilt.node import SUSPECT, Array, Block, Context, RowNode, State, StreamInfo, param
-from streamfilt_nodes.channels.columns import (
-    column_of,
-    computed,
-    flag_undefined,
-    float_type,
-    numbers_of,
-    with_units,
-)
+from streamfilt_nodes.channels.columns import column_of, flag_undefined, numbers_of, with_units
+from streamfilt_nodes.origin import computed, float_type
 
 
 class Calibrate(RowNode):

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from streamfilt.node import MISSING, REPAIRED, Array, Block, Flags, InputError, StreamInfo, is_bad
-from streamfilt_nodes.origin import recomputed, retyped
 
 
 def names_of(info: StreamInfo) -> list[str]:
@@ -63,15 +62,6 @@ def numbers_of(block: Block, column: int) -> Array:
     if block.flags is not None:
         values[block.flags[:, column] & (MISSING | REPAIRED) == MISSING] = np.nan
     return values
-
-
-def float_type(info: StreamInfo) -> str:
-    return "float32" if info.dtype == np.float32 else "float64"
-
-
-def computed(info: StreamInfo) -> StreamInfo:
-    """The stream of values that were worked out anew."""
-    return replace(retyped(recomputed(info), float_type(info)), value_range=None)
 
 
 def with_units(info: StreamInfo, units: Mapping[str, str]) -> StreamInfo:

@@ -8,14 +8,13 @@ from streamfilt.node import Array, Block, Context, InputError, RowNode, State, S
 from streamfilt_nodes.channels.arithmetic import CONSTANTS, evaluate, names_in, parse
 from streamfilt_nodes.channels.columns import (
     column_of,
-    computed,
     drawn_from,
     flag_undefined,
-    float_type,
     names_of,
     numbers_of,
     with_units,
 )
+from streamfilt_nodes.origin import computed, float_type
 
 _MAX_FORMULAS = 256
 
@@ -31,6 +30,7 @@ class Formula(RowNode):
     - `abs sqrt cbrt exp log log2 log10 sin cos tan asin acos atan atan2 sinh cosh tanh degrees radians
       floor ceil round sign hypot min max clip where`.
 
+    A name that the input has means the input's channel in every formula, even after one has replaced it.
     A result has the flags of the channels that it uses. If one is missing, or the result is not finite, it
     is `MISSING`. Results are float64, or float32 if the input is.
     """
@@ -41,9 +41,7 @@ class Formula(RowNode):
     channels: Annotated[
         dict[str, str], param("Each new channel's formula.", min_length=1, max_length=_MAX_FORMULAS)
     ]
-    keep: Annotated[bool, param("Keep the input's channels too, but for those that a formula replaces.")] = (
-        False
-    )
+    keep: Annotated[bool, param("Keep the input's channels too, unless a formula replaces them.")] = False
     units: Annotated[dict[str, str], param("Each new channel's unit.")] = {}  # noqa: RUF012
 
     @field_validator("channels")

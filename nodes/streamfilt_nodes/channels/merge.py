@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import field_validator
 
 from streamfilt.node import Block, Context, Pairing, StreamInfo, TimeJoin, param
+from streamfilt_nodes.channels.columns import names_of
 from streamfilt_nodes.durations import Duration
 from streamfilt_nodes.origin import recomputed, retyped
 
@@ -51,8 +52,8 @@ class Merge(TimeJoin):
     def describe_joined(self, info: StreamInfo, others: Mapping[str, StreamInfo]) -> StreamInfo:
         if not (other := others.get("other")):
             return info
-        names = [*map(info.channel, range(info.width))]
-        for name in map(other.channel, range(other.width)):
+        names = names_of(info)
+        for name in names_of(other):
             while name in names:
                 name += "_other"
             names.append(name)

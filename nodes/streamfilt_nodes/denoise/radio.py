@@ -14,6 +14,8 @@ _DELAY = 32  # rows
 def radio_graph(settings: Denoise) -> Graph:
     if settings.destripe:
         raise InputError("destripe is for lines, not radio samples")
+    if settings.channels:
+        raise InputError("settings for channels are not for radio samples: leave them out, or turn iq off")
     if settings.smooth:
         raise InputError("smoothing would harm radio samples: put a low_pass or a fir after denoise instead")
     rows = min(settings.max_delay or _DELAY, _DELAY)

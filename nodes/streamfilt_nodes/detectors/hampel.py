@@ -50,7 +50,9 @@ class Hampel(Detector):
     def _beyond_spread(self, rows: Window, values: Array, medians: Array) -> Array:
         radius = self.window // 2 if rows.info.kind == "lines" else 0
         values, wide = rows.widen(values, radius), rows.widen(medians, radius)
-        taps = np.add.outer(np.arange(self.window) * wide.shape[1], np.arange(2 * radius + 1))
+        offsets = np.add.outer(np.arange(self.window) * wide.shape[1], np.arange(2 * radius + 1))
         found, inner = np.empty(wide.shape, bool), slice(radius, wide.size - radius)
-        beyond_spread(values.ravel(), taps.ravel(), wide.ravel()[inner], self.threshold, found.ravel()[inner])
+        beyond_spread(
+            values.ravel(), offsets.ravel(), wide.ravel()[inner], self.threshold, found.ravel()[inner]
+        )
         return np.ascontiguousarray(found[:, radius : radius + medians.shape[1]])

@@ -6,14 +6,19 @@ import numpy as np
 
 from streamfilt.node import LINE, SPIKE, Array, Detector, Flags, Kind, Reach, Window, param
 from streamfilt_nodes.kernels.ranks.impulses import chains, lacks_support, rank_order_test
+from streamfilt_nodes.windows.flat import FlatWindows
 from streamfilt_nodes.windows.noise_level import LOOK_AHEAD, Amount, NoiseAware, Rising, track_levels
-from streamfilt_nodes.windows.taps import Taps, good_values, real_values, within
+from streamfilt_nodes.windows.taps import good_values, real_values, within
 
 _FLOOR_SHARE = 5 / 255  # of a picture's range
 _LEAST_SPREAD = 1.5  # noise levels; without it the test flags 2.3% of pure Gaussian noise
+_SHOULDER = 1 / 4  # of a peak's height; a real one has neighbours that rise so far
+_ROUGHER = 3  # Random values bend so many times more than the calmest row around.
+_CONSTANT_SHARE = 1 / 4  # of a run's steps; with fewer changes it counts as constant
+_APART = 4  # A varying run must be so many times further from its neighbours than they are from each other.
 
 
-class _ImpulseDetector(NoiseAware, Detector):
+class _NoiseScaledDetector(NoiseAware, Detector):
     floor: Annotated[
         Amount,
         param(
@@ -46,7 +51,7 @@ class _ImpulseDetector(NoiseAware, Detector):
             return count * self.noise_level(rows)
 
 
-class SdRom(_ImpulseDetector):
+class SdRom(_NoiseScaledDetector):
     """Flag as `SPIKE` the values that stand out from their eight neighbours (scaled SD-ROM).
 
     With the neighbours sorted as r₁ ≤ … ≤ r₈, a value p is flagged if `rⱼ − p` or `p − r₉₋ⱼ` exceeds
@@ -80,22 +85,22 @@ class SdRom(_ImpulseDetector):
     def detect(self, rows: Window, flags: Flags) -> None:
         # A spike at the border of samples would hide behind its own reflection.
         values = real_values(rows) if rows.info.kind == "samples" else good_values(rows)
-        taps = Taps(values[within(rows, rows.before)], 2 * rows.before + 1, rows.info.kind)
-        least = taps.spread(self._sigmas(_LEAST_SPREAD, rows) if self.scaled else 1.0)
+        flat = FlatWindows(values[within(rows, rows.before)], 2 * rows.before + 1, rows.info.kind)
+        least = flat.spread(self._sigmas(_LEAST_SPREAD, rows) if self.scaled else 1.0)
         limits = self.k * np.array(self.thresholds)
-        found = rank_order_test(taps.values, taps.offsets(), least, limits, self.scaled)
+        found = rank_order_test(flat.values, flat.offsets(), least, limits, self.scaled)
         if rows.info.kind == "samples" and len(at := np.flatnonzero(found)):
-            found[at] = ~_has_shoulders(taps.values[at[:, None] + taps.offsets()])
-        flags[taps.fold(found)] |= SPIKE
+            found[at] = ~_has_shoulders(flat.values[at[:, None] + flat.offsets()])
+        flags[flat.fold(found)] |= SPIKE
 
 
 def _has_shoulders(windows: Array) -> Array:
     heights = windows - np.nanmedian(windows, axis=1, keepdims=True)
     rises = heights[:, [3, 5]] * np.sign(heights[:, [4]])
-    return np.asarray((rises > np.abs(heights[:, [4]]) / 4).all(axis=1))
+    return np.asarray((rises > _SHOULDER * np.abs(heights[:, [4]])).all(axis=1))
 
 
-class LineDetector(_ImpulseDetector):
+class LineDetector(_NoiseScaledDetector):
     """Flag as `LINE` the damaged runs and rows of a picture, and send a `line` event for each such row.
 
     A pixel is suspect if few values of its 5×5 window lie within twice the noise level of it. Suspects
@@ -145,12 +150,12 @@ class LineDetector(_ImpulseDetector):
             rows.emit(rows.start + row, "line", columns=edges.reshape(-1, 2))
 
     def _suspects(self, rows: Window, values: Array) -> Array:
-        taps = Taps(values[within(rows, 2)], 5, "lines")
+        flat = FlatWindows(values[within(rows, 2)], 5, "lines")
         offsets, needed = (
-            (taps.offsets(), 4) if self.test == "paper" else (np.delete(taps.offsets(), np.s_[10:15]), 2)
+            (flat.offsets(), 4) if self.test == "paper" else (np.delete(flat.offsets(), np.s_[10:15]), 2)
         )
-        reach = taps.spread(self._sigmas(2, rows))
-        return taps.fold(lacks_support(taps.values, offsets, taps.centres, reach, needed)).copy()
+        reach = flat.spread(self._sigmas(2, rows))
+        return flat.fold(lacks_support(flat.values, offsets, flat.centres, reach, needed)).copy()
 
     def _candidates(self, suspects: Array) -> list[list[int]]:
         """Row, start and stop of each run that may be damaged."""
@@ -173,13 +178,13 @@ def _is_foreign(around: Array) -> bool:
     roughness = _mean_size(bends)
     calmest = np.fmin.reduce(np.delete(roughness, middle))
     # Random values zigzag all along the run, by as much as they differ from the other rows.
-    if roughness[middle] > max(apart, 3 * calmest):
+    if roughness[middle] > max(apart, _ROUGHER * calmest):
         return bool(np.nanmedian(bends[middle]) > roughness[middle] / 2)
     agreement = _mean_size(above - below)
     if np.isnan(agreement):  # Only one side is known, so go by its next two rows.
         agreement = 2 * np.fmax.reduce(_mean_size(np.diff(around, axis=0))[[middle - 2, middle + 1]])
-    constant = np.count_nonzero(np.diff(own)) < len(own) / 4
-    return bool(apart > (1 if constant else 4) * agreement)
+    constant = np.count_nonzero(np.diff(own)) < _CONSTANT_SHARE * len(own)
+    return bool(apart > (1 if constant else _APART) * agreement)
 
 
 def _mean_size(values: Array) -> Array:

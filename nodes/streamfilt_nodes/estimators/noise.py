@@ -7,9 +7,10 @@ import numpy as np
 
 from streamfilt.node import Array, Flags, Kind, Odd, Reach, State, StreamInfo, Window, WindowNode, param
 from streamfilt_nodes.kernels.values.means import box_sums
+from streamfilt_nodes.windows.flat import FlatWindows
 from streamfilt_nodes.windows.noise_level import LOOK_AHEAD, track_levels
 from streamfilt_nodes.windows.segments import Segments, reported
-from streamfilt_nodes.windows.taps import Taps, good_values
+from streamfilt_nodes.windows.taps import good_values
 
 
 class NoiseEstimator(WindowNode):
@@ -123,11 +124,11 @@ class ReductionNoiseEstimator(NoiseEstimator):
     form: Annotated[Literal["variance", "residual"], param("Which formula to use.")] = "variance"
 
     def variances(self, rows: Window, segments: Segments) -> Array:
-        taps = Taps.around(rows, self.window)
-        down, across = taps.axes()
+        flat = FlatWindows.around(rows, self.window)
+        down, across = flat.axes()
         count = len(down) * len(across)
-        means = taps.fold(box_sums(taps.values, down, across, taps.size)) / count
-        values = np.where(np.isnan(means), np.nan, taps.fold(taps.centres))
+        means = flat.fold(box_sums(flat.values, down, across, flat.size)) / count
+        values = np.where(np.isnan(means), np.nan, flat.fold(flat.centres))
         if self.form == "residual":
             return segments.mean((values - means) ** 2) / (1 - 1 / count)
         before, after = (segments.mean((x - segments.repeat(segments.mean(x))) ** 2) for x in (values, means))

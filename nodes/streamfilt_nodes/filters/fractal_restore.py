@@ -12,11 +12,16 @@ from streamfilt_nodes.kernels.lines import fractal
 from streamfilt_nodes.kernels.lines.symmetries import SIDE
 from streamfilt_nodes.kernels.values.fills import column_polynomials, masked_means
 from streamfilt_nodes.kernels.values.means import mean_between
+from streamfilt_nodes.windows.flat import FlatWindows
 from streamfilt_nodes.windows.noise_level import NoiseAware
 from streamfilt_nodes.windows.segments import Segments
-from streamfilt_nodes.windows.taps import Taps, good_values
+from streamfilt_nodes.windows.taps import good_values
 
 _FILL_REACH = 8  # rows and columns
+_SYMMETRIES = 8  # of a square
+_BATCH_ROWS = 256  # They keep the pool of domains small, however many rows arrive at once.
+_MOST_ERROR = 1.6  # noise levels; a fit to pure noise leaves about 1
+_MOST_ERROR_SHARE = 1 / 32  # of the full scale, where there is no noise
 
 
 class FractalRestore(NoiseAware, Smoother):
@@ -84,8 +89,7 @@ class FractalRestore(NoiseAware, Smoother):
             return good_values(rows, rows.centre)
         segments, levels = Segments(rows, self.reach("lines").step), self.noise_level(rows)
         margin = self.reach("lines").before if self.search == "band" else 0
-        # Batches keep the pool of domains small however many rows arrive at once.
-        batch = max(1, 256 // self.reach("lines").step) if self.search == "band" else 1
+        batch = max(1, _BATCH_ROWS // self.reach("lines").step) if self.search == "band" else 1
         out = np.empty(rows.data[rows.centre].shape)
         for first in range(0, len(segments.starts), batch):
             starts, stops = segments.starts[first : first + batch], segments.stops[first : first + batch]
@@ -111,7 +115,9 @@ class FractalRestore(NoiseAware, Smoother):
         near = self._widen(start, stop, self.iterations)
         limit = self.max_error
         if limit is None:
-            limit = 1.6 * noise or (8.0 if eight_bits else _full_scale(coded.picture[near]) / 32)
+            limit = _MOST_ERROR * noise or _MOST_ERROR_SHARE * (
+                256 if eight_bits else _full_scale(coded.picture[near])
+            )
         changing = self._widen(start - 1, stop + 1, self.iterations - 1)  # with a row for the 3×3 window
         guess = coded.guess[near]
         fallback = guess.copy()
@@ -152,16 +158,13 @@ class _Coding:
             if first == stop:
                 continue
             if band != (first, stop):
-                band, tiles, sizes = (
-                    (first, stop),
-                    fractal.tile(parts, first, stop),
-                    norms[:, first:stop].ravel(),
-                )
+                band = first, stop
+                tiles, sizes = fractal.tile(parts, first, stop), norms[:, first:stop].ravel()
             blocks, count = self.picture[top : top + SIDE], stop - first
             chosen = fractal.search_row(blocks, self._lefts, tiles, sizes, columns * count, node.contraction)
-            column, row = np.divmod(np.maximum(chosen, 0) // 8, count)
+            column, row = np.divmod(np.maximum(chosen, 0) // _SYMMETRIES, count)
             codes[:, fractal.ROW], codes[:, fractal.COLUMN] = tops[first + row], lefts[column]
-            codes[:, fractal.SYMMETRY] = np.where(chosen < 0, -1, chosen % 8)
+            codes[:, fractal.SYMMETRY] = np.where(chosen < 0, -1, chosen % _SYMMETRIES)
             fractal.fit_row(blocks, self._lefts, shrunk, node.contraction, codes)
 
     def decode(self, wanted: slice, origin: int, previous: Array, fallback: Array, limit: float) -> Array:
@@ -192,7 +195,7 @@ def _frame_step(height: int, width: int, most: int) -> int:
     """The smallest spacing that gives no more than `most` candidates."""
 
     def count(step: int) -> int:
-        return 8 * len(_grid(height, 2 * SIDE, step)) * len(_grid(width, 2 * SIDE, step))
+        return _SYMMETRIES * len(_grid(height, 2 * SIDE, step)) * len(_grid(width, 2 * SIDE, step))
 
     return next(step for step in itertools.count(1) if count(step) <= most)
 
@@ -208,9 +211,9 @@ def _first_guess(picture: Array, fill: str) -> Array:
 
 
 def _interval_mean(picture: Array, beta: float) -> Array:
-    taps = Taps(np.concatenate([picture[:1], picture, picture[-1:]]), 3, "lines")
-    reach = taps.spread(beta)
-    return taps.fold(mean_between(taps.values, taps.offsets(), taps.centres, reach, reach)[0])
+    flat = FlatWindows(np.concatenate([picture[:1], picture, picture[-1:]]), 3, "lines")
+    reach = flat.spread(beta)
+    return flat.fold(mean_between(flat.values, flat.offsets(), flat.centres, reach, reach)[0])
 
 
 def _full_scale(picture: Array) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from streamfilt.node import Array, InputError, param
+from streamfilt_nodes.durations import require_rate
 from streamfilt_nodes.filters.linear import MAX_SECTIONS, Recursive
 
 Rate = Annotated[
@@ -19,11 +20,7 @@ Order = Annotated[int, param("Each adds 6 dB an octave to the slope.", ge=1, le=
 
 def _known(rate: float | None, **frequencies: float) -> float:
     """The rate, once it is sure to carry these frequencies."""
-    if not rate:
-        raise InputError(
-            "the stream has no rate: give this node its rate in hertz, or regrid the stream if its times are "
-            "uneven"
-        )
+    rate = require_rate(rate)
     for name, frequency in frequencies.items():
         if frequency >= rate / 2:
             raise InputError(

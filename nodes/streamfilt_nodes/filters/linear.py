@@ -11,6 +11,7 @@ from pydantic import model_validator
 from streamfilt.node import Array, Flags, InputError, State, StreamInfo, Window, WindowNode, param, to_type
 from streamfilt_nodes.kernels.samples.linear import cascade, correlate, hold
 from streamfilt_nodes.origin import recomputed, retyped
+from streamfilt_nodes.windows.real_parts import real_parts
 
 MAX_SECTIONS = 64
 _MAX_TAPS = 65_536
@@ -46,12 +47,7 @@ class Linear(WindowNode):
         return {"held": np.full(columns, np.nan), "memory": np.zeros((*self.settled(info).shape, columns))}
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
-        values, result, bad = rows.data, out, rows.bad
-        if values.dtype.kind == "c":
-            values, result = values.view(values.real.dtype), out.view(out.real.dtype)
-            bad = None if bad is None else bad.repeat(2, axis=1)
-        elif values.dtype.kind != "f":
-            values, result = values.astype(np.float64), np.empty(out.shape)
+        values, bad, result = real_parts(rows, out)
         self._filter(rows, values, bad, result)
         if rows.data.dtype.kind in "iu":
             out[:] = to_type(result if bad is None else np.where(bad, 0, result), out.dtype)

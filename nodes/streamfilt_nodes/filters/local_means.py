@@ -12,9 +12,9 @@ from streamfilt.node import Array, Kind, Odd, Reach, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
 from streamfilt_nodes.kernels.ranks.levels import quantile
 from streamfilt_nodes.kernels.values.means import box_sums, mean_between
+from streamfilt_nodes.windows.flat import FlatWindows
 from streamfilt_nodes.windows.noise_level import NoiseAware
 from streamfilt_nodes.windows.segments import Segments
-from streamfilt_nodes.windows.taps import Taps
 
 AutoWindow = Annotated[
     Annotated[Odd, param("", ge=1, le=4001)] | Literal["auto"],
@@ -25,6 +25,7 @@ AutoWindow = Annotated[
 
 _WINDOWS = {"samples": (1, 3, 5, 7, 9, 13, 17, 23, 33, 45, 65), "lines": (1, 3, 5, 7, 11)}
 _BETAS = (1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0)  # noise levels
+_DEFAULT_BETA = 3  # noise levels; it gives the least error in the paper's trial
 _SEGMENT_ROWS = {"samples": 512, "lines": 32}
 _SEGMENTS_USED = {"samples": 8, "lines": 2}
 _PROBE = 0.5  # noise levels
@@ -60,57 +61,56 @@ class _LocalMean(NoiseAware, Smoother):
 
     def choose_and_smooth(self, rows: Window) -> Array:
         kind = rows.info.kind
-        taps, segments = Taps.around(rows, max(self.windows(kind))), Segments(rows, self.reach(kind).step)
+        flat, segments = (
+            FlatWindows.around(rows, max(self.windows(kind))),
+            Segments(rows, self.reach(kind).step),
+        )
         noise = self.noise_level(rows)[segments.stops - 1]
         candidates = list(itertools.product(self.windows(kind), self.betas(noise)))
         scores = np.stack(
-            [self._score(taps, segments, noise, *candidate) for candidate in candidates], axis=-1
+            [self._score(flat, segments, noise, *candidate) for candidate in candidates], axis=-1
         )
         best = _recall(rows, scores, self.criterion).argmin(axis=-1)
         windows = np.array([window for window, _ in candidates])[best]
-        betas = np.take_along_axis(np.stack([beta for _, beta in candidates], axis=-1), best[..., None], -1)[
-            ..., 0
-        ]
+        tried = np.stack([beta for _, beta in candidates], axis=-1)
+        betas = np.take_along_axis(tried, best[..., None], -1)[..., 0]
 
-        out, reach = np.empty(taps.size), taps.spread(segments.repeat(betas))
+        out, reach = np.empty(flat.size), flat.spread(segments.repeat(betas))
         for window in np.unique(windows).tolist():
-            chosen = taps.spread(segments.repeat(windows)) == window
-            out[chosen] = interval_means(taps, window, reach)[chosen]
+            chosen = flat.spread(segments.repeat(windows)) == window
+            out[chosen] = interval_means(flat, window, reach)[chosen]
         # A window of 1 has nothing with which to fill a bad value.
-        out = np.where(np.isnan(out), interval_means(taps, min(3, 2 * taps.radius + 1), reach), out)
+        out = np.where(np.isnan(out), interval_means(flat, min(3, 2 * flat.radius + 1), reach), out)
         found: dict[str, Any] = {"window": windows, "noise_level": noise}
         if np.isfinite(betas).all():
             found["beta"] = betas
         if self.criterion == "chi_square":
             excess = np.take_along_axis(scores, best[..., None], -1)[..., 0]
             found["accepted"] = _is_accepted(
-                excess, segments.total(~np.isnan(taps.fold(taps.centres))), noise
+                excess, segments.total(~np.isnan(flat.fold(flat.centres))), noise
             )
         segments.emit("parameters", **found)
-        return taps.fold(out)
+        return flat.fold(out)
 
-    def _score(self, taps: Taps, segments: Segments, noise: Array, window: int, beta: Array) -> Array:
+    def _score(self, flat: FlatWindows, segments: Segments, noise: Array, window: int, beta: Array) -> Array:
         """For each segment and channel: SURE, or by how much ρ exceeds the count. Both are in data units²."""
-        sigma, reach, x = (
-            taps.spread(segments.repeat(noise)),
-            taps.spread(segments.repeat(beta)),
-            taps.centres,
-        )
-        offsets = taps.offsets(window)
-        y, counts = mean_between(taps.values, offsets, x, reach, reach)
+        sigma, reach = flat.spread(segments.repeat(noise)), flat.spread(segments.repeat(beta))
+        x = flat.centres
+        offsets = flat.offsets(window)
+        y, counts = mean_between(flat.values, offsets, x, reach, reach)
         if self.criterion == "chi_square":
-            centred = taps.fold(x) - segments.repeat(segments.mean(taps.fold(x)))
-            return segments.total(centred * taps.fold(x - y) - segments.repeat(noise) ** 2)
+            centred = flat.fold(x) - segments.repeat(segments.mean(flat.fold(x)))
+            return segments.total(centred * flat.fold(x - y) - segments.repeat(noise) ** 2)
         # Moving a value moves its result directly, and also by moving the interval. Since the second effect
         # comes in jumps, it is measured over a step each way.
         response = sigma / counts
         if np.isfinite(beta).all():
             probe = np.minimum(_PROBE * sigma, reach)
             up, down = (
-                mean_between(taps.values, offsets, x, reach - s, reach + s)[0] for s in (probe, -probe)
+                mean_between(flat.values, offsets, x, reach - s, reach + s)[0] for s in (probe, -probe)
             )
             response += np.where(probe > 0, (up - down) * (sigma / (2 * probe)), 0)
-        return segments.total(taps.fold((x - y) ** 2 + 2 * sigma * response))
+        return segments.total(flat.fold((x - y) ** 2 + 2 * sigma * response))
 
 
 def _recall(rows: Window, scores: Array, criterion: str) -> Array:
@@ -129,12 +129,12 @@ def _is_accepted(excess: Array, count: Array, noise: Array) -> Array:
     return np.asarray(np.abs(deviation) <= NormalDist().inv_cdf(0.975))
 
 
-def interval_means(taps: Taps, window: int, reach: Array) -> Array:
+def interval_means(flat: FlatWindows, window: int, reach: Array) -> Array:
     """The mean of the values within `reach` of the centre. For a bad centre, the median stands in."""
-    anchors = taps.centres.copy()
-    for places, windows in taps.gather(np.flatnonzero(np.isnan(anchors)), window):
+    anchors = flat.centres.copy()
+    for places, windows in flat.gather(np.flatnonzero(np.isnan(anchors)), window):
         anchors[places] = quantile(np.sort(windows), 0.5)
-    return mean_between(taps.values, taps.offsets(window), anchors, reach, reach)[0]
+    return mean_between(flat.values, flat.offsets(window), anchors, reach, reach)[0]
 
 
 class MovingAverage(_LocalMean):
@@ -160,13 +160,13 @@ class MovingAverage(_LocalMean):
     def smooth(self, rows: Window) -> Array:
         if self.window == "auto":
             return self.choose_and_smooth(rows)
-        taps = Taps.around(rows, self.window)
-        down, across = taps.axes()
+        flat = FlatWindows.around(rows, self.window)
+        down, across = flat.axes()
         counts: Array | int = len(down) * len(across)
         if rows.bad is not None:
-            good = ~np.isnan(taps.values)
-            counts, taps.values[~good] = box_sums(good.astype(np.float64), down, across, taps.size), 0
-        return taps.fold(box_sums(taps.values, down, across, taps.size) / counts)
+            good = ~np.isnan(flat.values)
+            counts, flat.values[~good] = box_sums(good.astype(np.float64), down, across, flat.size), 0
+        return flat.fold(box_sums(flat.values, down, across, flat.size) / counts)
 
 
 class IntervalMean(_LocalMean):
@@ -198,11 +198,11 @@ class IntervalMean(_LocalMean):
     def betas(self, noise: Array) -> list[Array]:
         if self.beta == "auto":
             return [beta * noise for beta in _BETAS]
-        return [3 * noise if self.beta is None else np.full_like(noise, self.beta)]
+        return [_DEFAULT_BETA * noise if self.beta is None else np.full_like(noise, self.beta)]
 
     def smooth(self, rows: Window) -> Array:
         if self.window == "auto" or self.beta == "auto":
             return self.choose_and_smooth(rows)
-        taps = Taps.around(rows, self.window)
-        reach = 3 * self.noise_level(rows) if self.beta is None else self.beta
-        return taps.fold(interval_means(taps, self.window, taps.spread(reach)))
+        flat = FlatWindows.around(rows, self.window)
+        reach = _DEFAULT_BETA * self.noise_level(rows) if self.beta is None else self.beta
+        return flat.fold(interval_means(flat, self.window, flat.spread(reach)))

@@ -6,7 +6,7 @@ from streamfilt.node import Array, Kind, Reach, Window, WindowFilter, param, to_
 from streamfilt_nodes.kernels.samples.channel_noise import follow_noise
 from streamfilt_nodes.kernels.samples.polynomials import LONGEST_WINDOW, mix_fits
 from streamfilt_nodes.windows.noise_level import Amount
-from streamfilt_nodes.windows.taps import good_values
+from streamfilt_nodes.windows.taps import real_values
 
 
 class LocalPolynomial(WindowFilter):
@@ -36,9 +36,7 @@ class LocalPolynomial(WindowFilter):
         return Reach(LONGEST_WINDOW - 1, self.look_ahead)
 
     def apply(self, rows: Window, out: Array) -> None:
-        values = good_values(rows)
-        # A reflected ramp is a corner, so the fits stop at the borders instead.
-        values[: rows.real.start] = values[rows.real.stop :] = np.nan
+        values = real_values(rows)  # A reflected ramp is a corner, so the fits stop at the borders instead.
         noise = _follow(rows, values) if self.noise == "auto" else np.full(values.shape, float(self.noise))
         smooth = np.empty(out.shape)
         mix_fits(values, noise, self.look_ahead, smooth)

@@ -55,8 +55,7 @@ class SideBySide(RowNode):
 
     def _shade(self, data: Array, info: StreamInfo) -> Array:
         low, high = self.range or value_range(info)
-        share = (np.nan_to_num(data.astype(np.float64), nan=low, posinf=low, neginf=low) - low) / (
-            high - low or 1
-        )
+        values = np.nan_to_num(data.astype(np.float64), nan=low, posinf=low, neginf=low)
+        share = (values - low) / (high - low or 1)
         pixels = to_type(255 * share, np.dtype(np.uint8)).reshape(len(data), -1, info.bands)
         return pixels[..., :3] if info.bands >= 3 else pixels[..., :1].repeat(3, axis=2)

@@ -9,8 +9,8 @@ from streamfilt.node import Array, Odd, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
 from streamfilt_nodes.kernels.ranks.weighted import weighted_medians
 from streamfilt_nodes.kernels.values.means import mean_between, survey
+from streamfilt_nodes.windows.flat import FlatWindows, SmallWindow
 from streamfilt_nodes.windows.noise_level import NoiseAware
-from streamfilt_nodes.windows.taps import SmallWindow, Taps
 
 
 class _SigmaFilter(NoiseAware, Smoother):
@@ -24,8 +24,8 @@ class _SigmaFilter(NoiseAware, Smoother):
             raise ValueError(f"median_window must be at most window, {self.window}, not {self.median_window}")
         return self
 
-    def medians(self, taps: Taps) -> Array:
-        return weighted_medians(taps.values, taps.offsets(self.median_window), taps.spread(1))
+    def medians(self, flat: FlatWindows) -> Array:
+        return weighted_medians(flat.values, flat.offsets(self.median_window), flat.spread(1))
 
 
 class DoubleWindowMean(_SigmaFilter):
@@ -38,9 +38,9 @@ class DoubleWindowMean(_SigmaFilter):
     """
 
     def smooth(self, rows: Window) -> Array:
-        taps = Taps.around(rows, self.window)
-        reach = taps.spread(self.k * self.noise_level(rows))
-        return taps.fold(mean_between(taps.values, taps.offsets(), self.medians(taps), reach, reach)[0])
+        flat = FlatWindows.around(rows, self.window)
+        reach = flat.spread(self.k * self.noise_level(rows))
+        return flat.fold(mean_between(flat.values, flat.offsets(), self.medians(flat), reach, reach)[0])
 
 
 class ModifiedSigma(_SigmaFilter):
@@ -57,10 +57,10 @@ class ModifiedSigma(_SigmaFilter):
     min_count: Annotated[int, param("Fewest selected values, the centre included.", ge=1, le=2601)] = 3
 
     def smooth(self, rows: Window) -> Array:
-        taps = Taps.around(rows, self.window)
-        reach = taps.spread(self.k * self.noise_level(rows))
-        extremes, upward, counts = survey(taps.values, taps.offsets(), taps.centres, reach)
+        flat = FlatWindows.around(rows, self.window)
+        reach = flat.spread(self.k * self.noise_level(rows))
+        extremes, upward, counts = survey(flat.values, flat.offsets(), flat.centres, reach)
         means, _ = mean_between(
-            taps.values, taps.offsets(), extremes, 2 * reach * ~upward, 2 * reach * upward
+            flat.values, flat.offsets(), extremes, 2 * reach * ~upward, 2 * reach * upward
         )
-        return taps.fold(np.where(counts < self.min_count, self.medians(taps), means))
+        return flat.fold(np.where(counts < self.min_count, self.medians(flat), means))

@@ -11,8 +11,8 @@ from streamfilt.node import Array, Flags, Odd, StreamInfo, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
 from streamfilt_nodes.kernels.values.means import box_sums
 from streamfilt_nodes.kernels.values.table_means import LARGEST_TABLE_WINDOW, Table
+from streamfilt_nodes.windows.flat import FEW_VALUES, FlatWindows
 from streamfilt_nodes.windows.ranges import value_range
-from streamfilt_nodes.windows.taps import FEW_TAPS, Taps
 
 Exponent = Annotated[float, param("How sharply the weights fall; 0 weighs all alike.", ge=-1000, le=1000)]
 Scale = Annotated[
@@ -93,23 +93,20 @@ class WeightedMean(Smoother):
         super().process(rows, out, flags)
 
     def smooth(self, rows: Window) -> Array:
-        taps, shift, scale = (
-            Taps.around(rows, self.window),
-            self._shift(rows.info),
-            self.full_scale(rows.info),
-        )
-        taps.values += shift
+        flat = FlatWindows.around(rows, self.window)
+        shift, scale = self._shift(rows.info), self.full_scale(rows.info)
+        flat.values += shift
         whole = rows.info.dtype.kind != "f" and shift.is_integer()
-        means = np.full(taps.size, np.nan)
+        means = np.full(flat.size, np.nan)
         if scale:
-            x = self.raised(scale - taps.values if self.mirrors() else taps.values, whole)
-            means = self._all_windows(taps, x, scale)
+            x = self.raised(scale - flat.values if self.mirrors() else flat.values, whole)
+            means = self._all_windows(flat, x, scale)
             means = scale - means if self.mirrors() else means
-        for places, windows in taps.gather(np.flatnonzero(np.isnan(means))):
+        for places, windows in flat.gather(np.flatnonzero(np.isnan(means))):
             means[places] = self._each_window(windows, scale, whole)
         if self.positive and not (self.floor or self.mirrors()):
-            _warn_of_negative_values(self, rows, taps.values)
-        return taps.fold(means - shift)
+            _warn_of_negative_values(self, rows, flat.values)
+        return flat.fold(means - shift)
 
     def raised(self, x: Array, whole: bool) -> Array:
         floor = self.floor or (1.0 if self.positive and whole else None)
@@ -119,12 +116,12 @@ class WeightedMean(Smoother):
         low, high = value_range(info)
         return (high - low) / 255 - low if self.offset == "range" else self.offset
 
-    def _all_windows(self, taps: Taps, x: Array, scale: float) -> Array:
+    def _all_windows(self, flat: FlatWindows, x: Array, scale: float) -> Array:
         """NaN where a window must be done by itself."""
         weights, terms = np.exp(self.log_weight(x, scale)), self.transform(x)
         terms = np.where(x > 0, weights * terms, np.nan) if self.positive else weights * terms
         weights[np.isnan(x)] = terms[np.isnan(x)] = 0
-        weight, term = (box_sums(part, *taps.axes(), taps.size) for part in (weights, terms))
+        weight, term = (box_sums(part, *flat.axes(), flat.size) for part in (weights, terms))
         safe = _is_safe(weight) & _is_safe(np.abs(term))
         return np.where(safe, self.inverse(term / weight), np.nan)
 
@@ -155,7 +152,7 @@ def largest(windows: Array) -> Array:
 
 def _total(windows: Array) -> Array:
     """Of each row, as a column. In Fortran's order, `sum` would add one row otherwise than several."""
-    totals: Array = reduce(np.add, windows.T) if windows.shape[1] <= FEW_TAPS else windows.sum(axis=1)
+    totals: Array = reduce(np.add, windows.T) if windows.shape[1] <= FEW_VALUES else windows.sum(axis=1)
     return totals[:, None]
 
 

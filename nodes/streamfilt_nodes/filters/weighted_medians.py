@@ -8,8 +8,8 @@ from streamfilt.node import Array, Odd, Window, param
 from streamfilt_nodes.filters.smoother import Smoother
 from streamfilt_nodes.kernels.ranks.weighted import weighted_medians
 from streamfilt_nodes.kernels.values.means import variances
+from streamfilt_nodes.windows.flat import FlatWindows, SmallWindow
 from streamfilt_nodes.windows.noise_level import NoiseAware, Rising
-from streamfilt_nodes.windows.taps import SmallWindow, Taps
 
 _PRINTED_THRESHOLDS = (40.0, 100.0, 180.0)
 
@@ -29,8 +29,8 @@ class CenterWeightedMedian(Smoother):
     weight: Annotated[Odd, param("How many times the centre counts.", ge=1, le=9999)] = 3
 
     def smooth(self, rows: Window) -> Array:
-        taps = Taps.around(rows, self.window)
-        return taps.fold(weighted_medians(taps.values, taps.offsets(), taps.spread(self.weight)))
+        flat = FlatWindows.around(rows, self.window)
+        return flat.fold(weighted_medians(flat.values, flat.offsets(), flat.spread(self.weight)))
 
 
 class AdaptiveMedian(NoiseAware, Smoother):
@@ -53,12 +53,10 @@ class AdaptiveMedian(NoiseAware, Smoother):
     ] = (1.7, 3.0, 5.0)
 
     def smooth(self, rows: Window) -> Array:
-        taps = Taps.around(rows, self.window)
-        local, noise = (
-            variances(taps.values, taps.offsets(), taps.size),
-            taps.spread(self.noise_level(rows) ** 2),
-        )
-        weights = np.ones(taps.size)
+        flat = FlatWindows.around(rows, self.window)
+        local = variances(flat.values, flat.offsets(), flat.size)
+        noise = flat.spread(self.noise_level(rows) ** 2)
+        weights = np.ones(flat.size)
         for threshold in _PRINTED_THRESHOLDS if self.thresholds == "paper" else self.thresholds:
             weights += 2 * (local >= threshold * noise)
-        return taps.fold(weighted_medians(taps.values, taps.offsets(), weights))
+        return flat.fold(weighted_medians(flat.values, flat.offsets(), weights))

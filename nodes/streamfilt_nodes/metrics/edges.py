@@ -8,7 +8,7 @@ import numpy as np
 from streamfilt.node import Array, State, StreamInfo
 from streamfilt_nodes.kernels.values.errors import add_errors_by_class
 from streamfilt_nodes.kernels.values.means import variances
-from streamfilt_nodes.windows.taps import Taps
+from streamfilt_nodes.windows.flat import FlatWindows
 
 _SHARE, _RADIUS = 0.2, 2
 _DROPPED_BITS = 19  # of a float32, which leaves 16 classes to an octave
@@ -50,7 +50,7 @@ def _count(pair: Array, info: StreamInfo, totals: Array) -> None:
         return
     spread = np.empty(test.shape, np.float32)
     for band in range(info.bands):
-        taps = Taps(pair[1, :, band :: info.bands], 2 * _RADIUS + 1, info.kind)
+        flat = FlatWindows(pair[1, :, band :: info.bands], 2 * _RADIUS + 1, info.kind)
         with np.errstate(over="ignore"):
-            spread[:, band :: info.bands] = taps.fold(variances(taps.values, taps.offsets(), taps.size))
+            spread[:, band :: info.bands] = flat.fold(variances(flat.values, flat.offsets(), flat.size))
     add_errors_by_class(test, reference, (spread.view(np.int32) >> _DROPPED_BITS) % _CLASSES, totals)

@@ -34,6 +34,8 @@ class _BandNoise(RangeNoise):
     def describe(self, info: StreamInfo) -> StreamInfo:
         if self.height[1] * info.width > _MOST_VALUES:
             raise InputError(f"in rows this wide, a fault's height is at most {_MOST_VALUES // info.width}")
+        if (limits := self.range or value_range(info))[0] == limits[1]:
+            raise InputError(f"range must have two different ends, not {list(limits)}")
         return info
 
     def damage(self, block: Block, info: StreamInfo) -> tuple[Array, Array]:
@@ -50,9 +52,8 @@ class _BandNoise(RangeNoise):
                 fault = _draw(self._maker(), draws.key, first + at, height, values.shape[1])
                 values[rows, :, band] = fault.apply(values[rows, :, band], own)
                 mask[rows, :, band] |= fault.lost[own] if fault.sigma is None else fault.sigma[own] > _FAINT
-        return (low + (high - low) * values.clip(0, 1)).reshape(block.data.shape), mask.reshape(
-            block.data.shape
-        )
+        values = low + (high - low) * values.clip(0, 1)
+        return values.reshape(block.data.shape), mask.reshape(block.data.shape)
 
 
 @lru_cache(maxsize=16)  # A fault may reach over many blocks.
@@ -119,4 +120,7 @@ class BitErrorNoise(Noise):
         flips = self.draws("place").uniform(block.start, (*block.data.shape, self.bits)) < self.p
         pattern = flips @ (1 << np.arange(self.bits))
         counts = np.rint(np.nan_to_num(block.data).clip(-(2.0**53), 2.0**53)).astype(np.int64)
-        return counts ^ pattern, pattern > 0
+        if info.dtype.kind == "f":
+            return counts ^ pattern, pattern > 0
+        values = (counts ^ pattern).astype(info.dtype)  # The top bit of a signed type is its sign.
+        return values, values != block.data

@@ -34,9 +34,8 @@ class ImpulseNoise(Noise):
 
     def damage(self, block: Block, info: StreamInfo) -> tuple[Array, Array]:
         chance = self.draws("place").uniform(block.start, block.data.shape)
-        return block.data + np.where(
-            chance < self.p, self.amplitude, -self.amplitude
-        ), chance < self.p + self.q
+        impulses = np.where(chance < self.p, self.amplitude, -self.amplitude)
+        return block.data + impulses, chance < self.p + self.q
 
 
 class RandomValuedNoise(RangeNoise):

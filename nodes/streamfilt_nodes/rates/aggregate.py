@@ -8,9 +8,6 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from streamfilt.node import (
-    DAMAGED,
-    MISSING,
-    REPAIRED,
     TIME,
     Array,
     Block,
@@ -39,7 +36,8 @@ from streamfilt_nodes.kernels.samples.totals import (
     add_up,
     find_periods,
 )
-from streamfilt_nodes.origin import recomputed, retyped
+from streamfilt_nodes.origin import computed, recomputed
+from streamfilt_nodes.rates.flags import flags_without_damage
 
 Statistic = Literal["mean", "min", "max", "rms", "spread", "count", "sum"]
 _SHORTEST = 1e-6  # seconds; dates are held no finer
@@ -94,11 +92,10 @@ class Aggregate(Gatherer):
                 raise InputError("a line has room for one statistic of each pixel, so take only one")
             return recomputed(info) if info.dtype.kind == "f" else info
         return replace(
-            retyped(recomputed(info), "float32" if info.dtype == np.float32 else "float64"),
+            computed(info),
             width=info.width * len(self.take),
             channels=tuple(f"{info.channel(k)}_{name}" for k in range(info.width) for name in self.take),
             units=tuple(unit * (name != "count") for unit in info.units for name in self.take),
-            value_range=None,
         )
 
     def start(self, info: StreamInfo) -> State:
@@ -158,8 +155,7 @@ class Aggregate(Gatherer):
         if known.all() and not flags.any():
             return data, None
         flags = np.stack([flags * np.uint8(name != "count") for name in self.take], axis=-1).reshape(shape)
-        mended = flags | (flags & DAMAGED > 0) * np.uint8(REPAIRED)
-        return data, np.where(known, mended, flags & ~np.uint8(REPAIRED) | MISSING)
+        return data, flags_without_damage(flags, known)
 
 
 @lru_cache

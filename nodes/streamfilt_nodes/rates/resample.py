@@ -21,6 +21,7 @@ from streamfilt.node import (
 )
 from streamfilt_nodes.kernels.samples.polyphase import TAPS_TOGETHER, around_damage, polyphase
 from streamfilt_nodes.origin import recomputed
+from streamfilt_nodes.windows.real_parts import real_parts
 
 Factor = Annotated[int, param("", ge=1, le=10_000)]
 Border = Annotated[
@@ -49,12 +50,8 @@ class Polyphase(RateNode):
         return recomputed(info) if info.dtype.kind in "fc" else info
 
     def convert(self, rows: Window, out: Array, flags: Flags | None) -> None:
-        (take, give, _), values, result, bad = self.plan(), rows.data, out, rows.bad
-        if values.dtype.kind == "c":
-            values, result = values.view(values.real.dtype), out.view(out.real.dtype)
-            bad = None if bad is None else bad.repeat(2, axis=1)
-        elif values.dtype.kind != "f":
-            values, result = values.astype(np.float64), np.empty(out.shape)
+        take, give, _ = self.plan()
+        values, bad, result = real_parts(rows, out)
         taps, firsts = _design(take, give, self.taper, values.dtype)
         polyphase(taps, firsts, take, values, result)
         if bad is not None:

@@ -5,20 +5,10 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamfilt.node import (
-    DAMAGED,
-    MISSING,
-    REPAIRED,
-    Array,
-    Flags,
-    InputError,
-    RateNode,
-    Ratio,
-    StreamInfo,
-    Window,
-    param,
-)
+from streamfilt.node import Array, Flags, RateNode, Ratio, StreamInfo, Window, param
+from streamfilt_nodes.durations import require_rate
 from streamfilt_nodes.origin import recomputed, retyped
+from streamfilt_nodes.rates.flags import flags_without_damage
 
 _PIECE = 1 << 15  # values whose temporary arrays stay in the cache
 _LEAST_POWER = 1e-30  # stands for none, which has no logarithm
@@ -60,11 +50,7 @@ class Spectrum(RateNode):
         return Ratio(hop, after=max(0, self.size - hop), border="none")
 
     def describe(self, info: StreamInfo) -> StreamInfo:
-        if not (self.rate or info.rate):
-            raise InputError(
-                "the stream has no rate: give this node its rate in hertz, or regrid the stream if its times "
-                "are uneven"
-            )
+        require_rate(self.rate or info.rate)
         pixels = self.size if info.dtype.kind == "c" else self.size // 2 + 1
         made = retyped(recomputed(info), "float32")
         return replace(made, kind="lines", width=pixels * info.width, channels=(), units=(), value_range=None)
@@ -84,9 +70,7 @@ class Spectrum(RateNode):
                 lines[part] = power if self.scale == "density" else 10 * np.log10(power + _LEAST_POWER)
         if flags is not None:
             merged = np.bitwise_or.reduce(frames(rows.flags), axis=-1)[..., None]
-            mended = merged | (merged & DAMAGED > 0) * np.uint8(REPAIRED)
-            lost = merged & ~np.uint8(REPAIRED) | MISSING
-            flags[:] = np.where(np.isnan(lines), lost, mended).reshape(out.shape)
+            flags[:] = flags_without_damage(merged, ~np.isnan(lines)).reshape(out.shape)
 
     def _power(self, frames: Array, bad: Array | None) -> Array:
         taper = _taper(self.taper, self.size)

@@ -4,7 +4,8 @@ import numpy as np
 
 from streamfilt.node import REPAIRED, Array, Flags, Odd, Repairer, Window, is_bad, param, to_type
 from streamfilt_nodes.kernels.values.fills import masked_means
-from streamfilt_nodes.windows.taps import SmallWindow, good_values
+from streamfilt_nodes.windows.flat import SmallWindow
+from streamfilt_nodes.windows.taps import good_values
 
 
 class MaskedMean(Repairer):

@@ -1,5 +1,6 @@
 """What the user may say of one channel. It has one form in Python, graph files and `--channels`."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
@@ -119,7 +120,7 @@ def hint_of(name: str, unit: str) -> tuple[str, float]:
         return kind, 0.0
     if _NO_ANGLE.search(words):
         return "unknown", 0.0
-    return kind, 6.283185307179586 if _words("rad(?:ians?)?").search(words) else 360.0
+    return kind, math.tau if _words("rad(?:ians?)?").search(words) else 360.0
 
 
 def longest_gap(default: int, channels: Iterable[dict[str, Any]]) -> int:

@@ -31,6 +31,8 @@ CELL_ROWS = 32
 LOOK_AHEAD = {"samples": CELL_ROWS, "lines": 4}
 _CELLS_KEPT = {"samples": 16, "lines": 32}
 _CALM_SHARE = 0.35
+_STEP_MARGIN, _ROW_MARGIN = 1.5, 1.2  # An estimate that only sets a limit is raised by its scatter.
+_RANGE_TAIL = 0.02  # of a cell's values at each end, which may be impulses
 _MOST_PLACES = 512  # that are measured in a line; sorting them is most of the cost
 _SHORTEST_PICTURE = 16  # pixels between constant margins
 
@@ -124,7 +126,7 @@ def _sample_cells(rows: Window) -> tuple[Array, Array]:
     cells = cells[::CELL_ROWS][:new].copy()
     steps, bends, resolution = differences(cells)
     # A spike spoils three second differences but only two first ones, so those set a limit.
-    noise = np.minimum(robust_size(bends) / np.sqrt(6), 1.5 * robust_size(steps) / np.sqrt(2))
+    noise = np.minimum(robust_size(bends) / np.sqrt(6), _STEP_MARGIN * robust_size(steps) / np.sqrt(2))
     return _describe(cells, noise, resolution), newest
 
 
@@ -146,7 +148,7 @@ def _line_cells(rows: Window) -> tuple[Array, Array]:
     _, bends, resolution = differences(values[1:-1])
     bends = np.ascontiguousarray(bends[:, ::step])
     both, alone = robust_size(np.where(calm, residuals, np.nan)), robust_size(bends) / np.sqrt(6)
-    noise = np.where(np.isnan(both), alone, np.minimum(both, 1.2 * alone))
+    noise = np.where(np.isnan(both), alone, np.minimum(both, _ROW_MARGIN * alone))
     return _describe(np.ascontiguousarray(values[1:-1, ::step]), noise, resolution)[:, None], newest
 
 
@@ -163,7 +165,9 @@ def _without_margins(lines: Array) -> Array:
 def _describe(cells: Array, noise: Array, resolution: Array) -> Array:
     """The four `Levels` of each cell, along a last axis. The cells are sorted where they lie."""
     cells.sort()
-    return np.stack([noise, quantile(cells, 0.02), quantile(cells, 0.98), resolution], axis=-1)
+    return np.stack(
+        [noise, quantile(cells, _RANGE_TAIL), quantile(cells, 1 - _RANGE_TAIL), resolution], axis=-1
+    )
 
 
 def _pool(cells: Array, kept: int) -> Array:

@@ -83,6 +83,7 @@ def test_a_mark_for_missing_is_not_calibrated_as_a_reading():
         ("speed if -1 < µ <= 0.5 or not speed > 0 else 7", np.where((C > -1) & (C <= 0.5) | (B <= 0), B, 7)),
         ("(speed > 0) - (µ > 0)", 1.0 * (B > 0) - (C > 0)),
         ("degrees(atan2(speed, clip(µ, 0, 1)))", np.degrees(np.arctan2(B, C.clip(0, 1)))),
+        pytest.param("-1 < (" * 61 + "speed" + ") < 1" * 61, 1.0 * (abs(B) < 1), id="nested chains"),
         ("9 ** 9 ** 9 ** 9", np.full(50, np.inf)),
     ],
 )

@@ -73,3 +73,8 @@ def test_the_plan_for_a_feed_follows_from_what_is_declared(between, settings, is
     graph.add("clean", Denoise(**settings), "between")
     steps = make_plan(graph, is_here=lambda worker: False).steps.values()
     assert any(isinstance(step.node, IqDetector) for step in steps) == is_radio
+
+
+def test_settings_for_channels_are_refused_rather_than_ignored():
+    with pytest.raises(streamfilt.InputError, match="not for radio"):
+        streamfilt.denoise(np.ones(9, complex), channels={0: {"max_gap": 2}})

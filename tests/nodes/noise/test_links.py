@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pictures import landscape, psnr
+from streamfilt import InputError
 from streamfilt.testing import check_node
 from streamfilt_nodes import BitErrorNoise, FadeNoise, FaultNoise, JpegNoise, RescaleNoise
 from streamfilt_nodes.noise.fades import FADES
@@ -52,6 +53,15 @@ def test_the_noise_of_fm_rises_with_frequency():
 def test_each_bit_flips_at_the_given_rate():
     data = BitErrorNoise(p=0.1, bits=10)(np.zeros((200, 200), np.uint16), "lines").data
     assert [np.mean(data >> bit & 1) for bit in range(11)] == pytest.approx([0.1] * 10 + [0], abs=0.006)
+
+
+def test_the_top_bit_of_a_signed_value_is_its_sign():
+    assert BitErrorNoise(p=1, bits=16)(np.int16([100, -100])).data.tolist() == [~100, ~-100]
+
+
+def test_a_range_of_no_width_is_refused():
+    with pytest.raises(InputError, match="two different ends"):
+        FaultNoise(range=(3, 3))(landscape(), "lines")
 
 
 def test_jpeg_loses_more_at_a_lower_quality():

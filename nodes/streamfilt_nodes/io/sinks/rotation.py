@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamfilt.node import TIME, Array, Block, InputError, StreamInfo
+from streamfilt_nodes.durations import in_seconds
 from streamfilt_nodes.io.transports.compression import plain_name
 from streamfilt_nodes.io.transports.folders import is_folder
 
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _AMOUNT = re.compile(r"(\d{1,15}(?:\.\d+)?) *(?:(s|m|min|h|d|w)|([kKMGT])(i?)B?|(B))?")
 _DIRECTIVE = re.compile(r"%[A-Za-z]")
 _DATE_DIRECTIVE = re.compile(r"%[YyFjH](?![a-z]{2})")  # so that `95%Humidity.csv` is only a name
@@ -33,7 +33,7 @@ class Amount(NamedTuple):
         if not (match := _AMOUNT.fullmatch(text.strip())) or not (value := float(match[1])):
             raise ValueError("must be a time such as 10min, 1h or 1d, or a size such as 100MB")
         if match[2]:
-            return cls(value * _SECONDS[match[2]], "seconds")
+            return cls(value * in_seconds(f"1{match[2]}"), "seconds")
         if match[3]:
             return cls(value * (1024 if match[4] else 1000) ** (1 + "KMGT".index(match[3].upper())), "bytes")
         return cls(value, "bytes" if match[5] else "files")

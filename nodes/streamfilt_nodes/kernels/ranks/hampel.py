@@ -10,21 +10,21 @@ _TILE = 512  # values; a tile's arrays stay in the first-level cache
 
 
 @kernel
-def beyond_spread(values: Array, taps: Array, medians: Array, threshold: float, found: Array) -> None:
+def beyond_spread(values: Array, offsets: Array, medians: Array, threshold: float, found: Array) -> None:
     """Whether each value is further from its median than `threshold` spreads. All arrays are flat.
 
-    The window of value `i` is `values[i + taps]`, with the value in the middle. Its MAD is below a limit
+    The window of value `i` is `values[i + offsets]`, with the value in the middle. Its MAD is below a limit
     just when most of its deviations are, so they are counted and never sorted.
     """
     factor = threshold * MAD_TO_SIGMA
     distances, votes = np.empty(_TILE), np.empty(_TILE, np.int64)
     for start in range(0, len(medians), _TILE):
         count = min(_TILE, len(medians) - start)
-        median, centre, result = medians[start:], values[start + taps[len(taps) // 2] :], found[start:]
+        median, centre, result = medians[start:], values[start + offsets[len(offsets) // 2] :], found[start:]
         for i in range(count):
             distances[i], votes[i] = abs(centre[i] - median[i]), 0
-        for tap in taps:
-            near = values[start + tap :]
+        for offset in offsets:
+            near = values[start + offset :]
             for i in range(count):
                 deviation = factor * abs(near[i] - median[i])
                 votes[i] += np.int64(deviation < distances[i]) - np.int64(deviation >= distances[i])

@@ -11,7 +11,7 @@ from streamfilt_nodes.kernels.values.means import CHUNK
 
 @kernel
 def rank_order_test(values: Array, offsets: Array, least: Array, limits: Array, scaled: bool) -> Array:
-    """SD-ROM over 9 taps: whether the centre is beyond its j-th neighbour from either end by limit j.
+    """SD-ROM over 9 values: whether the centre is beyond its j-th neighbour from either end by limit j.
 
     With `scaled`, limits are in standard deviations of the neighbours, taken as at least `least`.
     """
@@ -45,7 +45,7 @@ def rank_order_test(values: Array, offsets: Array, least: Array, limits: Array, 
 
 @kernel
 def lacks_support(values: Array, offsets: Array, centres: Array, reach: Array, needed: int) -> Array:
-    """Whether fewer than `needed` taps are within `reach` of the centre; in proportion, if some are NaN."""
+    """Whether fewer than `needed` values are within `reach` of the centre; in proportion, if some are NaN."""
     lonely = np.empty(len(reach), np.bool_)
     near, good = np.empty(CHUNK, np.int64), np.empty(CHUNK, np.int64)
     for start in range(0, len(reach), CHUNK):
@@ -53,9 +53,9 @@ def lacks_support(values: Array, offsets: Array, centres: Array, reach: Array, n
         for i in range(len(limit)):
             near[i] = good[i] = 0
         for offset in offsets:
-            tap = values[start + offset :]
+            shifted = values[start + offset :]
             for i in range(len(limit)):
-                distance = abs(tap[i] - own[i])
+                distance = abs(shifted[i] - own[i])
                 near[i] += distance <= limit[i]
                 good[i] += distance >= 0
         for i in range(len(limit)):

@@ -55,19 +55,19 @@ def square_median(data: Array, bad: Array | None, window: int, out: Array) -> No
         _redo_bad_windows(data, bad, window, window, out)
 
 
-def _spoils_many(bad: Array | None, taps: int, out: Array) -> bool:
+def _spoils_many(bad: Array | None, area: int, out: Array) -> bool:
     """Whether to redo the windows that hold a bad value would take longer than `wide_median` takes."""
     if bad is None:
         return False
-    spoilt = min(int(np.count_nonzero(bad)) * taps, out.size)
-    return bool(spoilt * taps * (taps / 4 + 5) > 30 * bad.size + 100_000)  # nanoseconds, roughly
+    spoilt = min(int(np.count_nonzero(bad)) * area, out.size)
+    return bool(spoilt * area * (area / 4 + 5) > 30 * bad.size + 100_000)  # nanoseconds, roughly
 
 
 @cache
 def _column_network(window: int) -> Callable[[Array, Array], None]:
     @kernel
     def column_network(data: Array, out: Array) -> None:
-        # Seen as flat, the taps are a row apart, so one loop serves any number of columns.
+        # Seen as flat, a window's values are a row apart, so one loop serves any width.
         lanes, source, target = count_lanes(data), data, out
         if out.size < lanes:
             source, target = np.zeros((1, data.size + lanes), data.dtype), np.empty((1, lanes), data.dtype)

@@ -46,10 +46,10 @@ def _weighted_medians(values: Array, offsets: Array, exchanges: Array, weights: 
         for i in range(size):
             counts[i] = 0
         for k in range(len(offsets)):
-            tap, slot = values[start + offsets[k] :], ordered[k]
+            shifted, slot = values[start + offsets[k] :], ordered[k]
             for i in range(size):
-                slot[i] = tap[i] if tap[i] == tap[i] else np.inf
-                counts[i] += tap[i] == tap[i]
+                slot[i] = shifted[i] if shifted[i] == shifted[i] else np.inf
+                counts[i] += shifted[i] == shifted[i]
         for k in range(len(exchanges)):
             low, high = ordered[exchanges[k, 0]], ordered[exchanges[k, 1]]
             for i in range(size):

@@ -176,10 +176,10 @@ def _pass_row(ranks: Array, change: int, present: Array, words: Array, below: Ar
     for column in range(len(ranks)):
         _flip(present, ranks[column])
     for k in range(len(ranks) - len(words) + 1):
-        taps = ranks[k:]
+        shifted = ranks[k:]
         for column in range(len(words)):
-            below[column] += change * (taps[column] < 64 * words[column])
-            good[column] += change * (taps[column] != _BAD)
+            below[column] += change * (shifted[column] < 64 * words[column])
+            good[column] += change * (shifted[column] != _BAD)
 
 
 @kernel

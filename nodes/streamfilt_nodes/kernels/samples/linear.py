@@ -12,7 +12,7 @@ from streamfilt_nodes.kernels.compile.jit import Array, lean_kernel
 # Inputs are clipped this far below the largest float, so that a resonance cannot overflow for good.
 _HEADROOM = 2.0**-20
 _LANES, _ROWS = 8, 3  # the most that a section can work on within AVX's registers
-# Sums and taps fill AVX's 16 registers, but for those that the inputs pass through.
+# Sums and flat fill AVX's 16 registers, but for those that the inputs pass through.
 _VECTOR_BYTES, _SUMS, _TAPS_TOGETHER = 32, 10, 4
 
 
@@ -114,16 +114,16 @@ def cascade(sections: Array, memory: Array, values: Array, out: Array) -> None:
 def _weighted_sums(count: int, size: int) -> Any:
     """Makes `count` vectors of `size` bytes, or single values if that is 0, which lie `phases` rows apart.
 
-    Taps that are as far apart then meet the same inputs, so one load serves several sums.
+    FlatWindows that are as far apart then meet the same inputs, so one load serves several sums.
     """
 
     @intrinsic  # type: ignore[untyped-decorator]
-    def sums(typer: Any, taps: Any, values: Any, out: Any, at: Any, phases: Any) -> Any:
+    def sums(typer: Any, flat: Any, values: Any, out: Any, at: Any, phases: Any) -> Any:
         real = values.dtype
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             v = _Vectors(context, builder, max(1, 8 * size // real.bitwidth), real)
-            (taps, values, out), (at, phases) = v.arrays(signature, args, 3), args[3:]
+            (flat, values, out), (at, phases) = v.arrays(signature, args, 3), args[3:]
             width = builder.extract_value(out.shape, 1)
             apart = builder.mul(phases, width)
             totals = [cgutils.alloca_once_value(builder, v.type(None)) for _ in range(count)]
@@ -132,7 +132,7 @@ def _weighted_sums(count: int, size: int) -> Any:
                 return builder.add(start, builder.mul(at.type(steps), step))
 
             def add_taps(first: Any, together: int) -> None:
-                weights = [v.repeat(taps, beyond(first, k, phases)) for k in range(together)]
+                weights = [v.repeat(flat, beyond(first, k, phases)) for k in range(together)]
                 start = builder.add(at, builder.mul(first, width))
                 for place in range(count + together - 1):
                     x = v.load(values, beyond(start, place, apart))
@@ -141,19 +141,19 @@ def _weighted_sums(count: int, size: int) -> Any:
                         builder.store(v.multiply_add(weights[k], x, builder.load(total)), total)
 
             group = builder.mul(phases, at.type(_TAPS_TOGETHER))
-            grouped = builder.sub(taps.nitems, builder.urem(taps.nitems, group))
+            grouped = builder.sub(flat.nitems, builder.urem(flat.nitems, group))
             with (
                 cgutils.for_range_slice(builder, at.type(0), grouped, group) as (first, _),
                 cgutils.for_range(builder, phases) as phase,
             ):
                 add_taps(builder.add(first, phase.index), _TAPS_TOGETHER)
-            with cgutils.for_range(builder, taps.nitems, grouped) as rest:
+            with cgutils.for_range(builder, flat.nitems, grouped) as rest:
                 add_taps(rest.index, 1)
             for place, total in enumerate(totals):
                 v.store(builder.load(total), out, beyond(at, place, apart))
             return context.get_dummy_value()
 
-        return types.none(taps, values, out, types.intp, types.intp), emit
+        return types.none(flat, values, out, types.intp, types.intp), emit
 
     return sums
 
@@ -162,8 +162,8 @@ _many_sums, _one_sum = _weighted_sums(_SUMS, _VECTOR_BYTES), _weighted_sums(1, 0
 
 
 @lean_kernel
-def correlate(taps: Array, values: Array, out: Array) -> None:
-    """`out[n] = Σ taps[k] · values[n + k]` down each column. All three have one type."""
+def correlate(flat: Array, values: Array, out: Array) -> None:
+    """`out[n] = Σ flat[k] · values[n + k]` down each column. All three have one type."""
     lanes, width, phases = _VECTOR_BYTES // out.itemsize, out.shape[1], 1
     while phases * width % lanes:
         phases += 1
@@ -171,9 +171,9 @@ def correlate(taps: Array, values: Array, out: Array) -> None:
     whole = out.size - out.size % tile
     for corner in range(0, whole, tile):
         for at in range(corner, corner + phases * width, lanes):
-            _many_sums(taps, values, out, at, phases)
+            _many_sums(flat, values, out, at, phases)
     for at in range(whole, out.size):
-        _one_sum(taps, values, out, at, phases)
+        _one_sum(flat, values, out, at, phases)
 
 
 @lean_kernel

@@ -22,9 +22,9 @@ def _sums(values: Array, offsets: Array, size: int) -> Array:
     for start in range(0, size, CHUNK):
         total = sums[start : start + CHUNK]
         for offset in offsets:
-            tap = values[start + offset :]
+            shifted = values[start + offset :]
             for i in range(len(total)):
-                total[i] += tap[i]
+                total[i] += shifted[i]
     return sums
 
 
@@ -32,15 +32,15 @@ def _sums(values: Array, offsets: Array, size: int) -> Array:
 def mean_between(
     values: Array, offsets: Array, anchors: Array, below: Array, above: Array
 ) -> tuple[Array, Array]:
-    """The mean and the count of the taps from `anchors - below` to `anchors + above`; of none, the anchor."""
+    """Mean and count of the values from `anchors - below` to `anchors + above`; of none, the anchor."""
     means, counts = np.zeros(len(anchors)), np.zeros(len(anchors))
     for start in range(0, len(anchors), CHUNK):
         total, count = means[start : start + CHUNK], counts[start:]
         anchor, low, high = anchors[start:], below[start:], above[start:]
         for offset in offsets:
-            tap = values[start + offset :]
+            shifted = values[start + offset :]
             for i in range(len(total)):
-                distance = tap[i] - anchor[i]
+                distance = shifted[i] - anchor[i]
                 inside = (distance >= -low[i]) & (distance <= high[i])
                 total[i] += distance if inside else 0.0
                 count[i] += 1.0 if inside else 0.0
@@ -58,16 +58,16 @@ def variances(values: Array, offsets: Array, size: int) -> Array:
         for i in range(len(total)):
             means[i] = counts[i] = 0.0
         for offset in offsets:
-            tap = values[start + offset :]
+            shifted = values[start + offset :]
             for i in range(len(total)):
-                means[i] += tap[i] if tap[i] == tap[i] else 0.0
-                counts[i] += 1.0 if tap[i] == tap[i] else 0.0
+                means[i] += shifted[i] if shifted[i] == shifted[i] else 0.0
+                counts[i] += 1.0 if shifted[i] == shifted[i] else 0.0
         for i in range(len(total)):
             means[i] /= counts[i]
         for offset in offsets:
-            tap = values[start + offset :]
+            shifted = values[start + offset :]
             for i in range(len(total)):
-                total[i] += (tap[i] - means[i]) ** 2 if tap[i] == tap[i] else 0.0
+                total[i] += (shifted[i] - means[i]) ** 2 if shifted[i] == shifted[i] else 0.0
         for i in range(len(total)):
             total[i] /= counts[i]
     return out
@@ -75,7 +75,7 @@ def variances(values: Array, offsets: Array, size: int) -> Array:
 
 @kernel
 def survey(values: Array, offsets: Array, centres: Array, reach: Array) -> tuple[Array, Array, Array]:
-    """Of the taps within `reach` of the centre: an extreme, whether it is the lowest, and their count.
+    """Of the values within `reach` of the centre: an extreme, whether it is the lowest, and their count.
 
     The lowest is taken if at least as many of them lie above the centre as below it.
     """
@@ -87,9 +87,9 @@ def survey(values: Array, offsets: Array, centres: Array, reach: Array) -> tuple
         for i in range(len(centre)):
             lows[i], highs[i], count[i], balances[i] = centre[i], centre[i], 0, 0
         for offset in offsets:
-            tap = values[start + offset :]
+            shifted = values[start + offset :]
             for i in range(len(centre)):
-                value, own = tap[i], centre[i]
+                value, own = shifted[i], centre[i]
                 near = abs(value - own) <= limit[i]
                 value = value if near else own
                 lows[i], highs[i] = min(lows[i], value), max(highs[i], value)
