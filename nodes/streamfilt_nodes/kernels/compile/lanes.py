@@ -40,8 +40,8 @@ def _comparison(symbol: str) -> Callable[["Lanes", Any], "Lanes"]:
 class Lanes:
     """An LLVM vector: of the floating-point type `real`, or of truth values. NaN compares as in NumPy."""
 
-    def __init__(self, builder: Any, real: Any, vector: Any) -> None:
-        self.builder, self.real, self.vector = builder, real, vector
+    def __init__(self, builder: Any, real: Any, vector: Any, mask: Any = None) -> None:
+        self.builder, self.real, self.vector, self._mask = builder, real, vector, mask
 
     def like(self, vector: Any) -> "Lanes":
         return Lanes(self.builder, self.real, vector)
@@ -62,6 +62,10 @@ class Lanes:
         return self.like(
             self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), [vector])
         )
+
+    def opaque(self) -> "Lanes":
+        """The same numbers, at no cost, but LLVM does not look at where they came from."""
+        return self.call("arithmetic.fence")
 
     @property
     def bits(self) -> int:
@@ -86,13 +90,25 @@ class Lanes:
         return self.call("fabs")
 
     def __and__(self, other: "Lanes") -> "Lanes":
-        return self.like(self.builder.and_(self.vector, other.vector))
+        return self._truth(self.builder.and_(self._as_mask(), other._as_mask()))
 
     def __or__(self, other: "Lanes") -> "Lanes":
-        return self.like(self.builder.or_(self.vector, other.vector))
+        return self._truth(self.builder.or_(self._as_mask(), other._as_mask()))
 
     def __invert__(self) -> "Lanes":
-        return self.like(self.builder.not_(self.vector))
+        builder = self.builder
+        return self._truth(builder.not_(self._mask)) if self._mask else self.like(builder.not_(self.vector))
+
+    def _as_mask(self) -> Any:
+        """Truth values as wide as the numbers. Left to itself, LLVM packs them into bytes and back."""
+        if self._mask:
+            return self._mask
+        builder, whole = self.builder, ir.VectorType(ir.IntType(self.bits), LANES)
+        mask = builder.bitcast(builder.sext(self.vector, whole), ir.VectorType(self.real, LANES))
+        return builder.bitcast(self.like(mask).opaque().vector, whole)
+
+    def _truth(self, mask: Any) -> "Lanes":
+        return Lanes(self.builder, self.real, self.builder.icmp_signed("<", mask, mask.type(None)), mask)
 
     def __bool__(self) -> bool:
         raise TypeError("a stencil cannot branch on its values: use `where`")

@@ -194,13 +194,14 @@ class Plane:
 
     @property
     def here(self) -> Lanes:
-        # A processor cannot pass a masked store straight on to a load.
         return self[0, 0] if self._stored is None else self._stored
 
     @here.setter
     def here(self, value: Value) -> None:
         loop = self._loop
-        loop.builder.store(where(loop.inside, value, self[0, 0]).vector, self._pointer(0, 0), align=1)
+        # Else this would become a masked store, which takes some processors twenty times as long.
+        blend = where(loop.inside, value, self[0, 0]).opaque()
+        loop.builder.store(blend.vector, self._pointer(0, 0), align=1)
         self._stored = loop.lanes(loop.columns.number(value))
 
     def mirrored(self) -> "Plane":
