@@ -138,6 +138,28 @@ def denoise_samples(setting):
     return race(data, partial(streamfilt.denoise, data), peers, 7)
 
 
+def denoise_rows(setting):
+    from scipy import signal
+
+    data, sections = samples(setting.size(10_000, 200), 16), signal.butter(4, 0.1, output="sos")
+    rows = list(data[:, None])
+
+    def ours():
+        stream = nodes.Denoise().stream("samples")
+        return [*(stream.push(row).data for row in rows), stream.close().data]
+
+    def peer():
+        state, parts = np.zeros((len(sections), 2, 16)), []
+        for row in rows:
+            part, state = signal.sosfilt(sections, row, axis=0, zi=state)
+            parts.append(part)
+        return parts
+
+    np.testing.assert_array_equal(np.concatenate(ours()), streamfilt.denoise(data, "samples").data)
+    np.testing.assert_allclose(np.concatenate(peer()), signal.sosfilt(sections, data, axis=0))
+    return race(data, ours, {"SciPy, `sosfilt` with its state": peer}, 7)
+
+
 def low_pass(setting):
     from scipy import signal
 
@@ -216,4 +238,5 @@ CASES = {
 DENOISE = {
     "Lines, 1% impulses and 2% bad rows": Case(denoise_lines, 2),
     "Samples, 1% impulses": Case(denoise_samples, 1),
+    "`denoise`, 16 channels, one row a call": Case(denoise_rows, 1),
 }
