@@ -43,6 +43,11 @@ def clean_pictures(folder):
         yield as_bytes(picture[top : top + SIDE, left : left + SIDE] * (255 / largest))
 
 
+def switched(picture, median, limit):
+    """A switching median replaces only the pixels that are further than `limit` from it."""
+    return np.where(abs(picture - 1.0 * median) > limit, median, picture)
+
+
 def sky(denoise, folder):
     """Around a planet the sky is black, so whatever is bright along a row there is damage."""
     scores = []
@@ -53,10 +58,15 @@ def sky(denoise, folder):
         damaged &= damaged.sum(axis=1, keepdims=True) >= 8
         far = ~ndimage.maximum_filter1d(damaged.any(axis=1), 33)
         result = denoise(frame)
-        flagged, gone = result.flags[damaged] & DAMAGED > 0, result.data[damaged] <= black + 20
-        scores.append([flagged.mean(), gone.mean(), np.mean((result.data != frame)[far])])
-    (flagged, gone, _), harm = np.mean(scores, axis=0), np.max(scores, axis=0)[2]
+        flagged = result.flags[damaged] & DAMAGED > 0
+        median = switched(frame, ndimage.median_filter(frame, 9), 25)  # the best that is as gentle
+        gone = [np.mean(one[damaged] <= black + 20) for one in (result.data, median)]
+        scores.append(
+            [flagged.mean(), *gone, *(np.mean((one != frame)[far]) for one in (result.data, median))]
+        )
+    (flagged, gone, peer_gone), (harm, peer_harm) = np.mean(scores, axis=0)[:3], np.max(scores, axis=0)[3:]
     print(f"Voyager: {flagged:.0%} flagged, {gone:.0%} gone; at worst {harm:.2%} of the other rows changed")
+    print(f"  A switching 9 × 9 median: {peer_gone:.0%} gone; at worst {peer_harm:.2%} changed")
 
 
 def sstv(denoise, folder):
@@ -112,10 +122,7 @@ KINDS = {
 def best_median(damaged, clean):
     """The PSNR of the best plain or switching median, picked with the clean picture in hand."""
     medians = [ndimage.median_filter(damaged, size) for size in (3, 5, (5, 1), (9, 3))]
-    switched = (
-        np.where(abs(damaged - 1.0 * m) > limit, m, damaged) for m in medians for limit in (0, 12, 25, 50)
-    )
-    return max(psnr(result, clean) for result in switched)
+    return max(psnr(switched(damaged, one, limit), clean) for one in medians for limit in (0, 12, 25, 50))
 
 
 def simulated(denoise, pictures):

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import streamfilt
+from streamfilt_nodes import Hampel, Interpolate
 
 RECORDINGS = (
     Path(os.environ.get("STREAMFILT_DATA", Path(__file__).parents[2] / "shared" / "data")) / "recordings"
@@ -88,5 +89,9 @@ if __name__ == "__main__":
     parser.add_argument("--recipe", type=int, default=2, help="1 scores the first release's nodes.")
     parser.add_argument("--sensitivity", type=float, default=1.0)
     parser.add_argument("--max-delay", type=int)
+    parser.add_argument("--hampel", type=float, metavar="SIGMAS", help="Score a Hampel filter of 11 instead.")
     settings = vars(parser.parse_args())
-    report(RECORDINGS, lambda path, values: streamfilt.denoise(values, **settings))
+    if threshold := settings.pop("hampel"):
+        report(RECORDINGS, lambda path, values: Interpolate()(Hampel(11, threshold)(values)))
+    else:
+        report(RECORDINGS, lambda path, values: streamfilt.denoise(values, **settings))
