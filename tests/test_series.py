@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 import streamfilt as engine
 from commands import read_line, started, streamfilt
 from streamfilt.drivers.factory import open_driver
-from streamfilt.node import Block, Event, InputError, Reach, StreamInfo, WindowNode, pack, unpack
-from streamfilt.stream import concatenate, series
+from streamfilt.node import Block, Event, Gaps, InputError, Reach, StreamInfo, WindowNode, pack, unpack
+from streamfilt.stream import concatenate
 from streamfilt_nodes import Denoise, EventLog, Read, Write
+from streamfilt_nodes.io.formats.tables.text import labels as series
 from tabular import Chunks, calm, cut, read
 
 INFO = StreamInfo("samples", float, 1, interleaved=True, in_order=True)
@@ -38,10 +39,10 @@ class Sum(WindowNode):
 
 
 def labelled(names, sizes=(1 << 30,), order="input"):
-    labels, start = series.Series("input", order=order), 0
+    labels, start = series.Labeller("input", order=order), 0
     for piece in cut([b"%d" % name for name in names], sizes):
         data = np.arange(start, start + len(piece), dtype=float)[:, None] % 7
-        yield labels.label(Block(start, data), piece)
+        yield labels.label(Block(start, data), *series.distinct(piece))
         start += len(piece)
 
 
@@ -119,8 +120,10 @@ def test_memory_is_flat_while_series_come_and_go(monkeypatch):
     peaks = []
     for names in (churn(3_000, 100), churn(3_000, 100), churn(30_000, 100)):
         blocks = (
-            labels.label(Block(k, np.zeros((500, 1))), [b"%d" % name for name in names[k : k + 500]])
-            for labels in [series.Series("input")]
+            labels.label(
+                Block(k, np.zeros((500, 1))), *series.distinct(b"%d" % name for name in names[k : k + 500])
+            )
+            for labels in [series.Labeller("input")]
             for k in range(0, len(names), 500)
         )
         tracemalloc.start()
@@ -142,6 +145,23 @@ def test_series_past_the_limit_pass_through(monkeypatch, caplog):
     out = concatenate([*driven([block])])
     assert (out.data == block.data)[:, 0].tolist()[3:] == [False, False, True] * 8
     assert caplog.text.count("past the limit") == 1
+
+
+@pytest.mark.parametrize("longest", [None, 30.0])
+def test_each_series_has_the_gaps_that_it_would_have_alone(longest):
+    random = np.random.default_rng(0)
+    names, times = random.integers(0, 3, 3000), np.empty(3000)
+    steps = random.choice(
+        [0, np.nan, -1, 1, 2, 7, 40, 300], 3000, p=[0.1, 0.01, 0.02, 0.5, 0.29, 0.04, 0.03, 0.01]
+    )
+    expected = []
+    for rows in (np.flatnonzero(names == name) for name in range(3)):
+        times[rows] = np.nancumsum(steps[rows]) + 0 * steps[rows]
+        expected += rows[Gaps(longest).among(np.diff(times[rows], prepend=np.nan))].tolist()
+    block = Block(0, np.zeros((3000, 1)), extras={"time": times})
+    block = series.Labeller("input", longest, "former").label(block, [b"a", b"b", b"c"], names)
+    assert [event.row for event in block.events] == sorted(expected) != []
+    assert np.flatnonzero(block.extras["restart"]).tolist() == sorted(expected)
 
 
 def table(name, labels, levels=None, times=1, rows=120):

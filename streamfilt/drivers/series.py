@@ -15,7 +15,15 @@ from streamfilt.drivers.windows import WindowDriver
 from streamfilt.node import WindowNode
 from streamfilt.node.window import State
 from streamfilt.stream import MISSING, TIME, Array, Block, Event, StreamInfo, by_row, concatenate, to_type
-from streamfilt.stream.extras import SERIES_NAME, Extras, Text, concatenate_extras, pick_extras, take_extras
+from streamfilt.stream.extras import (
+    SERIES_NAME,
+    Extras,
+    Text,
+    concatenate_extras,
+    cut_extras,
+    pick_extras,
+    take_extras,
+)
 from streamfilt.stream.series import NEW, NUMBER, QUIET, RESTART, runs
 
 _ARRIVAL = "arrival in series driver"
@@ -78,28 +86,34 @@ class SeriesDriver(Driver):
         if block.rows:
             no = np.zeros(block.rows, np.bool_)
             restart, new = (np.asarray(block.extras.get(name, no)) for name in (RESTART, NEW))
-            quiet = np.asarray(block.extras.get(QUIET, -1))
-            steps: list[tuple[float, int, Array | None]] = [
-                (int(rows[0]), series, rows)
-                for series, rows in runs(np.asarray(block.extras[NUMBER]), restart | new)
+            numbers, quiet = np.asarray(block.extras[NUMBER]), np.asarray(block.extras.get(QUIET, -1))
+            order, starts = runs(numbers, breaks := restart | new)
+            firsts, stops = order[starts], [*starts[1:].tolist(), block.rows]
+            steps: list[tuple[float, int, slice | None]] = [
+                *zip(
+                    firsts.tolist(), numbers[firsts].tolist(), map(slice, starts.tolist(), stops), strict=True
+                ),
+                *((row + 0.5, int(quiet[row]), None) for row in np.flatnonzero(quiet >= 0).tolist()),
             ]
-            steps += [(row + 0.5, int(quiet[row]), None) for row in np.flatnonzero(quiet >= 0).tolist()]
-            carried = {**carried, _ARRIVAL: np.arange(block.start, block.stop)}
-            for at, series, rows in sorted(steps, key=lambda step: step[0]):
-                if series in self._series and (rows is None or restart[rows[0]] or new[rows[0]]):
+            flags = None if block.flags is None else block.flags.take(order, 0)
+            extras = {**pick_extras(carried, order), _ARRIVAL: block.start + order}
+            grouped = Block(0, block.data.take(order, 0), flags, extras)
+            for at, series, run in sorted(steps):
+                if series in self._series and (run is None or breaks[int(at)]):
                     yield self._flush(series, int(at))
-                if rows is not None:
-                    if series >= 0 and (new[rows[0]] or series not in self._series):
+                if run is not None:
+                    if series >= 0 and (series not in self._series or new[int(at)]):
                         self._open(series, block, int(at))
-                    yield self._push(series, block, rows, pick_extras(carried, rows))
+                    yield self._push(series, grouped, run, order[run])
         if block.ends:
             yield from (self._flush(series, block.rows) for series in sorted(self._series))
 
     def _open(self, series: int, block: Block, row: int) -> None:
         self._series[series] = WindowDriver(self.node, self._plain, self.name)
 
-    def _push(self, series: int, block: Block, rows: Array, extras: Extras) -> _Piece:
-        data, flags = block.data[rows], None if block.flags is None else block.flags[rows]
+    def _push(self, series: int, grouped: Block, run: slice, rows: Array) -> _Piece:
+        data, flags = grouped.data[run], None if grouped.flags is None else grouped.flags[run]
+        extras = cut_extras(grouped.extras, run.start, run.stop)
         if series < 0:
             return _Piece(series, self._unfiltered(Block(0, data, flags, extras)), rows)
         driver = self._series[series]
@@ -162,9 +176,8 @@ class OrderedSeriesDriver(SeriesDriver):
             self._keep(block)
         events = [*block.events]
         timed = self.node.needs_time and TIME in block.extras
-        for piece in self._work(block, {TIME: block.extras[TIME]} if timed else {}):
-            if piece.out.rows:
-                events += self._place(piece, start)
+        pieces = self._work(block, {TIME: block.extras[TIME]} if timed else {})
+        events += self._place([piece for piece in pieces if len(piece.out.data)], start)
         if events:
             self._events = sorted([*self._events, *events], key=by_row)
         ready = self._ready.rows[:, 0]
@@ -194,14 +207,19 @@ class OrderedSeriesDriver(SeriesDriver):
         if isinstance(names := block.extras.get(SERIES_NAME), Text):
             self._names[series] = names.word(row)
 
-    def _place(self, piece: _Piece, start: int) -> list[Event]:
+    def _place(self, pieces: list[_Piece], start: int) -> list[Event]:
         """Put rows that are ready where they arrived. Return their events."""
-        out = piece.out
-        rows = np.asarray(out.extras[_ARRIVAL]) - start
-        self._data.rows[rows], self._ready.rows[rows] = out.data, True
-        if out.flags is not None:
-            self._flags.rows[rows] = out.flags
-        return [_moved(event, start + int(rows[event.row - out.start]), piece.series) for event in out.events]
+        if not pieces:
+            return []
+        outs = [piece.out for piece in pieces]
+        rows = np.concatenate([np.asarray(out.extras[_ARRIVAL]) for out in outs]) - start
+        self._data.rows[rows], self._ready.rows[rows] = np.concatenate([out.data for out in outs]), True
+        self._flags.rows[rows] = np.concatenate([out.all_flags() for out in outs])
+        return [
+            _moved(event, int(np.asarray(out.extras[_ARRIVAL])[event.row - out.start]), series)
+            for series, out, _, _ in pieces
+            for event in out.events
+        ]
 
     def _leave(self, start: int, count: int, ends: bool) -> Block:
         leaving = len(self._events)

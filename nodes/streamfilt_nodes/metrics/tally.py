@@ -74,12 +74,17 @@ def _has(flags: Array, flag: int) -> Array:
 def _count_by_series(block: Block, rows: slice, totals: dict[str, Array]) -> None:
     """A series' totals have a column for each channel, and a row for its values and then for each count."""
     names, new = block.extras.get(series.SERIES_NAME), block.extras.get(series.NEW)
-    if not isinstance(names, Text) or new is None:
+    if not isinstance(names, Text) or new is None or not len(flags := block.all_flags()[rows]):
         return
-    flags = block.all_flags()[rows]
-    hits = np.stack([flags >= 0, *(_has(flags, flag) for flag in FLAG_NAMES.values()), is_bad(flags)], axis=1)
     numbers = np.asarray(block.extras[series.NUMBER])[rows]
-    for number, own in sorted(series.runs(numbers, np.asarray(new)[rows]), key=lambda run: run[1][0]):
-        name = names.word(rows.start + own[0])
-        if number >= 0 and (name in totals or len(totals) < _MOST_SERIES):
-            totals[name] = totals.get(name, 0) + hits[own].sum(axis=0)
+    order, starts = series.runs(numbers, np.asarray(new)[rows])
+    sums = np.zeros((len(starts), len(FLAG_NAMES) + 2, flags.shape[1]), np.int64)
+    sums[:, 0] = np.diff(starts, append=len(order))[:, None]
+    if len(places := np.flatnonzero(flags.take(order, 0).any(axis=1))):
+        flags = flags[order[places]]
+        hits = np.stack([*(_has(flags, flag) for flag in FLAG_NAMES.values()), is_bad(flags)], axis=1)
+        np.add.at(sums[:, 1:], np.searchsorted(starts, places, "right") - 1, hits)
+    for first, run in sorted((row, run) for run, row in enumerate(order[starts].tolist())):
+        name = names.word(rows.start + first)
+        if (name in totals or len(totals) < _MOST_SERIES) and numbers[first] >= 0:
+            totals[name] = totals.get(name, 0) + sums[run]

@@ -109,3 +109,11 @@ def splice(text: Array, spans: Array, words: Array, picks: Array, out: Array) ->
         written += _copy(words[picks[k, 0] : picks[k, 1]], out[written:])
         read = spans[k, 1]
     _copy(text[read:], out[written:])
+
+
+@lean_kernel
+def gather(words: Array, bounds: Array, picks: Array, out: Array) -> None:
+    """Fill `out` with the words that `picks` name. Word `k` runs from `bounds[k]` to the next."""
+    written = 0
+    for pick in picks:
+        written += _copy(words[bounds[pick] : bounds[pick + 1]], out[written:])

@@ -180,18 +180,34 @@ def _is_same(text: Array, start: int, stop: int, other: int, other_stop: int) ->
     return start == stop
 
 
-@lean_kernel
-def first_alike(text: Array, spans: Array, table: Array, firsts: Array) -> None:
-    """For each pair of `spans`, a key and a field's name, the first pair with the same text.
+@inlined
+def _names(records: Array, fields: Array, row: int) -> tuple[int, int, int, int]:
+    """Start and stop of a field's key, and of its name."""
+    record = fields[row, RECORD]
+    key_start, key_stop = records[record, KEY_START], records[record, KEY_STOP]
+    return key_start, key_stop, fields[row, NAME_START], fields[row, VALUE_START] - 1
 
-    `table` is a hash table full of -1, whose size is a power of two, with room to spare.
+
+@inlined
+def _hash(text: Array, start: int, stop: int, code: int) -> int:
+    for at in range(start, stop):
+        code = (code ^ text[np.uint64(at)]) * _FNV_PRIME
+    return code
+
+
+@lean_kernel
+def find_series(
+    text: Array, records: Array, fields: Array, table: Array, spans: Array, indices: Array
+) -> int:
+    """List in `spans` each different pair of a key and a field's name, and return how many there are.
+
+    Each of the `fields` gets the index of its pair. `table` is a hash table full of -1, whose size is a power
+    of two, with room to spare.
     """
-    for row in range(len(spans)):
-        a, b, c, d = spans[row, 0], spans[row, 1], spans[row, 2], spans[row, 3]
-        code = 0
-        for start, stop in ((a, b), (c, d)):
-            for at in range(start, stop):
-                code = (code ^ text[np.uint64(at)]) * _FNV_PRIME
+    count = 0
+    for row in range(len(fields)):
+        a, b, c, d = _names(records, fields, row)
+        code = _hash(text, c, d, _hash(text, a, b, 0))
         slot = (code ^ code >> 29) & (len(table) - 1)
         while table[slot] >= 0:
             k = table[slot]
@@ -201,5 +217,7 @@ def first_alike(text: Array, spans: Array, table: Array, firsts: Array) -> None:
                 break
             slot = (slot + 1) & (len(table) - 1)
         if table[slot] < 0:
-            table[slot] = row
-        firsts[row] = table[slot]
+            spans[count, 0], spans[count, 1], spans[count, 2], spans[count, 3] = a, b, c, d
+            table[slot], count = count, count + 1
+        indices[row] = table[slot]
+    return count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamfilt.node import Array
-from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, count_lines, excerpt
+from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, count_bytes, count_lines, excerpt
 from streamfilt_nodes.io.formats.tables.text.numbers import as_array
 from streamfilt_nodes.kernels.text import points
 
@@ -30,7 +30,7 @@ class Points(NamedTuple):
     def of(cls, text: bytes, final: bool = True, longest: int = MAX_LINE_BYTES) -> "Points":
         """Unless the text is `final`, a last point whose string is still open is left out."""
         records = np.empty((count_lines(text) + 1, 6), np.int32)
-        stamps, fields = np.empty(len(records)), np.empty((text.count(b"="), 5), np.int32)
+        stamps, fields = np.empty(len(records)), np.empty((count_bytes(text, b"="), 5), np.int32)
         count, found = points.scan_points(as_array(text), final, longest, records, stamps, fields)
         size = records[count - 1, points.STOP] if count else 0
         return cls(text[:size], records[:count], stamps[:count], fields[:found])

@@ -13,6 +13,7 @@ from streamfilt_nodes.io.formats.tables.influx.protocol import Points, sorted_ke
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.columns import names_a_code
+from streamfilt_nodes.io.formats.tables.text.labels import MAX_SERIES, Labeller
 from streamfilt_nodes.io.formats.tables.text.lines import MAX_LINE_BYTES, Lines, count_lines
 from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, as_array
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_event
@@ -48,7 +49,7 @@ class PointReader:
         self._lines, self._former = lines, options.series_order == "former"
         self._spelling = Spelling(".", options.missing, None)
         self._styles = SeriesStyles(self._spelling, 1)
-        self._series = series.Series(lines.name, options.time_gap, options.series_order)
+        self._series = Labeller(lines.name, options.time_gap, options.series_order)
         self._fields = _Fields(options.columns, _FORMER_SERIES if self._former else None)
         self._ticks: float | None = None
         self._row = self._point = self._line = self._record = self._rowless = 0
@@ -73,7 +74,7 @@ class PointReader:
             _log.warning("%s had no field '%s'%s", self._lines.name, name, suggest(name, self._fields.seen))
 
     def _blocks(self, points: Points) -> Iterator[Block]:
-        fields, names = self._fields.choose(points)
+        fields, names, indices = self._fields.choose(points)
         counts = np.bincount(fields[:, part.RECORD], minlength=len(points.records))
         is_point = points.records[:, part.KIND] == part.A_POINT
         text, shifts, leads, others, breaks = self._gather(points, counts)
@@ -95,7 +96,7 @@ class PointReader:
             if not self._former:
                 extras[series.INPUT_ROW] = self._point + np.cumsum(is_point)[record] - 1
                 extras["influx.signed"] = fields[:, part.TYPE] == part.SIGNED
-            block = self._series.label(Block(self._row, values, None, extras, block.events), names)
+            block = self._series.label(Block(self._row, values, None, extras, block.events), names, indices)
             self._styles.learn(block, styles)
             if not self._former:  # An integer stays one, even before its series has shown a good value.
                 whole = fields[:, part.TYPE] != part.FLOAT
@@ -154,46 +155,49 @@ class _Fields:
         self._wanted, self._limit = wanted, limit
         self._counted: set[bytes] = set()
         self._fractional: dict[bytes, None] = {}  # series with a code's name that have proved to be none
-        self._name = lru_cache(1024)(self._find_name)
+        self._doubt = lru_cache(1024)(self._find_doubt)
 
-    def choose(self, points: Points) -> tuple[Array, list[bytes]]:
-        text, fields = points.text, points.fields[points.fields[:, part.TYPE] != part.OTHER]
-        keys = points.records[fields[:, part.RECORD], part.KEY_START : part.KEY_STOP + 1]
-        spans = np.column_stack([keys, fields[:, part.NAME_START], fields[:, part.VALUE_START] - 1])
-        firsts, table = np.empty(len(fields), np.int32), np.full(2 << len(fields).bit_length(), -1, np.int32)
-        part.first_alike(as_array(text), np.ascontiguousarray(spans, np.int64), table, firsts)
-        names, doubts = np.empty((2, len(fields)), object)
-        for k in np.flatnonzero(firsts == np.arange(len(fields))).tolist():
-            a, b, c, d = spans[k].tolist()
-            names[k], doubts[k] = self._name(text[a:b], text[c:d])
-        names, doubts = names[firsts], doubts[firsts]
-        for k in np.flatnonzero(doubts).tolist():
-            number = text[fields[k, part.VALUE_START] : fields[k, part.VALUE_STOP]]
-            names[k] = self._settle(names[k], doubts[k], number)
-        chosen = np.flatnonzero(names)
-        return fields[chosen], names[chosen].tolist()
+    def choose(self, points: Points) -> tuple[Array, list[bytes], Array]:
+        """The fields to filter; names of series; and the index of each field's name."""
+        text, fields = points.text, points.fields.compress(points.fields[:, part.TYPE] != part.OTHER, axis=0)
+        table = np.full(2 << len(fields).bit_length(), -1, np.int32)
+        spans, indices = np.empty((len(fields), 4), np.int64), np.empty(len(fields), np.int64)
+        count = part.find_series(as_array(text), points.records, fields, table, spans, indices)
+        pairs = [(text[a:b], text[c:d]) for a, b, c, d in spans[:count].tolist()]
+        names = [b"%b %b" % (sorted_key(key), field) for key, field in pairs]
+        doubts = [self._doubt(field) for _, field in pairs]
+        if not any(doubts):
+            return fields, names, indices
+        chosen = np.array([doubt != "unwanted" for doubt in doubts])[indices]
+        rows = np.flatnonzero(chosen & np.array(list(map(bool, doubts)))[indices])
+        numbers = fields[rows, part.VALUE_START : part.VALUE_STOP + 1].tolist()
+        chosen[rows] = [
+            self._settle(names[k], doubts[k], text[start:stop])
+            for k, (start, stop) in zip(indices[rows].tolist(), numbers, strict=True)
+        ]
+        return fields[chosen], names, indices[chosen]
 
-    def _find_name(self, key: bytes, field: bytes) -> tuple[bytes, str]:
-        """The series' name, or none for a field that is not wanted; and what may still rule it out."""
+    def _find_doubt(self, field: bytes) -> str:
+        """What may rule out a field of this name, if anything."""
         name = unescape(field)
         self.unseen.discard(name)
-        if len(self.seen) < series.MAX_SERIES and self.unseen:
+        if len(self.seen) < MAX_SERIES and self.unseen:
             self.seen.add(name)
         if self._wanted is not None and name not in self._wanted:
-            return b"", ""
-        doubt = "code" if self._wanted is None and names_a_code(name) else "limit" if self._limit else ""
-        return b"%b %b" % (sorted_key(key), field), doubt
+            return "unwanted"
+        return "code" if self._wanted is None and names_a_code(name) else "limit" if self._limit else ""
 
-    def _settle(self, name: bytes, doubt: str, number: bytes) -> bytes:
+    def _settle(self, name: bytes, doubt: str, number: bytes) -> bool:
+        """Whether to filter this number."""
         if doubt == "code" and name not in self._fractional:
             if float(number).is_integer():
-                return b""
-            if len(self._fractional) == series.MAX_SERIES:
+                return False
+            if len(self._fractional) == MAX_SERIES:
                 del self._fractional[next(iter(self._fractional))]
             self._fractional[name] = None
         if self._limit and len(self._counted) < self._limit:
             self._counted.add(name)
-        return name if not self._limit or name in self._counted else b""
+        return not self._limit or name in self._counted
 
 
 def _require_points(lines: Lines) -> None:

@@ -14,6 +14,7 @@ from streamfilt.node import Array, Block, InputError, StreamInfo, series
 from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, find_column
+from streamfilt_nodes.io.formats.tables.text.labels import Labeller, distinct
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, Piece, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.roles import Roles
@@ -114,7 +115,7 @@ class LongForm:
         self.info = replace(info, interleaved=True, in_order=options.series_order == "input", rate=None)
         """The table's, as series. Each has a rate of its own."""
         self._key, self._styles = key, SeriesStyles(spelling, info.width)
-        self.series = series.Series(place, options.time_gap, options.series_order)
+        self.series = Labeller(place, options.time_gap, options.series_order)
         self._encoding, self._is_json = (
             TextTable.load(info).encoding,
             TextTable.fits(info, "jsonl", "msgpack"),
@@ -123,7 +124,8 @@ class LongForm:
 
     def label(self, block: Block, cells: Cells, styles: Array | None = None) -> Block:
         """The next rows. Their fill values become NaN, and their `styles` those of their series."""
-        block = self.series.label(block, list(map(self._name, *map(cells, self._key))))
+        keys, indices = distinct(zip(*map(cells, self._key), strict=True))
+        block = self.series.label(block, [self._name(*key) for key in keys], indices)
         self._styles.learn(block, styles)
         return block
 
@@ -148,9 +150,16 @@ class SeriesStyles(NumberStyles):
         while slots.max() >= len(self._lows):
             self._lows = np.concatenate([self._lows, np.zeros_like(self._lows)])
             self._styles = np.concatenate([self._styles, np.broadcast_to(self._unseen, self._styles.shape)])
-        new = np.flatnonzero(np.asarray(block.extras.get(series.NEW, ()))).tolist()
-        for start, stop in pairwise([0, *new, block.rows]):
+        new = np.asarray(block.extras.get(series.NEW, ())).nonzero()[0]
+        # A series can start afresh with the block, unless the one whose number it takes has rows there.
+        firsts = np.full(len(self._lows), block.rows)
+        np.minimum.at(firsts, slots, np.arange(block.rows))
+        is_late = firsts[slots[new]] < new
+        self._forget(slots[new[~is_late]])
+        for start, stop in pairwise([0, *new[is_late].tolist(), block.rows]):
             rows = slice(start, stop)
             self.apply(block.data[rows], None if styles is None else styles[rows], slots[rows])
-            if stop < block.rows:
-                self._lows[slots[stop]], self._styles[slots[stop]] = 0, self._unseen
+            self._forget(slots[stop : stop + 1])
+
+    def _forget(self, slots: Array) -> None:
+        self._lows[slots], self._styles[slots] = 0, self._unseen
