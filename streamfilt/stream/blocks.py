@@ -136,7 +136,7 @@ def concatenate(blocks: Sequence[Block]) -> Block:
 
 def require_block(block: object, info: StreamInfo, stop: int) -> None:
     """Raise `RunError` unless a source may yield this, after the rows before `stop`."""
-    if not isinstance(block, Block) or (data := block.data).shape[1:] != (info.width,):
+    if not isinstance(block, Block) or (data := block.data).shape != (len(data), info.width):
         raise RunError(f"it must yield blocks of the shape (rows, {info.width})")
     if data.dtype != info.dtype or block.start < stop or not data.flags.c_contiguous:
         raise RunError(f"its blocks must be C-contiguous {info.dtype}, in order of row")

@@ -11,7 +11,7 @@ from streamfilt.runtime.statistics import QueueStatistics
 from streamfilt.stream import END, Batch, Block, Event, Item, concatenate
 from streamfilt.stream.extras import SERIES_NAME
 
-BATCH_BLOCKS, BATCH_BYTES = 64, 1 << 18  # beyond these, the fixed cost of a call no longer matters
+BATCH_BLOCKS, BATCH_BYTES = 128, 1 << 18  # beyond these, the fixed cost of a call no longer matters
 _SERIES_WEIGHT = 16  # The extras of a row of interleaved series outweigh its values about so many times.
 ELASTIC_BYTES = 1 << 19
 

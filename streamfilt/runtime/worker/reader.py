@@ -5,8 +5,10 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from streamfilt.runtime.worker.queues import BATCH_BLOCKS, BATCH_BYTES
+from streamfilt.runtime.worker.queues import BATCH_BYTES
 from streamfilt.stream import END, Batch
+
+_AHEAD = 64  # blocks
 
 
 class Reader:
@@ -36,7 +38,7 @@ class Reader:
                     loop.call_soon_threadsafe(self._arrived.set)
                 if batch is END or isinstance(batch, Exception):
                     return
-                while not self._closed and (len(self._batches) >= BATCH_BLOCKS or self._bytes >= BATCH_BYTES):
+                while not self._closed and (len(self._batches) >= _AHEAD or self._bytes >= BATCH_BYTES):
                     self._room.wait()
 
     async def take(self, most: int) -> Batch:

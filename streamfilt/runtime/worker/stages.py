@@ -25,6 +25,7 @@ from streamfilt.runtime.worker.threads import SideThread
 from streamfilt.stream import END, Batch, Block, Event
 
 _QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
+_BLOCK_SECONDS = 40e-6  # a block that takes less is Python's own work, for which the loop must wait anyway
 _GRACE_SECONDS = 2.0  # for a source or a sink to let go
 
 
@@ -35,7 +36,7 @@ class Stage(ABC):
         self.thread = SideThread(name)
         self._outputs: list[EdgeQueue] = []
         self._outbox: list[tuple[EdgeQueue, Batch]] = []
-        self._quick_bytes = -1
+        self._quick_bytes = -1.0
         self._turn_due = 0.0
 
     def into(self, queue: EdgeQueue) -> Callable[[Batch], None]:
@@ -64,8 +65,8 @@ class Stage(ABC):
             for queue, out in self._outbox:
                 queue.put(out)
             self._outbox.clear()
-        if isinstance(size, int) and size:
-            quick = seconds < _QUICK_SECONDS
+        if isinstance(batch, list) and size:
+            quick = seconds < max(_QUICK_SECONDS, _BLOCK_SECONDS * len(batch))
             self._quick_bytes = max(self._quick_bytes, size) if quick else min(self._quick_bytes, size - 1)
         for queue in self._outputs:
             if queue.blocks_sender:

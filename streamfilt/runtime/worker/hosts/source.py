@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import islice
 from time import perf_counter, thread_time
 
 import numpy as np
@@ -64,7 +65,7 @@ class SourceHost(Host):
         clock = thread_time if self.node.waits else perf_counter  # Waiting for input is not work.
         began, self.vitals.waits_for = clock(), "input"
         try:
-            return self._gather(most)
+            return self._gather(max(1, most))
         except Exception as error:
             raise node_failure(self.step.name, error) from error
         finally:
@@ -74,14 +75,14 @@ class SourceHost(Host):
     def _gather(self, most: int) -> Batch:
         blocks: list[Block] = []
         size = 0
-        for item in self._items:
+        for item in islice(self._items, most):
             if not isinstance(item, Block):
                 if not blocks:
                     return item
                 break  # After blocks, this can only be the end, which the next call gives.
             blocks.append(item)
             size += weight(item)
-            if len(blocks) >= most or size >= BATCH_BYTES:
+            if size >= BATCH_BYTES:
                 break
         return _flag_non_finite(blocks) if blocks else END
 
