@@ -92,18 +92,21 @@ class Progress:
 
     def _status(self, totals: dict[str, int | float]) -> list[str]:
         rate = number(round(totals["rate"]) if totals["rate"] >= 100 else totals["rate"])
-        flow = f"{totals['rows']:,} rows{self._remaining(totals)}, {rate} rows/s"
+        flow = f"{totals['rows']:,} rows{self._remaining()}, {rate} rows/s"
         health = f"queue {totals['queue']:.0%}, lag {totals['lag']:,}, dropped {totals['dropped']:,}"
         flags = ", ".join(f"{flag} {totals[flag]:,}" for flag in FLAGS)
         return [f"{flow}, {health}", f"{flags}, restarts {totals['restarts']}", *self._gauges.problems()]
 
-    def _remaining(self, totals: dict[str, int | float]) -> str:
-        infos = [self._gauges.summary.nodes[name].info for name in self._gauges.names]
-        expected = max((info.rows or 0 for info in infos if info), default=0)
-        if expected <= totals["rows"] or not totals["rate"]:
+    def _remaining(self) -> str:
+        """By the last node whose stream has a known length. After a change of rate, none has."""
+        nodes = {name: self._gauges.summary.nodes[name] for name in reversed(self._gauges.names)}
+        lengths = {name: (node.info and node.info.rows) or 0 for name, node in nodes.items()}
+        name = max(lengths, key=lengths.__getitem__)
+        expected, rows, rate = lengths[name], nodes[name].rows, self._gauges.rate(name)
+        if expected <= rows or not rate:
             return ""
-        minutes, seconds = divmod(round((expected - totals["rows"]) / totals["rate"]), 60)
-        return f" ({totals['rows'] / expected:.0%}, {minutes}:{seconds:02} left)"
+        minutes, seconds = divmod(round((expected - rows) / rate), 60)
+        return f" ({rows / expected:.0%}, {minutes}:{seconds:02} left)"
 
 
 def _bar(share: float | None) -> str:

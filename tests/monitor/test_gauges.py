@@ -1,7 +1,9 @@
+import logging
 from types import SimpleNamespace
 
 import pytest
 
+from streamfilt.cli.progress import Progress
 from streamfilt.monitor import gauges as module
 from streamfilt.runtime.run import plan_graph
 from streamfilt.runtime.statistics import NodeStatistics, QueueStatistics, Report, Summary, WorkerStatistics
@@ -55,3 +57,17 @@ def test_a_quiet_feed_is_healthy_but_a_silent_worker_or_a_dead_link_is_not(gauge
     assert gauges.problems() == []
     report(gauges, dead=["b:input"])
     assert gauges.problems() == ["worker 'far': link 'b:input' is dead"]
+
+
+@pytest.mark.parametrize(("node", "done"), [("median", 2500), ("aggregate, rows: 100", 25)])
+def test_progress_is_the_share_of_the_input_whatever_rate_comes_out(graph_file, clock, caplog, node, done):
+    plan = plan_graph(graph_file("a: {type: signal, rows: 10000}", f"b: {{type: {node}, input: a}}"))
+    gauges = module.Gauges(plan, Summary({}, seconds=10))
+    caplog.set_level(logging.INFO, "streamfilt")
+    report(gauges)
+    clock.now = 2
+    report(gauges, rows=(2500, done))
+    for name, step in plan.steps.items():
+        gauges.summary.nodes[name].info = step.outlet.info
+    Progress(gauges, 1, may_draw=False).watch(gauges.summary, None)
+    assert f"{done:,} rows (25%, 0:06 left)" in caplog.text
