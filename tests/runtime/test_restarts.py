@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import socket
 
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
-from commands import PATIENCE, free_port, read_until, started, streamfilt, wait_until
+from commands import PATIENCE, children, free_port, read_until, started, streamfilt, wait_until
 
 HEADER = "time,level\n"
 STATE = ("--state", "state")
@@ -154,3 +155,26 @@ def test_an_output_that_is_new_after_a_restart_has_the_columns_that_the_feed_has
         assert process.wait() == 0
     later = "".join(f"{k},{k}.5,7\n" for k in range(51, 99)).encode()
     assert streamfilt("run", path, *STATE, cwd=tmp_path, input=later).stdout.endswith(b"level,wind\n" + later)
+
+
+def test_a_restarted_worker_logs_each_health_event_once(graph_file, logger, tmp_path):
+    url, serve = logger
+    path = graph_file(
+        f"feed: {{type: read, path: '{url}', columns: [level], max_silence: 0.2}}",
+        "log: {type: event_log, input: feed, path: events.jsonl, worker: far}",
+    )
+
+    def is_saved():
+        with contextlib.suppress(FileNotFoundError):
+            return any(b"no rows for" in file.read_bytes() for file in tmp_path.rglob("far.*/*.checkpoint"))
+
+    with started("run", path, *STATE) as process:
+        serve(0, 10)
+        wait_until(is_saved)
+        for worker in children(process):
+            os.kill(worker, signal.SIGKILL)
+        read_until(process.stderr, b"worker 'far' goes on from its checkpoint")
+        process.terminate()
+        assert process.wait() == 0
+    logged = [line for line in text(tmp_path / "events.jsonl").splitlines() if '"health"' in line]
+    assert len(logged) == len(set(logged)) > 0

@@ -8,13 +8,11 @@ import asyncio
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from time import perf_counter
 
 from streamfilt.runtime.links.sender import Sender
-from streamfilt.runtime.statistics import RECENT_EVENTS
 from streamfilt.runtime.worker.hosts.processor import ProcessorHost
 from streamfilt.runtime.worker.hosts.sink import SinkHost
 from streamfilt.runtime.worker.hosts.source import SourceHost
@@ -186,24 +184,30 @@ class SinkStage(Stage):
     def __init__(self, host: SinkHost, queue: EdgeQueue) -> None:
         super().__init__(host.step.name, [queue])
         self.host = host
-        self._news: deque[Event] = deque(maxlen=RECENT_EVENTS)
+        self._news: list[tuple[int, Event]] = []
         self._telling: asyncio.Future[None] | None = None
 
-    def tell(self, events: Sequence[Event]) -> None:
-        """Have these written now, or as soon as the stream has begun, whatever rows are held upstream."""
-        self._news += events
-        if self._news and self.host.statistics.info and not self._telling:
+    def tell(self, news: list[tuple[int, Event]]) -> None:
+        """Have those that it lacks written as soon as the stream has begun, whatever is held upstream."""
+        self._news = news
+        if self._unwritten() and self.host.statistics.info and not self._telling:
             self._telling = asyncio.ensure_future(self._write_news())
+
+    def _unwritten(self) -> list[tuple[int, Event]]:
+        """Each run numbers its news anew, so an entry is known by its number and its event together."""
+        if not self._news or (last := self.host.last_news) == self._news[-1]:
+            return []
+        return self._news[self._news.index(last) + 1 :] if last and last in self._news else self._news
 
     async def _write_news(self) -> None:
         async with self.lock:
             while (
-                self._news
+                (news := self._unwritten())
                 and not (self.host.ended or self.host.is_paused)
                 and (info := self.host.statistics.info)
             ):
-                events = [self._news.popleft() for _ in range(len(self._news))]
-                await self._write([Block.empty(self.host.statistics.rows, info, events)])
+                await self._write([Block.empty(self.host.statistics.rows, info, [one for _, one in news])])
+                self.host.last_news = news[-1]
         self._telling = None  # A failure stays here, for `run` to raise.
 
     async def _write(self, batch: Batch) -> None:
@@ -227,7 +231,7 @@ class SinkStage(Stage):
                 else:
                     await self._write(batch)
                 queue.settle()
-            self.tell(())
+            self.tell(self._news)
 
     async def close(self) -> None:
         if self._telling:

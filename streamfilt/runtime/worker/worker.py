@@ -23,7 +23,6 @@ from streamfilt.runtime.worker.rest import Rest, may_be_stuck
 from streamfilt.runtime.worker.samplers import Sampler
 from streamfilt.runtime.worker.stages import SinkStage, Stage
 from streamfilt.runtime.worker.wiring import Wiring
-from streamfilt.stream import Event
 from streamfilt.warm_up import warm_up
 
 REPORT_SECONDS = 0.2
@@ -52,7 +51,6 @@ class Worker:
         self._prepared = False
         self._requests: dict[str, asyncio.Future[None]] = {}
         self._answers: dict[str, int | str] = {}
-        self._told: int | None = None  # the number of the last health event
 
     def obey(self, instructions: Instructions) -> None:
         self._instructions = instructions
@@ -68,21 +66,15 @@ class Worker:
         for key, (name, parameters) in instructions.changes.items():
             if name in self.wiring.hosts and key not in self._requests:
                 self._requests[key] = asyncio.ensure_future(self._change(key, name, parameters))
-        self._log_health(instructions.health_events)
+        for stage in self.wiring.stages:
+            if isinstance(stage, SinkStage) and cast(Sink, stage.host.step.node).logs_health:
+                stage.tell(instructions.health_events)
         # A source that stopped while its input was being verified would look like another input.
         if instructions.draining and self._prepared:
             for stage in self.wiring.sources:
                 stage.stop(self.pauses)
         if instructions.pausing and not self._pausing.done():
             self._pausing.set_result(None)
-
-    def _log_health(self, events: list[tuple[int, Event]]) -> None:
-        """Those in the first instructions are from before a restart."""
-        new = [event for number, event in events if self._told is not None and number > self._told]
-        self._told = events[-1][0] if events else self._told or 0
-        for stage in self.wiring.stages if new else ():
-            if isinstance(stage, SinkStage) and cast(Sink, stage.host.step.node).logs_health:
-                stage.tell(new)
 
     async def _change(self, key: str, name: str, parameters: dict[str, Any]) -> None:
         host = self.wiring.hosts[name]

@@ -11,7 +11,7 @@ from streamfilt.node.window import State
 from streamfilt.runtime.recovery.store import Store
 from streamfilt.runtime.statistics import HEALTH, REOPENED
 from streamfilt.runtime.worker.hosts.base import Host
-from streamfilt.stream import END, Batch, Block, StreamInfo
+from streamfilt.stream import END, Batch, Block, Event, StreamInfo
 from streamfilt.stream.packing import pack, unpack
 
 
@@ -21,6 +21,8 @@ class SinkHost(Host):
         self.resumes = True
         """Whether the output can go back to a mark. It is known once the output is open."""
         self.is_paused = False
+        self.last_news: tuple[int, Event] | None = None
+        """The last of `Instructions.health_events` that it has written."""
         self._node, self._store = node, store
         self._info: StreamInfo | None = None
         self._mark: State | None = None
@@ -103,8 +105,8 @@ class SinkHost(Host):
             self._writer.abort()
 
     def save(self) -> State:
-        return super().save() | {"info": self._info, "mark": self._mark}
+        return super().save() | {"info": self._info, "mark": self._mark, "news": self.last_news}
 
     def restore(self, saved: State) -> None:
         super().restore(saved)
-        self._info, self._mark = saved["info"], saved["mark"]
+        self._info, self._mark, self.last_news = saved["info"], saved["mark"], saved.get("news")
