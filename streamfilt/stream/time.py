@@ -21,7 +21,7 @@ _FEED_ROWS, _FEED_SECONDS = 128, 1.0  # of a feed's own clock: the most that its
 _USUAL_STEP = 0.55  # A step further than this share from the median is a gap, or a stamp that came late.
 _MOST_UNUSUAL, _MOST_JITTER = 0.1, 0.2  # the share of such steps, and the others' deviation over their mean
 _FEWEST_JITTERING = 8  # steps; fewer may be alike by chance
-_DAY = 86_400
+_DAY, _MILLI = 86_400, 1e-3
 _NO_TIME = np.iinfo(np.int64).min  # NaT
 PIECE = 1 << 15  # times whose temporary arrays stay in the cache
 
@@ -55,9 +55,11 @@ def steady_rate(times: Seconds) -> float | None:
     period, doubt = fit
     for digits in range(15):
         rate, step = (float(f"{value:.{digits}e}") for value in (1 / period, period))
-        if abs(1 / rate - period) <= doubt or abs(step - period) <= doubt:
-            rate = rate if abs(1 / rate - period) <= doubt else 1 / step
-            return rate if len(times) > 2 or _is_usual(rate) else None
+        if digits:  # A power of two counts as two digits.
+            rate = min(rate, _power_of_two(1 / period), key=lambda one: abs(1 / one - period))
+        for one in (rate, 1 / step):
+            if abs(1 / one - period) <= doubt:
+                return one if len(times) > 2 or _is_usual(one) else None
     return 1 / period
 
 
@@ -66,7 +68,16 @@ def needs_more_times(times: Seconds) -> bool:
     if not 2 <= len(times) < _FEED_ROWS or not 0 < times[-1] - times[0] < _FEED_SECONDS:
         return False
     rate = steady_rate(times)
-    return not (rate and _is_usual(rate) and np.ptp(np.diff(times)) <= 2 * _slack(times))
+    if not (rate and _is_usual(rate) and np.ptp(np.diff(times)) <= 2 * _slack(times)):
+        return True
+    # In milliseconds, 256 Hz passes for 250 until it has gained a whole one.
+    gained = abs(1 / rate - 1 / _power_of_two(rate)) * (len(times) - 1)
+    return rate < 1 / _MILLI and 1 / _MILLI % rate == 0 and 0 < gained < _MILLI
+
+
+def _power_of_two(rate: float) -> float:
+    """The nearest. Converters that run from a watch crystal have such rates."""
+    return float(2.0 ** np.rint(np.log2(rate)))
 
 
 def _is_usual(rate: float) -> bool:

@@ -84,6 +84,13 @@ def test_a_logger_whose_clock_slips_gives_its_rate(data):
     assert read((data / "series/imu_xio.csv").read_bytes()).info.rate == 100
 
 
+@pytest.mark.parametrize("rate", [100, 125, 128, 200, 250, 256, 500, 512])
+@pytest.mark.parametrize("first", [0, 1.79e9 + 0.0004])
+def test_a_feed_gives_its_rate_despite_milliseconds(rate, first):
+    lines = table(f"{first + k / rate:.3f}" for k in range(200)).encode().splitlines(keepends=True)
+    assert next(decode(Chunks(lines, live=True))).rate == rate
+
+
 def test_a_round_step_needs_no_third_row():
     def feed():
         yield table(["0.00", "0.01"]).encode()
