@@ -6,7 +6,7 @@ import soundfile
 
 from file_streams import copy, noise, read
 from streamfilt import InputError
-from streamfilt_nodes import Convert
+from streamfilt_nodes import Convert, Select
 from tabular import Chunks, decode
 
 
@@ -38,6 +38,13 @@ def test_every_coding_keeps_its_values_its_rate_and_itself(
         assert (written.samplerate, written.subtype) == (8000, subtype)
         assert np.array_equal(written.read(), expected)
     assert not caplog.text
+
+
+def test_chosen_channels_keep_their_24_bits(tmp_path):
+    expected, _ = soundfile.read(sound(tmp_path / "in.wav", "PCM_24"))
+    with soundfile.SoundFile(copy(tmp_path / "in.wav", tmp_path / "out.wav", Select(["2", "0"]))) as written:
+        assert written.subtype == "PCM_24"
+        assert np.array_equal(written.read(), expected[:, [2, 0]])
 
 
 @pytest.mark.parametrize("subtype", ["ULAW", "IMA_ADPCM"])

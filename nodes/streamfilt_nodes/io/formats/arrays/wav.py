@@ -271,14 +271,15 @@ def _new_chunks(info: StreamInfo, name: str) -> list[tuple[bytes, bytes]]:
     if not info.rate:
         raise InputError(f"cannot write {name}: WAV needs a sample rate, and the input has none; give --rate")
     dtype = np.dtype(np.int32) if stored_type(info).name == "uint16" else info.dtype
-    rate, row_bytes = round(info.rate), info.width * dtype.itemsize
+    size = 3 if dtype == np.int32 and info.value_range == _RANGE_24 else dtype.itemsize
+    rate, row_bytes = round(info.rate), info.width * size
     if not 0 < rate * row_bytes <= _UNKNOWN or row_bytes > 0xFFFF:
         raise InputError(f"cannot write {name}: WAV cannot hold {info.width} channel(s) at {info.rate:g} Hz")
     if rate != info.rate:
         message = "%s: WAV holds only whole rates, so %g Hz is written as %d"
         logging.getLogger("streamfilt").warning(message, name, info.rate, rate)
     tag = _FLOAT if dtype.kind == "f" else _PCM
-    coding = struct.pack("<HHIIHH", tag, info.width, rate, rate * row_bytes, row_bytes, 8 * dtype.itemsize)
+    coding = struct.pack("<HHIIHH", tag, info.width, rate, rate * row_bytes, row_bytes, 8 * size)
     return [(b"fmt ", coding)] if tag == _PCM else [(b"fmt ", coding + bytes(2)), (b"fact", bytes(4))]
 
 
