@@ -5,11 +5,15 @@ The engine carries `origin` as plain data, and recordings and checkpoints store 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from streamfilt.node import NEW_ROWS, StreamInfo
+
+FIXED = "fixed"
+"""The extra that marks the values which a copy of their file never overwrites."""
 
 
 @dataclass(frozen=True)
@@ -108,8 +112,12 @@ class Facts(Part):
     """The type in the file, which may differ from the stream's in width or byte order."""
     alpha: bool = False
     """The extra `alpha` has an opacity for each pixel."""
+    fixed: bool = False
+    """The extra `FIXED` has a mark for each value."""
     nodata: float | list[int] | None = None
     """The value, or the colour, that marks a pixel as missing."""
+    decimals: Sequence[int] | None = None
+    """If the values were only scaled: how many decimals that adds to each, and the fewest that they need."""
     geo: bool = False
     orientation: bool = False
     inverted: bool = False
@@ -124,6 +132,8 @@ class Facts(Part):
             facts,
             stored_type=facts.stored_type if kept.scale else None,
             alpha=facts.alpha and kept.pixels,
+            fixed=facts.fixed and all(kept),
+            decimals=facts.decimals if kept.dtype else None,
             nodata=facts.nodata if kept.channels or not isinstance(facts.nodata, list) else None,
         )
 
@@ -171,7 +181,16 @@ def recomputed(info: StreamInfo, nodata: float | None = None) -> StreamInfo:
     `nodata` is what the node makes of the input's no-data value, if that is still one value of its own.
     """
     info = replace(_AsRead.then(info), recomputed=True).onto(info)
-    return replace(Facts.load(info), nodata=nodata).onto(info)
+    return replace(Facts.load(info), nodata=nodata, decimals=None).onto(info)
+
+
+def scaled(info: StreamInfo, gain: float, offset: float, nodata: float | None) -> StreamInfo:
+    """As `recomputed`, for `gain · x + offset`, whose exact result has a known number of decimals."""
+    before, info = (0, 0) if Kept.by(info).scale else Facts.load(info).decimals, recomputed(info, nodata)
+    if before is None or not np.isfinite([gain, offset]).all():
+        return info
+    added, fewest = (-int(Decimal(repr(one)).normalize().as_tuple().exponent) for one in (gain, offset))
+    return replace(Facts.load(info), decimals=[before[0] + added, max(before[1] + added, fewest)]).onto(info)
 
 
 def retyped(info: StreamInfo, dtype: str) -> StreamInfo:
@@ -192,7 +211,7 @@ def of_flags(info: StreamInfo) -> StreamInfo:
     """The stream of the flags, for which nothing holds that was said of the values."""
     info = replace(retyped(info, "uint8"), value_range=None)
     info = replace(_AsRead.then(info), dtype="uint8", units=tuple(info.units), recomputed=False).onto(info)
-    return replace(Facts.load(info), alpha=False, inverted=False, nodata=None).onto(info)
+    return replace(Facts.load(info), alpha=False, fixed=False, inverted=False, nodata=None).onto(info)
 
 
 def saved_like(info: StreamInfo, file: StreamInfo) -> StreamInfo:
@@ -200,7 +219,7 @@ def saved_like(info: StreamInfo, file: StreamInfo) -> StreamInfo:
     note, now, own = _AsRead.then(info), Facts.load(info), Facts.load(file)
     own = replace(own, stored_type=now.stored_type and own.stored_type)
     if note.recomputed:
-        own = replace(own, nodata=now.nodata)
+        own = replace(own, nodata=now.nodata, decimals=now.decimals if Kept.by(file).scale else None)
     if not Kept.by(file).scale:
         note = replace(note, recomputed=True)
     return note.onto(own.onto(replace(info, origin=file.origin, clock=file.clock)))

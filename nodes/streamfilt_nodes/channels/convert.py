@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from streamfilt.node import MISSING, Block, Context, RowNode, StreamInfo, param, to_type
-from streamfilt_nodes.origin import Facts, recomputed, retyped
+from streamfilt_nodes.origin import Facts, retyped, scaled
 from streamfilt_nodes.windows.ranges import value_range
 
 TypeName = Literal["uint8", "uint16", "int16", "int32", "float32", "float64"]
@@ -27,7 +27,7 @@ class Convert(RowNode):
             low, high = sorted(self.gain * limit + self.offset for limit in value_range(info))
             limits = (low, high)
         if (self.gain, self.offset) != (1, 0):
-            info = recomputed(info, self._scaled_nodata(info))
+            info = scaled(info, self.gain, self.offset, self._scaled_nodata(info))
         return replace(retyped(info, self.dtype) if self.dtype else info, value_range=limits)
 
     def _scaled_nodata(self, info: StreamInfo) -> float | None:
@@ -35,9 +35,9 @@ class Convert(RowNode):
         # Integers that are scaled down share their values, so good ones would pass for missing.
         if not isinstance(nodata, int | float) or (dtype.kind != "f" and abs(self.gain) < 1):
             return None
-        scaled = np.array([nodata * self.gain + self.offset])
+        moved = np.array([nodata * self.gain + self.offset])
         with np.errstate(all="ignore"):
-            return float(to_type(scaled, dtype)[0]) if dtype.kind == "f" or np.isfinite(scaled[0]) else None
+            return float(to_type(moved, dtype)[0]) if dtype.kind == "f" or np.isfinite(moved[0]) else None
 
     def transform(self, block: Block, run: Context) -> Block:
         values, flags = block.data, block.flags

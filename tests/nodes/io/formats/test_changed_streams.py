@@ -48,7 +48,8 @@ def named(path):
 def test_scaled_tables_keep_their_digits(tmp_path, source, target):
     out = copy(saved(tmp_path, source), tmp_path / f"out.{target}", MILLI)
     values = sorted(value for column in named(out).values() for value in column)
-    assert values == sorted(value * 0.001 for value in TABLE["a"] + TABLE["b"])
+    given = sorted(TABLE["a"] + TABLE["b"])  # Only text says how many decimals they have.
+    assert values == [value * 0.001 if source == "parquet" else value / 1000 for value in given]
 
 
 @pytest.mark.parametrize(
@@ -155,3 +156,18 @@ def test_a_suspect_cell_comes_through_a_recording_as_it_was_typed(tmp_path):
     write(Write(path=tmp_path / "tape.sfr"), info, [block])
     assert read(tmp_path / "tape.sfr")[1].flags.tolist() == [[0], [SUSPECT]]
     assert copy(tmp_path / "tape.sfr", tmp_path / "out.csv").read_bytes() == table
+
+
+@pytest.mark.parametrize(
+    ("nodes", "expected"),
+    [
+        ([Convert(gain=0.1)], ["2.01", "27.325", "0.11"]),
+        ([Convert(offset=-273.15)], ["-253.05", "0.1", "-272.05"]),
+        ([Convert(gain=100)], ["2010.0", "27325.0", "110.0"]),
+        ([Convert(offset=0.005), Convert(gain=1e-9)], ["2.0105e-08", "2.73255e-07", "1.105e-09"]),
+        ([Convert(gain=1 / 3)], [repr(value * (1 / 3)) for value in (20.1, 273.25, 1.1)]),
+    ],
+)
+def test_a_gain_gives_the_decimals_of_the_exact_result(tmp_path, nodes, expected):
+    (tmp_path / "in.csv").write_text("v\n20.1\n273.25\n1.1\n")
+    assert copy(tmp_path / "in.csv", tmp_path / "out.csv", *nodes).read_text().split()[1:] == expected

@@ -14,7 +14,7 @@ from streamfilt_nodes.io.formats.tables.saved import Table, TextTable
 from streamfilt_nodes.io.formats.tables.text.columns import unique_names
 from streamfilt_nodes.io.formats.tables.text.format import STAMP, TableFormat
 from streamfilt_nodes.io.formats.tables.text.lines import to_str
-from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, as_numeral
+from streamfilt_nodes.io.formats.tables.text.numbers import Spelling, as_numeral, without_float_error
 from streamfilt_nodes.io.formats.tables.text.retype import NOT_JUDGED
 from streamfilt_nodes.io.formats.tables.text.stamps import in_seconds, nanoseconds
 from streamfilt_nodes.origin import Facts
@@ -64,6 +64,7 @@ class Export:
         """A format with its `own_time` takes `times` or `nanoseconds`, so the columns leave them out."""
         self._info, self._content, self._own_time = info, options.content, own_time
         self._warned = False
+        self._decimals = Facts.of(info).decimals if Table.of(info) and options.content == "data" else None
         self.table, name = Table.load(info), Facts.load(info).format
         self._source = cast(TableFormat, load_format(name)) if name and Table.came_with(info) else None
         if NEW_ROWS in info.origin:  # Nothing is left of the table's rows.
@@ -76,10 +77,15 @@ class Export:
 
     def ready(self, block: Block, state: State) -> Block:
         """The rows whose stamps have come. It goes before the other methods, if exact times are wanted."""
-        return self._source.with_stamps(block, state) if self._source else block
+        return self._source.with_stamps(self._exact(block), state) if self._source else block
+
+    def _exact(self, block: Block) -> Block:
+        if (styles := block.extras.get("text.styles")) is None:
+            return block
+        return block.with_data(without_float_error(block.data, np.asarray(styles), self._decimals))
 
     def columns(self, block: Block, state: State) -> dict[str, Values]:
-        channels: list[tuple[str, Values]] = list(zip(self.channels, block.data.T, strict=True))
+        channels: list[tuple[str, Values]] = list(zip(self.channels, self._exact(block).data.T, strict=True))
         if self._carries(block):
             return dict(self.table.arrange(self._named(self._others(block, state)), channels))
         found: dict[str, Values] = {}

@@ -12,7 +12,7 @@ from streamfilt.node import Array, Text
 from streamfilt_nodes.io.formats.tables.text.lines import to_str
 from streamfilt_nodes.kernels.samples.sentinels import OVERFLOWS, TYPED_FILLS
 from streamfilt_nodes.kernels.text import numerals
-from streamfilt_nodes.kernels.text.numerals import MOST, MOST_DECIMALS
+from streamfilt_nodes.kernels.text.numerals import FEWEST, MOST, MOST_DECIMALS
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "*", "x", "na", "n/a", "n.a.", "nd", "nil", "none", "null"}
@@ -26,6 +26,7 @@ _PLAIN = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:[eEdD]([-+]?\d{1,4}))?", r
 _INFINITY = re.compile(r"[-+]?inf(inity)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' \u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _NEGATIVE = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
+_EXACT_POWER, _EXACT_WHOLE = 22, 1e15  # in float64: the last power of ten, and 15 digits
 
 Style = tuple[int, int, int, int]
 _NO_STYLE: Style = (0, 0, 0, -1)
@@ -148,6 +149,19 @@ class NumberStyles:
 def is_unreadable(styles: Array) -> Array:
     unreadable: Array = styles[..., MOST] < 0
     return unreadable
+
+
+def without_float_error(values: Array, styles: Array, decimals: Sequence[int] | None) -> Array:
+    """Scaled values, rounded to the `Facts.decimals` of the exact result: a tenth of 20.1 is 2.01."""
+    if not decimals:
+        return values
+    most = styles[..., MOST].astype(np.int64)
+    places = np.maximum(most + decimals[0], max(decimals[1], 0))
+    known = (styles[..., FEWEST] <= most) & (most < MOST_DECIMALS) & (places <= _EXACT_POWER)
+    power = 10.0 ** np.where(known, places, 0)
+    with np.errstate(over="ignore"):
+        whole = np.rint(values * power)
+    return np.where(known & (np.abs(whole) < _EXACT_WHOLE), whole / power + 0.0, values)
 
 
 def type_number(value: float, style: Sequence[int], old: bytes) -> bytes:

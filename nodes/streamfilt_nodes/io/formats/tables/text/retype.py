@@ -12,7 +12,13 @@ from streamfilt_nodes.io.formats.base import Encoder
 from streamfilt_nodes.io.formats.options import WriteOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable, has_new_values
 from streamfilt_nodes.io.formats.tables.text.lines import to_saved
-from streamfilt_nodes.io.formats.tables.text.numbers import as_array, is_unreadable, spans_of, type_number
+from streamfilt_nodes.io.formats.tables.text.numbers import (
+    as_array,
+    is_unreadable,
+    spans_of,
+    type_number,
+    without_float_error,
+)
 from streamfilt_nodes.io.formats.tables.text.records import Typed, text_of
 from streamfilt_nodes.kernels.text.cells import splice
 from streamfilt_nodes.kernels.text.numerals import MARK
@@ -50,6 +56,7 @@ class Retyper(Encoder):
         super().__init__()
         self._table, self._content = TextTable.load(info), options.content
         self._separator, self._all_digits = self._table.separator, has_new_values(info)
+        self._decimals = Facts.of(info).decimals
         self._is_json = Facts.load(info).format in ("jsonl", "msgpack")
         self._keeps_order = info.in_order or not info.interleaved
         self._formula = re.compile(
@@ -114,11 +121,12 @@ class Retyper(Encoder):
             return typed.record
         spans = typed.spans[rows, columns] + (typed.record.bounds[rows] + typed.lead[rows])[:, None]
         text, words = typed.record.buffer.tobytes(), []
-        values, styles = data[rows, columns], typed.styles[rows, columns].tolist()
+        styles = typed.styles[rows, columns]
+        values = without_float_error(data[rows, columns], styles, self._decimals)
         olds = typed.values[rows, columns].tolist()
         digits = values.astype(str).tolist() if self._all_digits else None
         for k, (value, style, (start, stop)) in enumerate(
-            zip(values.astype(np.float64).tolist(), styles, spans.tolist(), strict=True)
+            zip(values.astype(np.float64).tolist(), styles.tolist(), spans.tolist(), strict=True)
         ):
             if not math.isfinite(value):
                 word = self.not_a_number
