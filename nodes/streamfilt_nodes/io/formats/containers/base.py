@@ -89,7 +89,9 @@ class Container(TableFormat):
             reader = Reader(choice, options, inlet.name)
             other = None if isinstance(self, Writable) else "npy" if choice.kind == "lines" else "csv"
             original = replace(original, rows=choice.measured[0].count, targets=reader.targets)
-            yield from reader.stream(Facts(self.name, write_as=other), original)
+            yield from reader.stream(
+                Facts(self.name, write_as=other, fixed=bool(place) and not other), original
+            )
 
     @contextlib.contextmanager
     def _blaming(self, place: str) -> Iterator[None]:
@@ -128,6 +130,9 @@ class Writable(Container):
     def check(self, info: StreamInfo, rows: int, place: str) -> None:
         """Raise `InputError` if a file cannot hold so many rows of the stream."""
 
+    def finish(self, path: Path, place: str) -> None:
+        """Make a copy or a new file suit the name `place`."""
+
     add_flags: Callable[[Variable], Variable] | None = None
     """Makes a variable for the flags of one that is being written, if the format has a place for it."""
 
@@ -164,6 +169,7 @@ class _Saver(WholeEncoder):
                         message = "%s is a new file, without the rest of the input's content: %s"
                         _log.warning(message, self._options.path, obstacle)
                     self._format.create(path, NewFile(self._info, self._options, spool, self._add_flags))
+            self._format.finish(path, self._options.path)
             with path.open("rb") as saved:
                 shutil.copyfileobj(saved, file)
 

@@ -38,7 +38,7 @@ from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelli
 from streamfilt_nodes.io.formats.tables.text.roles import Roles, assign_roles
 from streamfilt_nodes.io.formats.tables.text.series import LongForm, Sample, find_key, without_key
 from streamfilt_nodes.io.formats.tables.typed import readings, typed_column
-from streamfilt_nodes.origin import Facts
+from streamfilt_nodes.origin import FIXED, Facts
 
 _JUDGED_WIDTH = 64  # The columns of a wider array are taken to be all alike.
 _SURVEYED_VALUES = 1 << 22
@@ -106,6 +106,11 @@ class Reader:
             extras: dict[str, Array | Text] = {ROW: original.marks(start, stop)}
             for k in sorted({*range(len(self._fields))} - {*roles.filtered}):
                 extras[OTHER.format(starts[k])] = self._carried(piece, k)
+            if facts.fixed:
+                fixed = {
+                    rows: rows.fixed(start, piece[rows]) for rows in {one.rows for one in self._filtered}
+                }
+                extras[FIXED] = np.concatenate([field.of(fixed) for field in self._filtered], axis=1)
             if roles.clock:
                 extras["time"], steps = roles.clock.advance(self._readings(piece))
             if long_form:

@@ -34,6 +34,8 @@ class Variable:
     """The file says that it is no measurement, but a coordinate, a quality flag or the like."""
     is_picture: bool = False
     is_writable: bool = True
+    formulas: Array | None = None
+    """Which cells of a sheet's column hold one."""
 
     @property
     def name(self) -> str:
@@ -147,6 +149,13 @@ class Rows:
 
     def values(self, start: int, stop: int) -> Array:
         return self.variable.unpack(self.stored(start, stop))
+
+    def fixed(self, start: int, values: Array) -> Array:
+        """Which of the `values` from `start` stand for a fill value or a formula."""
+        variable, stop, found = self.variable, start + len(values), np.zeros(values.shape, np.bool_)
+        if variable.fills and np.isnan(values).any():
+            found = variable.is_fill(self.stored(start, stop))
+        return found if variable.formulas is None else found | variable.formulas[start:stop, None]
 
     def store(self, start: int, rows: Array) -> None:
         shaped = np.moveaxis(rows.reshape(-1, *self.row_shape), 0, 0 if self.is_framed else self.axis)

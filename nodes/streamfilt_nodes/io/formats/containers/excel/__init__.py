@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import logging
 import math
+import os
 import re
 import shutil
 import warnings
@@ -25,6 +26,8 @@ from streamfilt_nodes.io.formats.containers.saved import Original
 from streamfilt_nodes.io.formats.containers.variables import Rows, Variable
 from streamfilt_nodes.io.formats.tables.text.columns import MAX_COLUMNS
 from streamfilt_nodes.io.formats.tables.text.export import as_list
+from streamfilt_nodes.io.transports.compression import plain_name
+from streamfilt_nodes.origin import Facts
 
 openpyxl = import_extra("openpyxl", "excel")
 
@@ -33,6 +36,9 @@ _MAX_CELLS = 20_000_000
 _UNFIT = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _DATES = re.compile(rb"<dcterms:(created|modified)\b.*?</dcterms:\1>")
 _CALCULATION = re.compile(rb"(<(?:\w+:)?calcPr)\b(?![^>]*fullCalcOnLoad)")
+_TYPES = "[Content_Types].xml"
+_PLAIN_BOOK = b"application/vnd.openxmlformats-officedocument.spreadsheetml.sheet.main+xml"
+_MACRO_BOOK = b"application/vnd.ms-excel.sheet.macroEnabled.main+xml"
 _FIRST_DATE = datetime.datetime(1900, 3, 1)
 
 
@@ -102,6 +108,10 @@ def _new_cell(sheet: Any, value: Any) -> Any:
     return cell
 
 
+def _suffix(place: str) -> str:
+    return Path(plain_name(place)).suffix.lower()
+
+
 class Excel(Writable):
     name, title = "excel", "Excel workbook"
     kind = "samples"
@@ -136,8 +146,7 @@ class Excel(Writable):
         variables = sheet.variables(formulas)
         before = {k: one.source.astype(np.float64) for k, one in variables.items() if one.is_number}
         for k, values in before.items():
-            computed = [(row + 1, k + 1) in formulas for row in sheet.rows]
-            variables[k].source = np.where(computed, KEPT, values)
+            variables[k].source = np.where(np.asarray(variables[k].formulas), KEPT, values)
             variables[k].dtype, variables[k].fills = values.dtype, [KEPT]
         yield list(variables.values())
         numbers: dict[Place, float] = {}
@@ -159,6 +168,21 @@ class Excel(Writable):
         if rows >= _MAX_ROWS or info.width >= MAX_COLUMNS:
             limit = f"{_MAX_ROWS - 1:,} rows of {MAX_COLUMNS - 1:,} values"
             raise InputError(f"cannot write {place}: a sheet holds {limit}; write .csv or .parquet")
+        is_copy = Facts.of(info).fixed and Facts.of(info).format == self.name
+        if is_copy and (_suffix(os.fsdecode(Original.load(info).place)), _suffix(place)) == (
+            ".xlsm",
+            ".xlsx",
+        ):
+            raise InputError(
+                f"cannot write {place}: a copy keeps the input's macros, so Excel opens it only as .xlsm"
+            )
+
+    def finish(self, path: Path, place: str) -> None:
+        """Excel opens an `.xlsm` file only if it says that it may have macros."""
+        with zipfile.ZipFile(path) as archive:
+            types = archive.read(_TYPES)
+        if _suffix(place) == ".xlsm" and _PLAIN_BOOK in types:
+            _repack(path, {_TYPES: [types.replace(_PLAIN_BOOK, _MACRO_BOOK)]}, keeps_dates=True)
 
     def create(self, path: Path, new: NewFile) -> None:
         book = openpyxl.Workbook(write_only=True)

@@ -132,6 +132,7 @@ class Sheet:
         for name, (k, (_, values)) in zip(names, found.items(), strict=True):
             variable = variables[k] = _Column(f"{self.name}/{name}", values, values.shape, values.dtype)
             variable.fills = [KEPT] if variable.is_number and (values == KEPT).any() else ()
+            variable.formulas = np.array([(row + 1, k + 1) in formulas for row in self.rows])
             variable.is_auxiliary = 2 * computed[k + 1] > len(self.rows)
         return dict(variables)
 
