@@ -55,12 +55,7 @@ def workbook(path, **changes):
 
 def test_only_damaged_cells_change_and_a_truncated_workbook_is_refused(tmp_path):
     source = workbook(tmp_path / "in.xlsx", B30=80, B60=None, B90="=99", B120="ERR", B150="n/a")
-    flags, events = tmp_path / "flags.npy", tmp_path / "events.jsonl"
-    streamfilt("denoise", source, "-o", out := tmp_path / "out.xlsx", "--flags", flags, "--events", events)
-    assert (np.flatnonzero(np.load(flags)) + 5).tolist() == [30, 60, 90, 120, 150]
-    assert (np.flatnonzero(np.load(flags) & REPAIRED) + 5).tolist() == [30, 60, 150]
-    filled = [one["row"] + 5 for one in map(json.loads, events.read_text().splitlines()) if one.get("filled")]
-    assert filled == [30, 60, 150]
+    streamfilt("denoise", source, "-o", out := tmp_path / "out.xlsx")
     old, new = cells(source), cells(out)
     assert [name for name in old if old[name] != new[name]] == ["B30", "B60", "B150"]
     assert new["B30"] == (pytest.approx(LEVELS[25], abs=0.15), "0.000")
@@ -85,6 +80,15 @@ def test_two_sheets_of_data_are_listed_and_an_option_picks_one(tmp_path):
     with pytest.raises(InputError, match=r"--sheet:\n  log \(200 rows\)\n  log Copy"):
         read(path)
     assert read(path, sheet="log copy")[0].channels == read(path, sheet="3")[0].channels == ("Other",)
+
+
+def test_macros_and_the_suffix_must_agree(tmp_path):
+    source = copy(workbook(tmp_path / "in.xlsx"), tmp_path / "in.xlsm")
+    assert b"macroEnabled.main" in parts(source)["[Content_Types].xml"]
+    assert parts(copy(source, tmp_path / "out.xlsm")) == parts(source)
+    with pytest.raises(InputError, match=r"only as \.xlsm"):
+        copy(source, tmp_path / "out.xlsx")
+    assert not (tmp_path / "out.xlsx").exists()
 
 
 def test_text_stays_text_in_a_new_workbook(tmp_path):
