@@ -14,6 +14,7 @@ from streamfilt_nodes.kernels.compile.networks import (
     median_vectors,
     prefetch,
 )
+from streamfilt_nodes.kernels.ranks.byte_median import LARGEST_WINDOW, byte_median
 from streamfilt_nodes.kernels.ranks.wide_median import between, wide_median
 
 # Beyond these sizes a network compiles too slowly, and no longer beats the general kernels.
@@ -38,8 +39,11 @@ def square_median(data: Array, bad: Array | None, window: int, out: Array) -> No
         return
     if window > LARGEST_SQUARE_NETWORK or _spoils_many(bad, window**2, out):
         sides = (0, 0), (window // 2, window // 2)
-        wide_bad = None if bad is None else np.pad(bad, sides, "symmetric")
-        wide_median(np.pad(data, sides, "symmetric"), wide_bad, window, window, out)
+        data, bad = np.pad(data, sides, "symmetric"), None if bad is None else np.pad(bad, sides, "symmetric")
+        if data.dtype == np.uint8 and window <= LARGEST_WINDOW:
+            byte_median(data, bad, window, out)
+        else:
+            wide_median(data, bad, window, window, out)
         return
     network, width = _square_network(window, 4 if window <= 5 else 2), out.shape[1]
     if width >= (least := VECTOR_BYTES // data.itemsize + 2 * window):
