@@ -181,11 +181,23 @@ def fir(setting):
         nodes.Fir(taps),
         {
             "SciPy, `oaconvolve`": lambda: signal.oaconvolve(data, taps)[: len(data)],
+            "SciPy, `convolve`": lambda: signal.convolve(data, taps, method="direct")[: len(data)],
             "SciPy, `lfilter`": partial(signal.lfilter, taps, 1, data),
         },
     )
     for peer in peers.values():
         np.testing.assert_allclose(node(data).data[100:], peer()[100:], atol=1e-9)
+    return race(data, partial(node, data), peers, 9)
+
+
+def resample(setting, up, down):
+    """SciPy's `resample`, by FFT, does the same job with another filter."""
+    from scipy import signal
+
+    data, node = noise(setting), nodes.Resample(up, down)
+    peer = partial(signal.resample_poly, data, up, down)
+    np.testing.assert_allclose(node(data).data, peer(), atol=1e-9)
+    peers = {"SciPy, `resample_poly`": peer, "SciPy, `resample`": partial(signal.resample, data, len(peer()))}
     return race(data, partial(node, data), peers, 9)
 
 
@@ -230,6 +242,10 @@ CASES = {
     "Hyperbolic mean of 3x3, uint8, the peer exact": Case(partial(hyperbolic_mean, separable=True)),
     "`LowPass` of order 4, 16 channels": Case(low_pass, 4),
     "`Fir` of 101 taps": Case(fir, 2),
+    **{
+        f"`Resample` by {up}/{down}": Case(partial(resample, up=up, down=down), 2)
+        for up, down in ((3, 2), (1, 4), (160, 147))
+    },
     "`Aggregate`, mean and maximum, 1 channel with dates": Case(partial(aggregate, channels=1), 2),
     "`Aggregate`, mean and maximum, 8 channels with dates": Case(partial(aggregate, channels=8), 2),
     "IFS restoration": Case(fractal_restore, 100),

@@ -15,6 +15,7 @@ from streamfilt_nodes.windows.real_parts import real_parts
 
 MAX_SECTIONS = 64
 _MAX_TAPS = 65_536
+_MOST_COPIED = 1 << 14  # values; more are filtered where they lie
 _SAME_LEVEL = 0.01  # a gain this near to 1 at 0 Hz keeps unsigned values within their range
 
 
@@ -94,9 +95,13 @@ class Fir(Linear):
         return sum(self.taps)
 
     def run(self, info: StreamInfo, memory: Array, values: Array, out: Array) -> None:
-        known = np.concatenate([memory, values], dtype=values.dtype)
-        correlate(_oldest_first(self.taps, values.dtype), known, out)
-        memory[:] = known[len(values) :]
+        taps, held = _oldest_first(self.taps, values.dtype), len(memory)
+        seam = held if len(values) > held and values.size > _MOST_COPIED else len(values)
+        known = np.concatenate([memory, values[:seam]], dtype=values.dtype)
+        correlate(taps, known, out[:seam])
+        if seam < len(values):
+            correlate(taps, known := values, out[seam:])
+        memory[:] = known[len(known) - held :]
 
 
 @lru_cache(maxsize=64)

@@ -53,6 +53,17 @@ def test_fir_equals_scipy_and_any_cut_gives_the_same_bits(width, count):
         np.testing.assert_array_equal(np.concatenate(pieces), whole)
 
 
+@pytest.mark.parametrize("count", [1, 101])
+def test_fir_gives_the_same_bits_for_a_block_too_large_to_copy(count):
+    random = np.random.default_rng(count)
+    node, x = Fir(random.normal(size=count)), random.normal(size=(20_000, 3))
+    results = [
+        np.concatenate([stream.push(piece).data for piece in np.array_split(x, pieces)])
+        for stream, pieces in ((node.stream("samples"), 2), (node.stream("samples"), 20))
+    ]
+    np.testing.assert_array_equal(*results)
+
+
 @pytest.mark.parametrize("node", [HighPass(20), Fir([0.5, 0.3, 0.2])], ids=["sections", "taps"])
 def test_they_conform(node):
     check_node(node, dtypes=["uint8", "float64", "complex64"])
