@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import streamfilt_nodes
 
 SCRIPT = """
@@ -38,3 +40,40 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert compiles(tmp_path / "file/cache")
+
+
+HOLDER = """
+import sys
+from numba.core import event
+from streamfilt_nodes.kernels.values.draws import Draws
+
+class Pause(event.Listener):
+    def on_start(self, _):
+        print("compiling", flush=True)
+        sys.stdin.read()
+
+    def on_end(self, _): ...
+
+with event.install_listener("numba:compile", Pause()):
+    Draws(0, "").uniform(0, (1,))
+"""
+# Waiting for a lock is the only cause to sleep.
+WAITER = "import time; time.sleep = lambda s, sleep=time.sleep: (print('waiting', flush=True), sleep(s))"
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_process_waits_for_another_that_compiles_its_kernel_unless_that_one_dies(tmp_path, dies):
+    def start(script):
+        environment, pipe = os.environ | {"STREAMFILT_CACHE": str(tmp_path)}, subprocess.PIPE
+        command = [sys.executable, "-c", script]
+        return subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
+
+    with start(HOLDER) as holder:
+        assert holder.stdout.readline() == "compiling\n"
+        with start(WAITER + SCRIPT) as waiter:
+            assert waiter.stdout.readline() == "waiting\n"
+            if dies:
+                holder.kill()
+            holder.communicate()
+            assert ("compiling kernels" in waiter.communicate()[1]) == dies
+    assert waiter.returncode == 0

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pytest
 from numba import TypingError
+from numba.core.postproc import PostProcessor
 
 from streamfilt_nodes.kernels.compile.jit import inlined, kernel, lean_kernel
 
@@ -53,3 +54,30 @@ def test_compiling_leaves_the_garbage_collector_as_it_was(collecting):
 def test_a_part_of_a_lean_kernel_cannot_return_an_array():
     with pytest.raises(TypingError, match="tail returns an array"):
         lean_kernel(lambda values: _tail(values)[0])(np.zeros(2))
+
+
+@lean_kernel
+def _swap_corners(table, row):
+    table[0, 0], table[row, -1] = table[row, -1], table[0, 0]
+
+
+@kernel
+def swapped(table, row):
+    copy = table.copy()
+    _swap_corners(copy, row)
+    return copy
+
+
+def test_a_kernel_is_compiled_as_a_part_of_its_caller_and_can_still_be_called_alone():
+    table = np.arange(6, dtype=np.int16).reshape(2, 3)
+    assert swapped(table, -1).tolist() == [[5, 1, 2], [3, 4, 0]]
+    assert not _swap_corners.signatures
+    _swap_corners(table, 0)
+    assert table.tolist() == [[2, 1, 0], [3, 4, 5]]
+
+
+def test_numba_is_left_as_it_was_even_by_a_kernel_that_does_not_compile():
+    before = PostProcessor.run
+    with pytest.raises(TypingError):
+        kernel(lambda values: values.no_such_thing)(np.zeros(2))
+    assert PostProcessor.run is before

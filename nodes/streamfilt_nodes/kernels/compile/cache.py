@@ -2,7 +2,8 @@
 
 Numba's own cache misses a change to a kernel in another file, fails where the install is read-only, and
 can mix up two processes' entries. This one lives in the user's cache folder, under a digest of every
-source file that a kernel could call, and is written under a lock.
+source file that a kernel could call, and is written under a lock. Processes that need the same kernel
+take turns, so only the first compiles it.
 """
 
 import contextlib
@@ -11,18 +12,23 @@ import hashlib
 import logging
 import os
 import re
+import time
+import zlib
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 _log = logging.getLogger("streamfilt.kernels")
 _KERNELS = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from streamfilt_nodes\.kernels\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from streamfilt_nodes\.kernels\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_PATIENCE = 60.0  # seconds to wait for a lock, whose holder may be suspended
+_POLL = 0.02  # seconds
 
 
 def cache_folder() -> Path:
@@ -48,11 +54,24 @@ def _files(module: str, names: str) -> list[Path]:
 
 
 @contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+def _locked(path: Path) -> Iterator[None]:
+    """The system frees the lock of a process that dies. Where no lock can be had, go on without."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock, deadline = held.enter_context(path.open("a")), time.monotonic() + _PATIENCE
+            while not _take(lock) and time.monotonic() < deadline:
+                time.sleep(_POLL)
+            held.callback(fcntl.flock, lock, fcntl.LOCK_UN)  # A forked child may keep the file open.
         yield
+
+
+def _take(lock: IO[str]) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
@@ -77,7 +96,7 @@ def _announce_compiling() -> None:
     _log.info("compiling kernels for this machine; later runs find them in %s", cache_folder())
 
 
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """A cache that cannot be read or written only costs the time to compile."""
 
     _impl_class = _Storage
@@ -96,5 +115,19 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError), _locked(Path(self.cache_path)):
+        with contextlib.suppress(OSError), _locked(Path(self.cache_path, "lock")):
             super().save_overload(signature, compiled)
+
+
+def keep_on_disk(kernel: Any) -> None:
+    """Give one of Numba's dispatchers this cache."""
+    kernel._cache, load_or_compile = _KernelCache(kernel.py_func), kernel.compile
+
+    def in_turn(signature: Any) -> Any:
+        name = f"{kernel.py_func.__qualname__}{signature}"
+        path = Path(kernel._cache.cache_path, f"{zlib.crc32(name.encode()):08x}.lock")
+        # Numba's lock comes first in every thread, so that no two wait for each other.
+        with global_compiler_lock, _locked(path):
+            return load_or_compile(signature)
+
+    kernel.compile = in_turn

@@ -1,16 +1,17 @@
 """Numba's compiler, without the work that kernels do not need. It shortens the wait on a cold cache.
 
-Numba optimises every function and makes machine code of it, even one that is only ever inlined, and it
-compiles `min` and `max` as such functions, once for each set of types.
+Numba optimises every function and makes machine code of it, then does both again within each caller. It
+compiles `min` and `max` as such functions too, once for each set of types.
 """
 
-import gc
 import operator
 from typing import Any
 
 from numba.core import codegen, compiler, errors, ir, typed_passes, types, typing, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import intrinsic
+
+from streamfilt_nodes.kernels.compile.shortcuts import shortcuts
 
 
 def _extreme(beats: Any) -> Any:
@@ -38,8 +39,10 @@ _EXTREMES = {min: _extreme(operator.lt), max: _extreme(operator.gt)}
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _EmitExtremes(FunctionPass):  # type: ignore[misc]
-    _name = "streamfilt_extremes"
+class _SwapCallees(FunctionPass):  # type: ignore[misc]
+    """`min` and `max` become a few instructions, and another kernel becomes a part of this one."""
+
+    _name = "streamfilt_callees"
 
     def __init__(self) -> None:
         super().__init__()
@@ -50,20 +53,26 @@ class _EmitExtremes(FunctionPass):  # type: ignore[misc]
                 name = assignment.value
                 if isinstance(name, ir.Global) and (name.value is min or name.value is max):
                     name.value = _EXTREMES[name.value]
+                elif isinstance(name, ir.Global | ir.FreeVar):
+                    name.value = getattr(name.value, "as_part", name.value)
         return True
 
 
 class _PartLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Code that is only linked into kernels, and optimised with them."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _InlinedLibrary(_PartLibrary):
+    """Not even simplified by itself. A kernel is, since some loops vectorise only after two rounds."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -77,7 +86,8 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
             raise errors.TypingError(f"{state.func_id.func_name} returns an array within a lean kernel")
         if not state.flags.no_cpython_wrapper:
             return bool(super().run_pass(state))
-        state.library = _PartLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        library = _InlinedLibrary if state.flags.forceinline else _PartLibrary
+        state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.flags.no_compile = True
         super().run_pass(state)
         # Callers look a function up by its entry point, for which any unique built-in method can stand.
@@ -89,7 +99,7 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
 class Compiler(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
-        pipeline.add_pass_after(_EmitExtremes, untyped_passes.IRProcessing)
+        pipeline.add_pass_after(_SwapCallees, untyped_passes.IRProcessing)
         pipeline.passes = [
             (_Lowering if step is typed_passes.NativeLowering else step, name)
             for step, name in pipeline.passes
@@ -98,11 +108,5 @@ class Compiler(compiler.Compiler):  # type: ignore[misc]
         return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
-        # Compiling makes millions of objects, and looking among them for garbage takes a sixth of its time.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with shortcuts():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()

@@ -23,7 +23,7 @@ if supports("compiler"):
     _OPTIONS |= {"no_cfunc_wrapper": True, "pipeline_class": Compiler}
     _FULL, _LEAN, _PART = {"_nrt": True}, {"_nrt": False}, {"no_cpython_wrapper": True}
 if supports("cache"):
-    from streamfilt_nodes.kernels.compile.cache import KernelCache
+    from streamfilt_nodes.kernels.compile.cache import keep_on_disk
 
 
 def kernel(function: _F) -> _F:
@@ -47,8 +47,10 @@ def _cached(function: _F, **options: bool) -> _F:
         # Machine code is linked by name, so each size needs a name of its own.
         function.__qualname__ += "".join(f"_{cell.cell_contents}" for cell in function.__closure__)
     compiled = numba.njit(**_OPTIONS, **options)(function)
+    if supports("compiler"):
+        compiled.as_part = numba.njit(**_OPTIONS, **options, **_PART, forceinline=False)(function)
     if supports("cache"):
-        compiled._cache = KernelCache(function)
+        keep_on_disk(compiled)
     return cast(_F, compiled)
 
 
