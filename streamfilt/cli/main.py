@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import importlib
 import logging
 import os
@@ -51,6 +52,7 @@ def main() -> None:
         _load_plugins(getattr(arguments, "plugin", []))
         arguments.execute(arguments)
         sys.stdout.flush()
+        gc.freeze()  # Or Python's exit takes a quarter of a second to collect Numba's types.
         return
     except KeyboardInterrupt:
         log.warning("aborted")
