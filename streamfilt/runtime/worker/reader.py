@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from streamfilt.runtime.worker.queues import BATCH_BYTES
+from streamfilt.runtime.worker.queues import BATCH_BYTES, weight
 from streamfilt.stream import END, Batch
 
 _AHEAD = 64  # blocks
@@ -70,4 +70,6 @@ class Reader:
 
 
 def _size(batch: Batch | Exception) -> int:
-    return sum([block.data.nbytes for block in batch]) if isinstance(batch, list) else 0
+    """A feed's small blocks count by their values alone, since reading far ahead saves its datagrams."""
+    blocks = batch if isinstance(batch, list) else []
+    return sum([size if (size := weight(one)) >= BATCH_BYTES else one.data.nbytes for one in blocks])

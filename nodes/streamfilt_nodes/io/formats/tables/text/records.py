@@ -170,7 +170,9 @@ class RecordReader(ABC):
         yield self.info
         if self._added and self._added.names:  # After a restart, an output that is new has yet to hear.
             yield Block.empty(0, self.info, [self._added.event(0)])
-        pieces = in_runs(self._lines, self._long_form.series if self._long_form else ())
+        pieces = (
+            in_runs(self._lines, self._long_form.series) if self._long_form else filter(None, self._lines)
+        )
         for part in (part for piece in pieces for part in self._parts(piece)):
             if isinstance(part, Lost):
                 yield from self._take(b"", final=True)

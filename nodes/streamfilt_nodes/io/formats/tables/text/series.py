@@ -15,12 +15,13 @@ from streamfilt_nodes.io.formats.tables.options import TextReadOptions
 from streamfilt_nodes.io.formats.tables.saved import TextTable
 from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, find_column
 from streamfilt_nodes.io.formats.tables.text.labels import Labeller, distinct
-from streamfilt_nodes.io.formats.tables.text.lines import Lines, Piece, to_str
+from streamfilt_nodes.io.formats.tables.text.lines import LINE_END, Lines, Piece, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import NumberStyles, Spelling
 from streamfilt_nodes.io.formats.tables.text.roles import Roles
 
 _SERIES_BYTES = 1 << 14  # of a run for each series, as far as _RUN_BYTES
 _RUN_BYTES = 400_000  # With more, the blocks in the queues outweigh a thousand series.
+_SHORTEST_RUN = 1 << 17
 _LEAST_BYTES = 100  # for each series, however many
 
 Cells = Callable[[int], list[bytes]]
@@ -93,17 +94,22 @@ def without_key(roles: Roles, key: list[int]) -> Roles:
 
 def in_runs(lines: Lines, known: Sized) -> Iterator[Piece]:
     """The lines; of a file, in runs that grow with the `known` series, since each costs a call a block."""
-    run: list[bytes] = []
+    run = bytearray()
     for piece in filter(None, lines):
         if lines.live or not isinstance(piece, bytes):
             yield piece
             continue
-        run.append(piece)
-        if sum(map(len, run)) >= max(min(len(known) * _SERIES_BYTES, _RUN_BYTES), len(known) * _LEAST_BYTES):
-            yield b"".join(run)
-            run = []
+        run += piece
+        while end := LINE_END.search(run, _run_bytes(len(known))):
+            cut = end.end()
+            yield bytes(run[:cut])
+            del run[:cut]
     if run:
-        yield b"".join(run)
+        yield bytes(run)
+
+
+def _run_bytes(series: int) -> int:
+    return max(min(series * _SERIES_BYTES, _RUN_BYTES), series * _LEAST_BYTES, _SHORTEST_RUN)
 
 
 class LongForm:
