@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from bench import plugin
-from bench.inputs import lines
+from bench.inputs import lines, samples
 from bench.machine import python
 from bench.meter import FACTOR, STAGES, ones
 from bench.race import Case, MissingPeerError, Race, installed, timed
+from streamfilt_nodes import Decimate, Median
 
 SMALL, LARGE = 64, 65_536
 NEAR_STAGES = 3  # of a chain across two processes, those in the first
@@ -101,6 +102,32 @@ def large_chain(setting):
     return large_race(ours, "GNU Radio", lambda: run()["seconds_per_row"] * LARGE)
 
 
+def despike_and_decimate(setting, factor=4):
+    """Both sides take a median of 5 of float32, and then the same 81 taps."""
+    from scipy import signal
+
+    blocks, values = setting.size(2_000, 50), samples(4_000)[:, 0].astype(np.float32)
+    np.savez(
+        file := setting.folder / "given.npz",
+        values=values[2:],
+        taps=signal.firwin(20 * factor + 1, 1 / factor),
+    )
+    run = partial(run_peer, "gnuradio_despike", file, factor, LARGE, interpreter=gnuradio_python())
+    expected = Decimate(factor)(Median(window=5)(values).data).data
+    # The peer's windows trail by 42 rows. It was given two rows fewer, so that makes ten new ones.
+    np.testing.assert_allclose(expected[20:-20], run(1)["filtered"][30 : len(expected) - 10], atol=1e-5)
+    chain = [
+        {"type": "ones", "size": LARGE, "blocks": blocks},
+        {"type": "median", "window": 5},
+        {"type": "decimate", "factor": factor},
+    ]
+    return large_race(
+        lambda: run_graph(setting, chain, blocks * LARGE // factor)["seconds_per_row"] * LARGE / factor,
+        "GNU Radio, the median in NumPy",
+        lambda: run(blocks)["seconds_per_row"] * LARGE,
+    )
+
+
 def gnuradio_python():
     for interpreter in (sys.executable, SYSTEM_PYTHON):
         try:
@@ -165,6 +192,7 @@ CASES = {
     "Chain, blocks of 64, unmerged": Case(small_chain, speed=2),
     "Chain, blocks of 64, the peer batching": Case(batched_chain),
     "Chain, large blocks, two cores": Case(large_chain, speed=3),
+    "Despike, low-pass and decimate, large blocks, both cores": Case(despike_and_decimate, speed=2),
     "Chain across two processes, blocks of 64": Case(partial(split_chain, merge=True), speed=10),
     "Chain across two processes, blocks of 64, unmerged": Case(partial(split_chain, merge=False)),
     "Link, blocks of 65,536": Case(link, speed=0.8),
