@@ -21,7 +21,7 @@ test: $(VENV)/.test
 test-slow: $(VENV)/.test
 	$(BIN)/pytest $(PYTEST) -m slow
 
-# Tests that start together would each compile these.
+# Most tests would wait for these, so they are compiled while the linters run.
 kernels: $(VENV)/.test
 	$(BIN)/streamfilt compile --quiet --kind lines --dtype uint8
 	$(BIN)/streamfilt compile --quiet --kind samples --dtype float64

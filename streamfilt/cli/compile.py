@@ -81,3 +81,6 @@ def _clean_a_table() -> None:
         records = Path(folder, "table.jsonl")
         records.write_text("".join(f'{{"value": {value:.2f}}}\n' for value in values))
         run(Job(str(records)).graph())
+        points = Path(folder, "table.lp")
+        points.write_text("".join(f"m,host=a v={value:.2f} {k}\n" for k, value in enumerate(values)))
+        run(Job(str(points)).graph())

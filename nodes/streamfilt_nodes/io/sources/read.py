@@ -47,8 +47,12 @@ from streamfilt_nodes.origin import Provenance, note_as_read
 
 _Items = Generator[StreamInfo | Block]
 
-_MADE_UP_ROW = "2026-01-01 00:00:%02d,%d.5\n"
-_MADE_UP_RECORD = '{"time": "2026-01-01 00:00:%02d", "v": %d.5}\n'
+# For each format that has kernels: a suffix, a header and a row.
+_MADE_UP = {
+    "csv": (".csv", "time,v\n", "2026-01-01 00:00:%02d,%d.5\n"),
+    "jsonl": (".jsonl", "", '{"time": "2026-01-01 00:00:%02d", "v": %d.5}\n'),
+    "influx": (".lp", "", "m,host=a v=%d.5 17672256%02d000000000\n"),
+}
 
 
 class Read(Source, ContainerReadOptions, PacketReadOptions, RawReadOptions):
@@ -119,11 +123,9 @@ class Read(Source, ContainerReadOptions, PacketReadOptions, RawReadOptions):
             return None
         if self.dtype:
             return self.declared_stream()
-        if (name := self._given_format or default_format(self.path)) not in ("csv", "jsonl", "influx"):
+        if (name := self._given_format or default_format(self.path)) not in _MADE_UP:
             return None
-        suffix, head, row = (
-            (".jsonl", "", _MADE_UP_RECORD) if name == "jsonl" else (".csv", "time,v\n", _MADE_UP_ROW)
-        )
+        suffix, head, row = _MADE_UP[name]
         with tempfile.NamedTemporaryFile("w", suffix=suffix) as table:
             table.write(head + "".join(row % (k, k) for k in range(60)))
             table.flush()

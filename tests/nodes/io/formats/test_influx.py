@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from commands import read_line, started
 from streamfilt.node import pack, unpack
 from streamfilt.stream import concatenate
+from streamfilt_nodes import Read
 from tabular import CUTS, Chunks, calm, cut, read
 
 LINES = (
@@ -167,3 +168,7 @@ def test_denoise_works_as_a_telegraf_processor():
     assert (process.returncode, dead) == (0, b"dead v=1 1\n")
     changed = [new for old, new in zip(lines, cleaned, strict=True) if new != old]
     assert [round(float(line.split(b"=")[2][:-2])) for line in changed] == [20, 520]
+
+
+def test_a_feed_is_warmed_up_on_line_protocol_and_not_on_a_table():
+    assert Read(path="udp://127.0.0.1:8089", format="influx").rehearse().interleaved
