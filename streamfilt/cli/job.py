@@ -42,6 +42,7 @@ class Job:
 
         graph = Graph()
         graph.as_released = lambda: self.graph(input_is_here, as_released=True)
+        graph.probed = [(source, found)] if isinstance(found, StreamInfo) else []
         recipe = Recipe("denoise", cleaner, frozenset(self.cleaning))
         graph.add("read", source)
         names = dict.fromkeys(cleaning.inputs, "read")

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, PositiveFloat
 
 from streamfilt.errors import GraphError
-from streamfilt.node import Node
+from streamfilt.node import Node, StreamInfo
 from streamfilt.node.parameters import param
 
 VERSION = 1
@@ -109,6 +109,8 @@ class Graph:
         """Faults of the file's structure, reported together with those that planning finds."""
         self.as_released: Callable[[], Graph] | None = None
         """For a graph that holds a recipe's nodes: the same with those of the first release."""
+        self.probed: list[tuple[Node, StreamInfo]] = []
+        """Sources that have just been looked at, with their streams. Another look may take seconds."""
 
     def add(
         self,

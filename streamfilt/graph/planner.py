@@ -156,7 +156,7 @@ class _Planner:
         if node is None:  # Its readers can still be checked against the kind of its input.
             return next((Outlet(name, outlet.kind) for outlet in known.values()), None)
         try:
-            outlet = _outlet(node, name, known, self._is_here(scope.worker))
+            outlet = _outlet(node, name, known, self._is_here(scope.worker), graph)
         except InputError as error:
             self._report(name, "", error)
             return None
@@ -286,9 +286,10 @@ class _Planner:
         return placements
 
 
-def _outlet(node: Node, name: str, inputs: dict[str, Outlet], is_here: bool) -> Outlet:
+def _outlet(node: Node, name: str, inputs: dict[str, Outlet], is_here: bool, graph: Graph) -> Outlet:
     if isinstance(node, Source):
-        found = node.probe() if is_here else node.declared_kind()
+        known = next((info for source, info in graph.probed if source == node), None)
+        found = (known or node.probe()) if is_here else node.declared_kind()
         return Outlet.of_source(name, found, _is_live(node))
     if isinstance(node, Sink) and is_here:
         node.probe()
