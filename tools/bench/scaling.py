@@ -8,6 +8,7 @@ import sys
 import wave
 from functools import partial
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from time import process_time
 
@@ -145,8 +146,9 @@ class Scaling:
             except (ImportError, streamfilt.InputError) as error:  # It names the extra that is missing.
                 return {"skipped": str(error)}
             clean(readings[0])  # The compiler's memory must not count.
-            *_, short, long = measured(readings[0], readings[0], readings[1])
-        seconds, peaks = zip(short, long, strict=True)
+            _, short, long, *again = measured(*(readings[k] for k in (0, 0, 1, 0, 0)))
+        # One short run is too noisy for a margin of a tenth.
+        seconds, peaks = (median(run[0] for run in (short, *again)), long[0]), (short[1], long[1])
         time, memory = seconds[1] / seconds[0], peaks[0] and peaks[1] / peaks[0]
         holds = time <= MOST_TIME and (memory or 0) <= MOST_MEMORY
         return {
