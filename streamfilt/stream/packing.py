@@ -29,7 +29,7 @@ def unpack(packed: bytes | memoryview) -> Any:
         raise ValueError(f"malformed data: {error}") from error
 
 
-def array_from(buffer: bytes | memoryview, dtype: str, shape: list[int]) -> Array:
+def _array_from(buffer: bytes | memoryview, dtype: str, shape: list[int]) -> Array:
     """An array over `buffer`, without a copy, after checking that the three agree."""
     array = np.frombuffer(buffer, _plain_dtype(dtype))
     if array.size != math.prod(shape):
@@ -78,7 +78,7 @@ def _records(columns: dict[str, Array], shape: list[int], aligned: bool) -> Arra
 
 def _decode(code: int, packed: bytes) -> object:
     if code == _ARRAY:
-        return array_from(*unpack(packed)).copy()
+        return _array_from(*unpack(packed)).copy()
     if code == _RECORDS:
         return _records(*unpack(packed))
     if code == _DTYPE:

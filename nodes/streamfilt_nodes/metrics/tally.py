@@ -43,7 +43,7 @@ class Tally(Score):
         run.state["values"] += block.data[rows].size // len(counts["left"])
         if run.info.interleaved and run.info.kind == "samples":
             _count_by_series(block, rows, run.state.setdefault("series", {}))
-        if block.flags is None:
+        if block.flags is None or not np.count_nonzero(block.flags[rows]):
             return
         # Few values are flagged, so they are picked out first.
         flags = block.flags[rows].ravel()

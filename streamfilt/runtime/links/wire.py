@@ -15,10 +15,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamfilt.stream import END, Array, Block, Event, Item, StreamInfo
 from streamfilt.stream.extras import Text
-from streamfilt.stream.packing import array_from, pack, unpack
+from streamfilt.stream.packing import pack, unpack
 
 VERSION = 2
 MAX_FRAME_BYTES = 256 << 20
@@ -90,9 +91,9 @@ def decode(frames: Sequence[memoryview], info: StreamInfo | None) -> tuple[int, 
             dict(extras),
             list(events),
         ]:
-            if info and len(frames) in (2, 3) and _fit(rows, extras, events):
-                data = _array(frames[1], info.dtype.str, [rows, info.width])
-                flags = _array(frames[2], "u1", [rows, info.width]) if len(frames) == 3 else None
+            if info and len(frames) in (2, 3) and (not (extras or events) or _fit(rows, extras, events)):
+                data = _array(frames[1], info.dtype, rows, info.width)
+                flags = _array(frames[2], np.uint8, rows, info.width) if len(frames) == 3 else None
                 return session, sequence, Block(start, data, flags, extras, tuple(events), ends)
         case [int(session), int(sequence), "info", StreamInfo() as stream]:
             return session, sequence, stream
@@ -110,7 +111,9 @@ def _fit(rows: int, extras: dict[Any, Any], events: list[Any]) -> bool:
     )
 
 
-def _array(frame: memoryview, dtype: str, shape: list[int]) -> Array:
+def _array(frame: memoryview, dtype: DTypeLike, rows: int, width: int) -> Array:
     """Kernels are compiled for aligned, writable arrays. A large frame is both, and is not copied."""
-    array = array_from(frame, dtype, shape)
-    return array if array.flags.aligned and array.flags.writeable else np.array(array)
+    array = np.frombuffer(frame, dtype)
+    if len(array) != rows * width:
+        raise ValueError(f"{len(array)} values do not make {rows} rows")
+    return (array if array.flags.carray else array.copy()).reshape(rows, width)

@@ -66,6 +66,8 @@ class Host:
 
     def _count_flags(self, flags: Flags) -> None:
         counts = self.statistics.flag_counts
+        if counts and not np.count_nonzero(flags):
+            return
         self.statistics.flag_counts = {
             name: counts.get(name, 0) + int(np.count_nonzero(flags & flag))
             for name, flag in FLAG_NAMES.items()

@@ -240,6 +240,6 @@ class Clock:
     def _steps(self, times: Array, reading: int) -> Array:
         steps, known = np.full(len(times), np.nan), np.isfinite(times)
         if len(times := times[known]):
-            steps[known] = np.diff(times, prepend=self._last[reading])
+            steps[known] = times - np.concatenate([self._last[reading : reading + 1], times[:-1]])
             self._last[reading] = times[-1]
         return steps
