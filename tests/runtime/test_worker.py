@@ -110,6 +110,29 @@ def test_a_failing_node_is_named_and_the_outputs_are_aborted():
     assert out.ending == "aborted"
 
 
+@pytest.mark.parametrize("failing_row", [150, 200])
+def test_a_feed_of_lone_rows_passes_queues_in_order_and_a_failure_on_its_way_is_named(failing_row):
+    written = threading.Semaphore(0)
+
+    class Feed(Ramp):
+        waits = True
+
+        def read(self, run):
+            for count, item in enumerate(super().read(run)):
+                yield item
+                while count > 2 and not (written.acquire(timeout=0.01) or run.stop.is_set()):
+                    pass
+
+    nodes = Feed(rows=200, block=1), Median(), Median(), Fail(row=failing_row)
+    graph, out = chain(*nodes, before=written.release)
+    if failing_row < 200:
+        with pytest.raises(RunError, match="node 'n3' failed: ZeroDivisionError"):
+            streamfilt.run(graph)
+    else:
+        streamfilt.run(graph)
+    assert out.whole.data[:, 0].tolist() == list(range(failing_row))
+
+
 def test_a_paced_source_lets_no_row_out_early():
     arrivals = []
     began = time.perf_counter()

@@ -48,9 +48,13 @@ class Sender:
         """The same as the receiver's while nothing is on its way."""
         return "end" if self.done else f"{self._session} {self._sequence}"
 
+    @property
+    def has_room(self) -> bool:
+        """Whether another item could go at once."""
+        return self.done or (self._sequence < self._limit and not self._retains_too_much())
+
     async def room(self) -> None:
-        """Wait until another item could go at once."""
-        while not self.done and (self._sequence >= self._limit or self._retains_too_much()):
+        while not self.has_room:
             await self._change()
 
     def send(self, item: Item) -> None:

@@ -48,6 +48,7 @@ class EdgeQueue:
         self._drops = settings.policy == "drop_oldest"
         self._least_rows = least_rows
         self._items: deque[Item] = deque()
+        self._taker: Callable[[Block], bool] | None = None
         self._borrowed: Sequence[Item] = ()
         self._rows = 0
         self._dropped_rows = 0
@@ -70,6 +71,8 @@ class EdgeQueue:
 
     def put(self, batch: Batch) -> None:
         if isinstance(batch, list):
+            if self._taker and len(batch) == 1 and not self._items and self._taker(batch[0]):
+                return
             if self._elastic and batch and (size := weight(batch[0])):
                 self._size = min(max(ELASTIC_BYTES // size, 2), self._largest_size)
             for block in batch:
@@ -87,11 +90,18 @@ class EdgeQueue:
             self._changed.clear()
             await self._changed.wait()
 
-    async def ready(self) -> None:
-        """Wait until there is something to take."""
-        while not self._items:
-            self._changed.clear()
-            await self._changed.wait()
+    async def ready(self, taker: Callable[[Block], bool] | None = None) -> None:
+        """Wait until there is something to take.
+
+        Meanwhile a lone block that comes is offered to `taker`, which says whether it has dealt with it.
+        """
+        self._taker = None if self.on_taken else taker  # A link must count what it puts before it is taken.
+        try:
+            while not self._items:
+                self._changed.clear()
+                await self._changed.wait()
+        finally:
+            self._taker = None
 
     def borrow(self) -> Batch:
         """Take every block there is. Until `settle`, a checkpoint counts them as still waiting."""

@@ -24,6 +24,7 @@ from streamfilt.stream import END, Batch, Block, Event
 
 _QUICK_SECONDS = 0.001  # calls quicker than this stay on the loop, and it gets a turn this often
 _BLOCK_SECONDS = 40e-6  # a block that takes less is Python's own work, for which the loop must wait anyway
+_SMALL_BYTES = 1 << 14  # the work on a larger block dwarfs a turn of the loop
 _GRACE_SECONDS = 2.0  # for a source or a sink to let go
 
 
@@ -35,7 +36,7 @@ class Stage(ABC):
         self._outputs: list[EdgeQueue] = []
         self._outbox: list[tuple[EdgeQueue, Batch]] = []
         self._quick_bytes = -1.0
-        self._turn_due = 0.0
+        self._held_seconds = 0.0  # since it last gave the loop a turn
 
     def into(self, queue: EdgeQueue) -> Callable[[Batch], None]:
         """A target for one of the stage's hosts. What it gets waits until the stage is on the loop."""
@@ -56,23 +57,30 @@ class Stage(ABC):
             size = sum([block.data.nbytes for block in batch]) if isinstance(batch, list) else math.inf
             began = perf_counter()
             if size <= self._quick_bytes:
-                push(batch)
-                seconds = perf_counter() - began
+                seconds = _timed(push, batch)
             else:
                 seconds = await self.thread.call(_timed, push, batch)
-            for queue, out in self._outbox:
-                queue.put(out)
-            self._outbox.clear()
-        if isinstance(batch, list) and size:
-            quick = seconds < max(_QUICK_SECONDS, _BLOCK_SECONDS * len(batch))
-            self._quick_bytes = max(self._quick_bytes, size) if quick else min(self._quick_bytes, size - 1)
+            self._finish(batch, size, seconds)
+            self._held_seconds += perf_counter() - began
         for queue in self._outputs:
             if queue.blocks_sender:
                 await queue.room()
-        # A large batch is best taken by the next stage while it is still in the cache.
-        if began > self._turn_due or size >= BATCH_BYTES:
+        # A large batch is best taken while it is still in the cache, by a stage that has no backlog.
+        is_wanted = size >= BATCH_BYTES and any(len(queue) == 1 for queue in self._outputs)
+        if is_wanted or self._held_seconds > _QUICK_SECONDS:
+            self._held_seconds = 0.0
             await asyncio.sleep(0)
-            self._turn_due = perf_counter() + _QUICK_SECONDS
+
+    def _finish(self, batch: Batch, size: float, seconds: float) -> None:
+        """Learn from how long a batch of `size` bytes took, and pass on what came of it."""
+        if isinstance(batch, list) and size:
+            if seconds < _QUICK_SECONDS or seconds < _BLOCK_SECONDS * len(batch):
+                self._quick_bytes = max(self._quick_bytes, size)
+            else:
+                self._quick_bytes = min(self._quick_bytes, size - 1)
+        for queue, out in self._outbox:
+            queue.put(out)
+        self._outbox.clear()
 
 
 def _timed(push: Callable[[Batch], None], batch: Batch) -> float:
@@ -88,8 +96,21 @@ class ProcessorStage(Stage):
 
     async def run(self) -> None:
         while port := self._host.wanted():
-            await self._queues[port].ready()
-            await self._push(partial(self._host.push, port), self._queues[port].take)
+            queue = self._queues[port]
+            await queue.ready(self._push_at_once if len(self._queues) == 1 else None)
+            await self._push(partial(self._host.push, port), queue.take)
+
+    def _push_at_once(self, block: Block) -> bool:
+        """Work on a block in its sender's turn, if that is quick. To wake this task costs as much again."""
+        size = block.data.nbytes
+        if size > self._quick_bytes or size > _SMALL_BYTES or self.lock.locked():
+            return False
+        for queue in self._outputs:
+            if queue.blocks_sender:
+                return False
+        batch, (port,) = [block], self._queues
+        self._finish(batch, size, _timed(partial(self._host.push, port), batch))
+        return True
 
 
 class SourceStage(Stage):
@@ -155,7 +176,8 @@ class SourceStage(Stage):
         batch = (
             self.host.next(most) if self._reads_quickly else await self._reading.call(self.host.next, most)
         )
-        self._reads_quickly = isinstance(batch, list) and perf_counter() - began < _QUICK_SECONDS
+        self._held_seconds += (seconds := perf_counter() - began)
+        self._reads_quickly = isinstance(batch, list) and seconds < _QUICK_SECONDS
         return batch
 
     async def _send_until_due(self, block: Block, pacer: Pacer) -> Batch:
@@ -259,8 +281,13 @@ class LinkStage(Stage):
     async def _send_all(self) -> None:
         queue = self.inputs[0]
         while not queue.closed or len(queue):
+            await queue.ready(self._send_at_once)
             await self._sender.room()
-            await queue.ready()
             for item in items_of(queue.take()):
                 self._sender.send(item)
         await self._sender.delivered()
+
+    def _send_at_once(self, block: Block) -> bool:
+        if has_room := self._sender.has_room:
+            self._sender.send(block)
+        return has_room
