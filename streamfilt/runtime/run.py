@@ -165,9 +165,10 @@ class Execution:
             with ThreadPoolExecutor(1) as pool:
                 return pool.submit(self.run).result()
         try:
-            return run_on_new_loop(self._run_with_signals())
+            run_on_new_loop(self._run_with_signals())
         except asyncio.CancelledError:
             raise KeyboardInterrupt from None
+        return self.summary
 
     async def run_async(self) -> Summary:
         self._began = time.perf_counter()
@@ -213,10 +214,11 @@ class Execution:
         found = on_every_machine(str(self._cluster), edit.carry_over, folder)
         return None if None in found else {name: row for rows in found for name, row in (rows or {}).items()}
 
-    async def _run_with_signals(self) -> Summary:
+    async def _run_with_signals(self) -> None:
+        """It returns nothing, since Python 3.11 spells out a main task's result, arrays and all."""
         task, signals = asyncio.ensure_future(self.run_async()), iter([self.drain])
         with on_signals(lambda: next(signals, task.cancel)()):
-            return await task
+            await task
 
     async def _execute(self) -> None:
         if launcher := self._launcher():
