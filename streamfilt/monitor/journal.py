@@ -9,7 +9,7 @@ from streamfilt.monitor.recorder import Recorder
 from streamfilt.runtime.statistics import RECENT_EVENTS, Report, Summary
 from streamfilt.stream import Event
 
-_KEPT = 2000
+_KEPT, _SLACK = 2000, 1000  # Choosing those to keep is slow, so it waits for so many more.
 _NEW = 128  # from one report; nobody can read more
 _LISTED = 16  # items of a list in an event
 _MOST_OPEN = 256
@@ -43,16 +43,14 @@ class Journal:
         for serial, event in fresh:
             self._follow(serial, event)
         self._events += _fair_share(fresh, _NEW)
-        if len(self._events) > _KEPT + _NEW:
+        if len(self._events) > _KEPT + _SLACK:
             self._events = _fair_share(self._events, _KEPT)
 
     def _follow(self, serial: int, event: Event) -> None:
-        values = event.values
-        key = tuple(map(str, (event.node, event.series, values.get("channel"), values.get("side"))))
         if event.type in ("clear", "ended"):
-            self._open.pop(key, None)
-        elif event.type == "alarm" or ("reason" in values and values.get("rows", 0) is None):
-            self._open |= {key: (serial, event)} if len(self._open) < _MOST_OPEN else {}
+            self._open.pop(_place(event), None)
+        elif event.type == "alarm" or ("reason" in event.values and event.values.get("rows", 0) is None):
+            self._open |= {_place(event): (serial, event)} if len(self._open) < _MOST_OPEN else {}
 
     def state(self, after: int) -> dict[str, Any]:
         """`after` is the serial number of the last event that the browser has."""
@@ -70,6 +68,10 @@ class Journal:
         values, info = jsonable(dict(event.values), _LISTED), self._summary.nodes[event.node].info
         place["channel"] = lane_title(info, event.series, str(values.get("channel", "")))
         return {"serial": serial, "node": event.node, "type": event.type, **place, "values": values}
+
+
+def _place(event: Event) -> tuple[str, ...]:
+    return tuple(map(str, (event.node, event.series, event.values.get("channel"), event.values.get("side"))))
 
 
 def _fair_share(events: list[Numbered], count: int) -> list[Numbered]:

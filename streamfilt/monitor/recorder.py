@@ -112,7 +112,7 @@ class Recorder:
         if not len(strip):
             return
         if info.kind == "samples":
-            group.mark(np.unique(strip.first[np.flatnonzero(strip.flags & REPAIRED) // info.width]))
+            group.mark(np.unique(strip.first[np.flatnonzero(strip.flags & REPAIRED > 0) // info.width]))
         if info.in_order or not info.interleaved:
             history.rewind(strip.start)
         history.add(strip, group.marks, group.reach(info))

@@ -49,7 +49,8 @@ class Strip:
     def pick(self, entries: Array) -> "Strip":
         """A copy of some entries, by their indices or by a mask."""
         unique = {id(values): values for values in self.fields}
-        picked = {key: values[entries] for key, values in unique.items()}
+        indices = np.flatnonzero(entries) if entries.dtype == np.bool_ else entries
+        picked = {key: values.take(indices, 0) for key, values in unique.items()}  # Indexing is far slower.
         return Strip(*(picked[id(values)] for values in self.fields))
 
     def columns(self, columns: slice) -> "Strip":
@@ -79,9 +80,11 @@ def thin(strip: Strip, step: int) -> Strip:
     """One entry for each series in each `step` rows. NaN is passed over where there is a number."""
     if step == 1 or not len(strip):
         return strip
-    if strip.series.any() or (np.diff(strip.first) < 0).any():
+    if strip.series.any() or (strip.first[1:] < strip.first[:-1]).any():
         strip = strip.pick(np.lexsort((strip.first, strip.series)))
-    edges = np.flatnonzero(np.diff(strip.first // step, prepend=-1) | np.diff(strip.series, prepend=-1))
+    buckets, begins = strip.first // step, np.ones(len(strip), np.bool_)
+    begins[1:] = (buckets[1:] != buckets[:-1]) | (strip.series[1:] != strip.series[:-1])
+    edges = np.flatnonzero(begins)
     return Strip(
         strip.first[edges],
         np.maximum.reduceat(strip.last, edges),
@@ -95,7 +98,7 @@ def thin(strip: Strip, step: int) -> Strip:
 
 def _reduce(ufunc: np.ufunc, values: Array, edges: Array) -> Array:
     """`reduceat`, which is slow across columns. Equal buckets between the ends go faster by halving."""
-    sizes = np.diff(edges[1:])
+    sizes = edges[2:] - edges[1:-1]
     if values.shape[1] == 1 or not len(sizes) or (sizes != sizes[0]).any():
         return ufunc.reduceat(values, edges)
     first, last = edges[1], edges[-1]

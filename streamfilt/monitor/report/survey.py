@@ -19,6 +19,7 @@ from streamfilt.runtime.worker.samplers import as_shown, times_of
 from streamfilt.stream import DAMAGED, FLAG_NAMES, SUSPECT, Array, Block, StreamInfo, is_bad
 
 MAX_SURVEYS = 4
+_DIGESTED_VALUES = 1 << 17
 _COUNTS = (*FLAG_NAMES, "left", "changed")
 _LOSSY_QUEUE = Queue(size=1024, policy="drop_oldest")
 
@@ -97,20 +98,35 @@ class Survey(RowNode):
 
     def transform(self, block: Block, run: Context) -> Block:
         state, received, info = run.state, run.others.get("before", block), run.info
+        if "waiting" in state and state["waiting"]["stop"] != block.start:
+            _digest(state, info)
+        waiting = state.setdefault("waiting", {"start": block.start, "parts": []})
         time = times_of(block, np.arange(block.start, block.stop), info)
         series = number_series(block, info, state["series"])
-        rows = Rows(block.start, received.data, block.data, block.all_flags(), time, series)
-        changed = _changed_places(rows)
-        rows = rows._replace(before=as_shown(rows.before), after=as_shown(rows.after))
-        state["rows"] += block.rows
-        _count(state, rows, changed, info)
+        waiting["parts"].append([received.data, block.data, block.all_flags(), time, series])
+        waiting["stop"] = block.stop
+        if (block.stop - waiting["start"]) * info.width >= _DIGESTED_VALUES:
+            _digest(state, info)
         episodes.add(state["episodes"], block.events)
-        overview.add(state["overview"], rows, info)
-        close_ups.add(state, rows, changed, info)
         return block
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
+        _digest(state, info)
         return {**state["overview"], **{key: state[key] for key in state.keys() - {"overview", "tail"}}}
+
+
+def _digest(state: State, info: StreamInfo) -> None:
+    """Take in the rows that are `waiting`. They are gathered first, since few cost nearly as much as many."""
+    if not (waiting := state.pop("waiting", None)):
+        return
+    fields = zip(*waiting["parts"], strict=True)
+    rows = Rows(waiting["start"], *(np.concatenate(one) if len(one) > 1 else one[0] for one in fields))
+    changed = _changed_places(rows)
+    rows = rows._replace(before=as_shown(rows.before), after=as_shown(rows.after))
+    state["rows"] += len(rows.after)
+    _count(state, rows, changed, info)
+    overview.add(state["overview"], rows, info)
+    close_ups.add(state, rows, changed, info)
 
 
 def _changed_places(rows: Rows) -> Array:

@@ -84,8 +84,8 @@ def _wanted_extras(block: Block) -> dict[str, Any]:
 def _copy(block: Block, start: int, stop: int) -> Block:
     """A view would keep the whole block alive."""
     rows = np.arange(start, stop) - block.start
-    flags = None if block.flags is None else block.flags[rows]
-    return Block(start, block.data[rows], flags, pick_extras(_wanted_extras(block), rows))
+    flags = None if block.flags is None else block.flags.take(rows, 0)
+    return Block(start, block.data.take(rows, 0), flags, pick_extras(_wanted_extras(block), rows))
 
 
 def as_shown(values: Array) -> Array:
