@@ -1,7 +1,8 @@
 """Measures what watching adds to the CPU time of `denoise`.
 
-The runs that are compared go side by side, each in its own process, so that all meet the same load on the
-machine. The viewer asks as the page does, from this process, whose time is not counted.
+The runs that are compared go side by side, each in a process that is set up as the command's is, so that all
+meet the same load on the machine. The viewer asks as the page does, from this process, whose time is not
+counted.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from streamfilt.monitor.board import Board
 from streamfilt.monitor.gauges import Gauges
 from streamfilt.monitor.report.survey import with_surveys
 from streamfilt.monitor.server import Server
+from streamfilt.runtime.process import tune_process
 from streamfilt.runtime.run import Execution, plan_graph
 
 POLL_SECONDS = 0.2
@@ -92,7 +94,7 @@ def main():
     print("| Stream | Unwatched, CPU s | Nobody looks | One viewer | `--report` | Viewer, of a core |")
     print("|---|--:|--:|--:|--:|--:|")
     with (
-        ProcessPoolExecutor(len(MODES), multiprocessing.get_context("spawn")) as pool,
+        ProcessPoolExecutor(len(MODES), multiprocessing.get_context("spawn"), tune_process) as pool,
         multiprocessing.Manager() as manager,
         tempfile.TemporaryDirectory() as folder,
     ):

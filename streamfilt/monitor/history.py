@@ -26,7 +26,7 @@ class _Tier:
         """Returns the oldest strips, if there is no more room for them."""
         strips, largest = self.strips, self.size / _PIECES
         count = min(len(strip), int(strip.bytes // largest) + 1)
-        for piece in [strip] if count == 1 else map(strip.pick, _parts(len(strip), count)):
+        for piece in map(strip.pick, _parts(len(strip), count)):  # A view could keep a large block alive.
             strips.append(piece)
             # Joining equals, as a binary counter carries, keeps a feed of single rows to a few strips.
             while len(strips) > 1 and strips[-2].bytes <= min(2 * strips[-1].bytes, largest):
@@ -60,7 +60,8 @@ class History:
         self.stop = max(self.stop, strip.stop)
         leaving = self._tiers[0].add(strip)
         if leaving:
-            self._details.add(join(leaving).near(marks, reach))
+            leaving = [join(leaving)]
+            self._details.add(leaving[0].near(marks, reach))
         for tier in self._tiers[1:]:
             leaving = leaving and tier.add(thin(join(leaving), tier.step))
         if leaving:

@@ -108,7 +108,8 @@ class Recorder:
         group, history = self.group(name), self.histories[name]
         series = np.array([group.number(one) for one in sample.names] or [0], np.int32)[sample.series]
         strip = Strip.of_rows(sample.rows, sample.time, series, sample.data, sample.flags)
-        strip = strip.pick(series >= 0)  # The copy also lets go of the report's buffer.
+        if (series < 0).any():
+            strip = strip.pick(series >= 0)
         if not len(strip):
             return
         if info.kind == "samples":
