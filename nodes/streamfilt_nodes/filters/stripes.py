@@ -4,6 +4,7 @@ The scene differs from zone to zone, and a stripe does not. Every sum runs along
 line's result does not depend on how many lines are worked on together.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,23 @@ _SHARED = np.array([[1.0], [2.5], [4.0]])
 _MISFIT = 4.0  # usual steps that a lone line may stray from its gain and offset
 _FINEST = 0.01  # least usual step, as a share of that offset: a scene with no noise has none
 _GAIN_ERRORS = 2.0  # standard errors that a lone line's gain must exceed
-_NEAR_MEDIAN = 0.9  # usual steps that a trend may lie from the median of its lines
+_NEAR_MEDIAN = 1.2  # usual steps that a trend may lie from the median of its lines
 _CONTRAST = 200.0  # variance of a line's levels, over the scatter of its bumps, that can show a gain
 _EVEN = 1.6  # usual steps that a true stripe strays from its gain and offset
 _LEAST_GAIN = 0.25  # dividing by less would mostly raise noise
+
+# These keep the scene's own patterns, if cautious.
+_WHITE = np.array([[2 / 3], [1 / 3 - 1 / 7], [1 / 7 - 1 / 17]])  # power of independent stripes, by band
+_REDDEST = 2.0  # times that share, which a wider band may have
+_BANDED = 0.15  # or this share of the scene's variance along the line
+_OUTLIER = 4.0  # standard deviations of the stripes, beyond which a line is more likely real
+_SLIGHT, _SLIGHT_RIPPLE = 0.15, 0.1  # of the level: a dark line's offset, and the spread of blurred stripes
+_SCENE = 1 / 3  # of a darker line's offset: the spread of the scene along it, which tells it from ink
+_MOST_GAIN = 0.15  # spread of the gains of rippling lines
+_BOLD = 0.2  # of the level; an edge of ink is larger
+_BOLD_STEPS = 12.0  # and so many times the lower quartile of the steps, which bars do not raise
+_LONE_STEPS, _SHOULDER = 4.0, 0.1  # an edge near a lone line: in usual steps, and as a share of the largest
+_LARGER = 3.0  # times a line's bump; beside such an edge, the bump is its blur
 
 
 class Bumps(NamedTuple):
@@ -63,9 +77,12 @@ class Fit(NamedTuple):
 
 def median(values: Array) -> Array:
     """Of the known values along the last axis, or NaN."""
-    ordered, count = np.sort(values), np.count_nonzero(values == values, axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, rank // 2, -1)[..., 0] for rank in (count - 1, count))
-    middle: Array = 0.5 * (low + high)
+    ordered, size = np.sort(values), values.shape[-1]
+    middle: Array = 0.5 * (ordered[..., (size - 1) // 2] + ordered[..., size // 2])
+    short = np.isnan(ordered[..., -1])  # NaN sorts last. Few have any, and only those need counting.
+    rest = ordered[short]
+    count, each = np.count_nonzero(rest == rest, axis=-1), np.arange(len(rest))
+    middle[short] = 0.5 * (rest[each, (count - 1) // 2] + rest[each, count // 2])
     return middle
 
 
@@ -107,12 +124,36 @@ def measure_bumps(steps: Array, levels: Array, radius: int, cautious: bool) -> B
             )
     # A constant zone is saturated, and shows no stripe.
     bands = np.where((step > 0) & (levels == levels), -np.diff(trends, axis=0), np.nan)
-    return Bumps(bands, np.where(levels == levels, lone, np.nan), step, levels)
+    bumps = Bumps(bands, np.where(levels == levels, lone, np.nan), step, levels)
+    return _without_patterns(bumps, abs(around)) if cautious else bumps
+
+
+def _without_patterns(bumps: Bumps, sizes: Array) -> Bumps:
+    """Discount the zones where print, bars, a fence or a blurred line would pass for stripes.
+
+    `sizes` are those of the steps around each line. A ripple is not sought beside a bold edge. A lone line
+    has two edges, not four, and is not the blur beside a larger one.
+    """
+    radius, ordered = sizes.shape[-1] // 2, np.sort(sizes)
+
+    def largest(reach: int) -> Array:
+        return np.asarray(
+            reduce(np.maximum, np.moveaxis(sizes, -1, 0)[max(radius - reach, 0) : radius + reach])
+        )
+
+    bold = np.maximum(_BOLD_STEPS * ordered[..., radius // 2], _BOLD * abs(bumps.level))
+    for band, reach in zip(bumps.bands, (*_INNER_RADII, radius), strict=True):
+        band[largest(reach + 1) > bold] = np.nan
+    if radius > 1:
+        edge = np.maximum(_LONE_STEPS * ordered[..., radius], _SHOULDER * ordered[..., -1]).clip(max=bold)
+        bumps.lone[(ordered[..., -4] > edge) | (largest(2) > _LARGER * abs(bumps.lone))] *= 0
+    return bumps
 
 
 def _moments(weight: Array, bump: Array, level: Array) -> Array:
     terms = 1, weight, bump, level, bump * bump, level * level, bump * level
-    return np.stack([_total(np.nan_to_num(weight * term, posinf=0, neginf=0)) for term in terms])
+    products = np.stack([weight * term for term in terms])
+    return _total(np.where(np.isfinite(products), products, 0))
 
 
 def ripple_moments(bumps: Bumps, misfit: Array) -> Array:
@@ -163,6 +204,22 @@ def stripe_power(terms: Array, variances: Array, limit: float) -> Array:
     return np.where(striped & striped[0], power, 0)
 
 
+def plausible_power(found: Fit, power: Array) -> Array:
+    """The `stripe_power` for each line, less what is more like the scene's own pattern.
+
+    A lens blurs a wall or a grain, and no lens blurs stripes. So where the wider bands have more power than
+    the finest explains, the pattern must be slight. And a line far beyond the others is real.
+    """
+    most = np.broadcast_to(_REDDEST * _WHITE / _WHITE[0] * power[:, :1], found.terms.shape).copy()
+    is_sharp = power[0, 1] <= most[0, 1]
+    is_slight = sum(power[0]) < (_SLIGHT_RIPPLE * found.centre[0]) ** 2
+    most[0] = np.fmax(most[0], _BANDED * found.contrast)
+    power = np.minimum(power, most)
+    is_usual = ~(found.terms**2 > _OUTLIER**2 * (power + _SHARED * found.variances))
+    is_usual[1] &= power[1, 0] < _MOST_GAIN**2
+    return np.where((is_sharp | is_slight) & is_usual & is_usual[0], power, 0)
+
+
 def ripple(found: Fit, power: Array) -> Array:
     """The slope and the offset at level 0 of each line, from the Wiener estimate of each band."""
     offset, slope = np.nan_to_num(found.terms * power / (power + _SHARED * found.variances))
@@ -174,11 +231,17 @@ def lone_share(moments: Array) -> Array:
     return np.where(moments[-1] >= _FEWEST_ZONES, moments[0] / moments[-1], 0)
 
 
-def is_even(moments: Array) -> Array:
-    """Whether a lone line keeps to its gain and offset as a stripe does; a mast or a ruled line varies."""
+def is_stripe(moments: Array) -> Array:
+    """Whether a lone line keeps to its gain and offset; a mast varies.
+
+    On a level scene a dark one must also be slight, for there nothing else tells it from a line of ink.
+    """
     found = fit(moments)
     usual = np.maximum(moments[-2] / moments[0], _FINEST * abs(found.terms[0]))
-    return np.asarray(np.sqrt(found.scatter) <= _EVEN * usual)
+    offset = found.terms[0]
+    is_slight = offset >= -_SLIGHT * abs(found.centre)
+    has_scene = found.contrast > np.maximum(_MISFIT * usual, _SCENE * abs(offset)) ** 2
+    return np.asarray((np.sqrt(found.scatter) <= _EVEN * usual) & (is_slight | has_scene))
 
 
 def gains_and_offsets(rippling: Array, moments: Array, is_lone: Array) -> Array:

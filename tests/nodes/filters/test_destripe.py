@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from pictures import as_bytes, calm, landscape, psnr
+from pictures import as_bytes, calm, chart, landscape, psnr
 from streamfilt.node import LINE, MISSING
 from streamfilt_nodes import Destripe
 
@@ -97,3 +97,35 @@ def test_edges_on_a_level_scene_never_make_it_worse(bright, sigma, shape):
     clean[bright] += 25
     striped = clean + offsets(shape, sigma)
     assert psnr(destripe(striped).data, clean) > psnr(striped, clean) + 2
+
+
+def patterns():
+    row, column = np.ogrid[:128, :160]
+    page = Image.new("L", (160, 128), 235)
+    ImageDraw.Draw(page).text((2, 2), "Gale warning, sea 4 to 5 m, rain\n" * 9, 20, font_size=11)
+    return {
+        "print": np.array(page),
+        "chart": 0.9 * chart(128, 160),
+        "grid": np.where((row % 16 == 5) | (column % 16 == 5), 130, 230),
+        "sync bars": np.where(column < 40, 10 + column // 2 % 2 * 220, landscape()),
+        "fence": np.where(column % 12 < 3, 210, landscape()),
+        "blinds": np.where(row % 9 < 4, 210, landscape()),
+    }
+
+
+@pytest.mark.parametrize("name", patterns())
+@pytest.mark.parametrize("blur", [0, 0.5])
+def test_a_scenes_own_pattern_stays_with_stripes_or_without(name, blur):
+    clean = ndimage.gaussian_filter(patterns()[name].astype(float), blur) + calm(128, 160) - 100
+    assert psnr(destripe(clean).data, clean) > 48
+    striped = clean + offsets(COLUMNS, 4)
+    assert psnr(destripe(striped).data, clean) > psnr(striped, clean)
+
+
+def test_columns_far_down_a_picture_are_evened_out_however_it_is_cut():
+    clean = landscape(1300, 48)
+    striped = clean + offsets((1, 48), 4)
+    stream = Destripe().stream("lines")
+    parts = [*(stream.push(part).data for part in np.array_split(striped, 70)), stream.close().data]
+    assert np.array_equal(np.concatenate(parts), destripe(striped).data)
+    assert psnr(np.concatenate(parts)[1000:], clean[1000:]) > psnr(striped, clean) + 6
