@@ -4,7 +4,6 @@ import sys
 import numpy as np
 import pytest
 
-import streamfilt
 from streamfilt import MISSING, REPAIRED, SPIKE, InputError
 from streamfilt_nodes import Convert, ErrorScore, Hampel, Median, Tally
 
@@ -129,14 +128,6 @@ def test_the_main_parameters_can_go_by_position():
     for values, names in (((5, 3), {}), ((5,), {"window": 3})):
         with pytest.raises(InputError, match=r"as in Median\(window, name=value"):
             Median(*values, **names)
-
-
-def test_the_public_names_are_these():
-    assert set(streamfilt.__all__) == {
-        *("clean", "denoise", "run", "run_async", "Graph", "Result", "Stream", "Summary", "Event"),
-        *("SPIKE", "LINE", "MISSING", "REPAIRED", "SUSPECT"),
-        *("StreamfiltError", "InputError", "GraphError", "RunError"),
-    }
 
 
 def test_help_does_not_import_numba():

@@ -1,5 +1,6 @@
 """The manual's examples and links."""
 
+import importlib
 import re
 from pathlib import Path
 
@@ -20,6 +21,21 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text())) == {page.name for page in PAGES[1:]}
+
+
+def test_the_names_that_are_listed_as_stable_are_the_public_ones():
+    table = (ROOT / "docs/python.md").read_text().partition("| Module | Names |")[2]
+    listed = {}
+    for module, names in re.findall(r"^\| (?:`(\S+)` )?\| (`.*?) \|", table, re.MULTILINE):
+        if module:
+            current = listed[module] = set()
+        current.update(re.findall(r"`(\w+)`", names))
+    modules = ("streamfilt", "streamfilt.node", "streamfilt.testing")
+    assert listed == {module: set(importlib.import_module(module).__all__) for module in modules}
 
 
 def test_the_python_examples_run_and_mend_their_spike():
