@@ -25,7 +25,9 @@ _COUNTS = {
 
 def describe_line(event: Event) -> str:
     """A `line` event, whose `columns` are [start, stop) pairs."""
-    runs = [f"{start}–{stop - 1}" for start, stop in event.values["columns"]]
+    runs = [
+        f"{start}–{stop - 1}" if stop > start + 1 else str(start) for start, stop in event.values["columns"]
+    ]
     band = f", band {event.values['band']}" if "band" in event.values else ""
     listed = ", ".join(runs[:_LISTED_RUNS]) + " and more" * (len(runs) > _LISTED_RUNS)
     return f"row {event.row}{band}, columns {listed}"

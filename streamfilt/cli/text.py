@@ -1,7 +1,10 @@
 """Plain text for a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
+
+_LISTED = 8  # values of a list or a mapping
 
 
 def printable(text: str) -> str:
@@ -11,7 +14,10 @@ def printable(text: str) -> str:
 
 def number(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return " ".join(map(number, value[:8])) + " …" * (len(value) > 8)
+        return " ".join(map(number, value[:_LISTED])) + " …" * (len(value) > _LISTED)
+    if isinstance(value, Mapping):
+        pairs = (f"{number(key)} {number(one)}" for key, one in islice(value.items(), _LISTED))
+        return f"({', '.join(pairs)}{', …' * (len(value) > _LISTED)})"
     if isinstance(value, float):
         return f"{value:.4g}"
     return "-" if value is None else f"{value:,}" if type(value) is int else printable(str(value))
