@@ -8,16 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from streamfilt.cli.help import Help, Topic
-from streamfilt.cli.job import Job
-from streamfilt.cli.options import NodeOptions
+from streamfilt.cli.job import CLEANING, Job
 from streamfilt.graph.plan import Plan
 from streamfilt.node import Source
-from streamfilt.registry import node_class
 from streamfilt.runtime.run import plan_graph, run
 from streamfilt.stream import KINDS, NATIVE_TYPES, StreamInfo
 from streamfilt.warm_up import damaged_stream, warm_up
 
-_CLEANING = NodeOptions(node_class("denoise"), omit=("channels", "mark_unjudged"))
 _TYPES = [dtype.name for dtype in NATIVE_TYPES]
 _WIDTH = 64
 _log = logging.getLogger("streamfilt")
@@ -42,12 +39,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=_TYPES,
         help="Only for values of this type; tables are float64. Repeatable. Default: all types.",
     )
-    _CLEANING.add_to(parser)
+    CLEANING.add_to(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     began, types = time.perf_counter(), arguments.dtype or _TYPES
-    cleaning, kinds = _CLEANING.parameters(arguments), [arguments.kind] if arguments.kind else KINDS
+    cleaning, kinds = CLEANING.parameters(arguments), [arguments.kind] if arguments.kind else KINDS
     if not arguments.kind and (cleaning.get("destripe") or cleaning.get("iq")):
         kinds = ["lines" if cleaning.get("destripe") else "samples"]  # Each is for one kind alone.
     jobs = (Job("-", cleaning=cleaning, reading={"kind": kind}) for kind in kinds)

@@ -6,7 +6,7 @@ from streamfilt.cli import watching
 from streamfilt.cli.archive import clean_archive, files_of
 from streamfilt.cli.findings import Findings
 from streamfilt.cli.help import Help, Topic
-from streamfilt.cli.job import FILING, Job
+from streamfilt.cli.job import CLEANING, FILING, Job
 from streamfilt.cli.options import (
     STATE_OPTIONS,
     NodeOptions,
@@ -19,7 +19,6 @@ from streamfilt.node.parameters import ParameterError
 from streamfilt.registry import node_class
 from streamfilt.runtime.run import Execution, plan_graph
 
-_CLEANING = NodeOptions(node_class("denoise"), omit=("channels", "mark_unjudged"))
 _READING = NodeOptions(node_class("read"), omit=("outputs", "path"))
 _WRITING = NodeOptions(node_class("write"), prefix="out_", omit=("path", "content", *FILING))
 _FILING = NodeOptions(node_class("event_log"), omit=("path", "types", "format"))
@@ -94,7 +93,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_state_options(parser)
     add_cluster_option(parser)
     watching.add_options(parser)
-    for options in (_CLEANING, _READING, _FILING, _WRITING):
+    for options in (CLEANING, _READING, _FILING, _WRITING):
         options.add_to(parser)
 
 
@@ -130,7 +129,7 @@ def _job(arguments: argparse.Namespace) -> Job:
         arguments.flags,
         arguments.events,
         arguments.qartod,
-        _CLEANING.parameters(arguments) | _channels(arguments.channels),
+        CLEANING.parameters(arguments) | _channels(arguments.channels),
         _READING.parameters(arguments, path=arguments.input),
         _WRITING.parameters(arguments, path=arguments.output or "-") | _FILING.parameters(arguments),
     )

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from streamfilt.cli.options import NodeOptions
 from streamfilt.graph.model import Graph, Recipe
 from streamfilt.node import Composite, Node, Source
 from streamfilt.registry import node_class
 from streamfilt.stream import StreamInfo
 
+CLEANING = NodeOptions(node_class("denoise"), omit=("channels", "mark_unjudged"))
 FILING = ("rotate", "keep", "append")
 """The parameters of `write` that hold for every output in files."""
 
