@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamfilt.cli.text import number, printable, table
+from streamfilt.monitor.report.words import some
 from streamfilt.runtime.statistics import Report, Summary
 from streamfilt.stream import Event
 
@@ -29,8 +30,7 @@ def describe_line(event: Event) -> str:
         f"{start}–{stop - 1}" if stop > start + 1 else str(start) for start, stop in event.values["columns"]
     ]
     band = f", band {event.values['band']}" if "band" in event.values else ""
-    listed = ", ".join(runs[:_LISTED_RUNS]) + " and more" * (len(runs) > _LISTED_RUNS)
-    return f"row {event.row}{band}, columns {listed}"
+    return f"row {event.row}{band}, columns {some(runs, _LISTED_RUNS)}"
 
 
 def in_one_line(summary: Summary) -> str:
@@ -114,15 +114,14 @@ def _notes(channels: list[str], summary: Summary) -> list[str]:
             for reason, counts in one.get("reasons", {}).items():
                 found = [f"{printable(name)} {n:,}" for name, n in zip(names, counts, strict=False) if n]
                 faults.setdefault(reason, []).extend(found)
-    parts = [f"{reason}: {_some(found)}" for reason, found in faults.items() if reason not in _PLAIN_REASONS]
+    parts = [
+        f"{reason}: {some(found, _LISTED_NAMES)}"
+        for reason, found in faults.items()
+        if reason not in _PLAIN_REASONS
+    ]
     if kinds:
         is_level = kinds.pop("level", None)
         parts.append("assumed (--channels FILE says otherwise):" + " every channel is a level" * (not kinds))
-        parts += [f"  {kind}: {_some(names)}" for kind, names in kinds.items()]
+        parts += [f"  {kind}: {some(names, _LISTED_NAMES)}" for kind, names in kinds.items()]
         parts += ["  level: the rest"] * bool(kinds and is_level)
     return parts
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {number(len(names) - _LISTED_NAMES)} more" * (len(names) > _LISTED_NAMES)
-    return ", ".join(names[:_LISTED_NAMES]) + more

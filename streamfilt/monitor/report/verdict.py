@@ -13,7 +13,7 @@ from streamfilt.monitor.lanes import lane_title
 from streamfilt.monitor.report import episodes
 from streamfilt.monitor.report.markup import section, table, tag, text
 from streamfilt.monitor.report.survey import Digest
-from streamfilt.monitor.report.words import moment, stamp_text
+from streamfilt.monitor.report.words import moment, some, stamp_text
 from streamfilt.node.parameters import without_password, without_secrets
 from streamfilt.runtime.statistics import Summary
 
@@ -75,7 +75,7 @@ def _of_branch(digest: Digest, measured: list[dict[str, Any]], prefix: str) -> I
     kinds: dict[str, list[str]] = {}
     for lane, (_, kind) in enumerate(notes):
         kinds.setdefault(kind, []).append(digest.name(lane))
-    if assumed := [f"{kind}: {_some(names)}" for kind, names in kinds.items() if kind]:
+    if assumed := [f"{kind}: {some(names, _NAMED)}" for kind, names in kinds.items() if kind]:
         yield text("p", f"Assumed to be {'; '.join(assumed)}. --channels FILE says otherwise.", "soft")
 
 
@@ -106,10 +106,6 @@ def _notes(digest: Digest, lane: int, measured: list[dict[str, Any]]) -> tuple[s
                 column
             ]
     return "", ""
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
 
 
 def episode_sections(digest: Digest) -> Iterator[str]:
