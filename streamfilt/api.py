@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamfilt.arrays import Inlet, Times, as_array, choose_kind, describe_array, labelled
+from streamfilt.arrays import ArrayInput, Times, as_array, choose_kind, describe_array, labelled
 from streamfilt.errors import InputError, suggest
 from streamfilt.labelled import library_of
 from streamfilt.node import Processor, TimeJoin
@@ -36,10 +36,10 @@ class Stream:
         self._kind = kind
         self._pipeline: Pipeline | None = None
         self._port: str  # This and the next three are known once the stream is open.
-        self._main: Inlet
+        self._main: ArrayInput
         self._out_shape: tuple[int, ...]
         self._out_type: np.dtype[Any]
-        self._others: dict[str, Inlet] = {}
+        self._others: dict[str, ArrayInput] = {}
         self._apart: Collection[str] = ()  # the other inputs that have rows and times of their own
         self._closed = False
 
@@ -103,7 +103,7 @@ class Stream:
             info = self._describe(rows, values, times, self._kind)
             if table and table._info and table._info.kind == info.kind:
                 info = replace(table._info, dtype=info.dtype)
-            self._pipeline = self._open(Inlet(values, labelled(info, rate, channels)), others, own_times)
+            self._pipeline = self._open(ArrayInput(values, labelled(info, rate, channels)), others, own_times)
         elif rate is not None or channels is not None:
             self._main.require_labels(rate, channels)
         block = self._main.block(rows, values, flags, last)
@@ -163,7 +163,7 @@ class Stream:
         return others, {port: _times(others[port], given.get(f"{port}_time")) for port in apart}
 
     def _open(
-        self, main: Inlet, others: dict[str, ArrayLike], own_times: dict[str, Times | None]
+        self, main: ArrayInput, others: dict[str, ArrayLike], own_times: dict[str, Times | None]
     ) -> Pipeline:
         first, kind = main.info, main.info.kind
         self._port, *required = input_names(self._node, kind) or ("input",)
@@ -173,7 +173,7 @@ class Stream:
         for port, rows in others.items():
             info = self._describe(rows, values := as_array(rows), own_times.get(port), kind)
             infos[port] = info if port in own_times else replace(info, clock=first.clock, rate=first.rate)
-            self._others[port] = Inlet(values, infos[port])
+            self._others[port] = ArrayInput(values, infos[port])
         pipeline = Pipeline(self._node, infos)
         out = pipeline.output
         self._out_type = main.dtype if out.dtype == first.dtype and main.dtype.kind != "b" else out.dtype

@@ -32,7 +32,7 @@ from streamfilt.stream.time import PIECE
 Times = tuple[Seconds, Clock]
 
 
-class Inlet:
+class ArrayInput:
     """One input of a stream of arrays. Its first rows fix the shape of a row and the type of its values."""
 
     def __init__(self, first: Array, info: StreamInfo) -> None:

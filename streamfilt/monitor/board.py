@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from streamfilt.monitor.branches import branches, received_by
-from streamfilt.monitor.frames import PAGE_LANES, Window, frame
+from streamfilt.monitor.event_list import EventList
+from streamfilt.monitor.frames import PAGE_LANES, Excerpt, frame
 from streamfilt.monitor.gauges import Gauges
-from streamfilt.monitor.journal import Journal
 from streamfilt.monitor.lanes import lane_name
 from streamfilt.monitor.plain import jsonable
 from streamfilt.monitor.readiness import Readiness
@@ -30,10 +30,10 @@ class Board:
         self._plan, self._summary, self._title = execution.plan, execution.summary, title
         self._run = secrets.token_hex(4)  # tells a page when another run has taken over the port
         self._recorder = Recorder(execution, gauges)
-        self._journal = Journal(self._recorder, self._summary)
+        self._event_list = EventList(self._recorder, self._summary)
         execution.watchers += [
             self._recorder.watch,
-            self._journal.watch,
+            self._event_list.watch,
             self.tuning.watch,
             self.readiness.watch,
         ]
@@ -79,18 +79,18 @@ class Board:
             "bottleneck": self.gauges.bottleneck(gauges),
             "nodes": {name: vars(gauge) for name, gauge in gauges.items()},
             "workers": {name: vars(worker) for name, worker in self._summary.workers.items()},
-            **self._journal.state(events_after),
+            **self._event_list.state(events_after),
         }
         return state | ({"view": self._view(node, page)} if node else {})
 
-    def rows(self, name: str, window: Window) -> dict[str, Any]:
+    def rows(self, name: str, excerpt: Excerpt) -> dict[str, Any]:
         """Those that the node put out, and received."""
         recorder = self._recorder
         frames = {
-            side: frame(recorder.histories[node], recorder.group(name), info, window)
+            side: frame(recorder.histories[node], recorder.group(name), info, excerpt)
             for side, (node, info) in self._sides(name).items()
         }
-        return frames | ({"view": self._view(name, window.page)} if window.keep else {})
+        return frames | ({"view": self._view(name, excerpt.page)} if excerpt.keep else {})
 
     def lane(self, name: str, channel: str) -> int:
         """The one with that name, or else the first."""

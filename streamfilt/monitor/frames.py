@@ -19,7 +19,7 @@ _OVERVIEW = {"samples": 2048, "lines": 512}
 _LINE_WORTH = 32  # rows of samples, in a keepsake
 
 
-class Window(NamedTuple):
+class Excerpt(NamedTuple):
     """What a page asks for."""
 
     page: int = 0
@@ -35,41 +35,43 @@ class Window(NamedTuple):
     """If given, the whole stream is wanted instead, with so many of its last rows and of those near marks."""
 
 
-def frame(history: History, group: Group, info: StreamInfo, window: Window) -> dict[str, Any] | None:
+def frame(history: History, group: Group, info: StreamInfo, excerpt: Excerpt) -> dict[str, Any] | None:
     """`None` if no such rows are kept."""
-    window = _bounded(window, history, info)
-    parts = _of_lanes(history.between(window.start, window.stop), info, window)
+    excerpt = _bounded(excerpt, history, info)
+    parts = _of_lanes(history.between(excerpt.start, excerpt.stop), info, excerpt)
     # Thinning each part first is quicker, and holds less at once.
-    fine = [thin(part, window.step) for part in _by_width(parts, window.step, wide=False)]
-    strips = _by_width(parts, window.step, wide=True) + ([thin(join(fine), window.step)] if fine else [])
-    if window.keep and (whole := _of_lanes(history.whole_rows(), info, window)):
-        recent, older = _parted(join(whole), window.keep)
-        strips += [recent, _parted(older.near(group.marks, group.reach(info)), window.keep)[0]]
+    fine = [thin(part, excerpt.step) for part in _by_width(parts, excerpt.step, wide=False)]
+    strips = _by_width(parts, excerpt.step, wide=True) + ([thin(join(fine), excerpt.step)] if fine else [])
+    if excerpt.keep and (whole := _of_lanes(history.whole_rows(), info, excerpt)):
+        recent, older = _parted(join(whole), excerpt.keep)
+        strips += [recent, _parted(older.near(group.marks, group.reach(info)), excerpt.keep)[0]]
     if not strips:
         return None
     strip = join(strips)
     places = {name: _encode(getattr(strip, name).astype(np.float64)) for name in ("first", "last", "time")}
-    return places | (_picture(strip, info, window) if info.kind == "lines" else _traces(strip, info, window))
+    return places | (
+        _picture(strip, info, excerpt) if info.kind == "lines" else _traces(strip, info, excerpt)
+    )
 
 
-def _bounded(window: Window, history: History, info: StreamInfo) -> Window:
+def _bounded(excerpt: Excerpt, history: History, info: StreamInfo) -> Excerpt:
     most, pixels = _MOST_ENTRIES[info.kind], info.width // info.bands
-    if window.keep:
-        keep = min(window.keep, 4 * _MOST_ENTRIES["samples"]) // (_LINE_WORTH if info.kind == "lines" else 1)
-        window, most = Window(window.page, 0, history.stop, keep=max(1, keep)), _OVERVIEW[info.kind]
-    left = min(window.left, pixels - 1)
-    right = min(window.right, pixels) if window.right > left else pixels
-    needed = max(1, (min(window.stop, history.stop) - window.start) / most)
-    step = min(max(window.step, 1 << math.ceil(math.log2(needed))), 1 << 52)
-    stride = min(max(window.stride, math.ceil((right - left) / _MOST_PIXELS)), right - left)
-    return window._replace(step=step, left=left, right=right, stride=stride)
+    if excerpt.keep:
+        keep = min(excerpt.keep, 4 * _MOST_ENTRIES["samples"]) // (_LINE_WORTH if info.kind == "lines" else 1)
+        excerpt, most = Excerpt(excerpt.page, 0, history.stop, keep=max(1, keep)), _OVERVIEW[info.kind]
+    left = min(excerpt.left, pixels - 1)
+    right = min(excerpt.right, pixels) if excerpt.right > left else pixels
+    needed = max(1, (min(excerpt.stop, history.stop) - excerpt.start) / most)
+    step = min(max(excerpt.step, 1 << math.ceil(math.log2(needed))), 1 << 52)
+    stride = min(max(excerpt.stride, math.ceil((right - left) / _MOST_PIXELS)), right - left)
+    return excerpt._replace(step=step, left=left, right=right, stride=stride)
 
 
-def _of_lanes(strips: Iterable[Strip], info: StreamInfo, window: Window) -> list[Strip]:
-    first, stop = window.page * PAGE_LANES, (window.page + 1) * PAGE_LANES
+def _of_lanes(strips: Iterable[Strip], info: StreamInfo, excerpt: Excerpt) -> list[Strip]:
+    first, stop = excerpt.page * PAGE_LANES, (excerpt.page + 1) * PAGE_LANES
     if info.kind == "lines":
         parts = [
-            strip.columns(np.s_[window.left * info.bands : window.right * info.bands]) for strip in strips
+            strip.columns(np.s_[excerpt.left * info.bands : excerpt.right * info.bands]) for strip in strips
         ]
     elif info.interleaved:
         low, high = first // info.width, (stop - 1) // info.width
@@ -91,8 +93,8 @@ def _parted(strip: Strip, count: int) -> tuple[Strip, Strip]:
     return strip.pick(is_last), strip.pick(~is_last)
 
 
-def _traces(strip: Strip, info: StreamInfo, window: Window) -> dict[str, Any]:
-    first = window.page * PAGE_LANES if info.interleaved else 0  # Other lanes were cut out as columns.
+def _traces(strip: Strip, info: StreamInfo, excerpt: Excerpt) -> dict[str, Any]:
+    first = excerpt.page * PAGE_LANES if info.interleaved else 0  # Other lanes were cut out as columns.
     return {
         "lane": _encode((strip.series * info.width - first).astype(np.int32)),
         "columns": strip.low.shape[1],
@@ -102,9 +104,9 @@ def _traces(strip: Strip, info: StreamInfo, window: Window) -> dict[str, Any]:
     }
 
 
-def _picture(strip: Strip, info: StreamInfo, window: Window) -> dict[str, Any]:
+def _picture(strip: Strip, info: StreamInfo, excerpt: Excerpt) -> dict[str, Any]:
     """One value to an entry: of its two extremes, the one that stands out more from its neighbours."""
-    strip, shown = narrow(strip, info.bands, window.stride), 3 if info.bands >= 3 else 1
+    strip, shown = narrow(strip, info.bands, excerpt.stride), 3 if info.bands >= 3 else 1
     low, high, flags = (values.reshape(len(strip), -1, info.bands) for values in strip.fields[-3:])
     low, high = low[..., :shown], high[..., :shown]
     if not np.array_equal(low, high):
@@ -112,8 +114,8 @@ def _picture(strip: Strip, info: StreamInfo, window: Window) -> dict[str, Any]:
             sums = np.pad(low.astype(np.float32) + high, ((0, 0), (1, 1), (0, 0)), "edge")
             high = np.where(2 * sums[:, 1:-1] > sums[:, :-2] + sums[:, 2:], high, low)
     return {
-        "left": window.left,
-        "stride": window.stride,
+        "left": excerpt.left,
+        "stride": excerpt.stride,
         "bands": shown,
         "values": _encode(high),
         "flags": _encode(np.bitwise_or.reduce(flags, axis=2)),

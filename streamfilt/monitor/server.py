@@ -15,7 +15,7 @@ from streamfilt.graph.safe_yaml import parse_value
 from streamfilt.monitor import prometheus
 from streamfilt.monitor.access import Access
 from streamfilt.monitor.board import Board
-from streamfilt.monitor.frames import Window
+from streamfilt.monitor.frames import Excerpt
 from streamfilt.monitor.plain import jsonable
 
 _PAGE = Path(__file__).with_name("page")
@@ -141,9 +141,9 @@ class Server:
         return web.json_response(self._board.state(node, numbers.get("page", 0), numbers.get("events", 0)))
 
     async def _rows(self, request: web.Request) -> web.Response:
-        window = Window(**_numbers(request, Window._fields))
-        rows = self._board.rows(self._known(request.query.get("node")), window)
-        if window.keep:
+        excerpt = Excerpt(**_numbers(request, Excerpt._fields))
+        rows = self._board.rows(self._known(request.query.get("node")), excerpt)
+        if excerpt.keep:
             self._last_kept = time.monotonic()
         return web.json_response(rows)
 

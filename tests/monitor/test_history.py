@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfilt.monitor.frames import Window, frame
+from streamfilt.monitor.frames import Excerpt, frame
 from streamfilt.monitor.history import History
 from streamfilt.monitor.recorder import Group
 from streamfilt.monitor.strips import Strip, join, thin
@@ -73,7 +73,7 @@ def test_one_bright_pixel_survives_the_thinning_of_wide_lines():
     data, flags, history = np.zeros((8, 5000), np.uint8), np.zeros((8, 5000), np.uint8), History(1 << 20)
     data[5, 4999], flags[5, 4999] = 255, SPIKE
     history.add(strip_of(0, data, flags), NO_MARKS, 0)
-    sent = frame(history, Group(), StreamInfo("lines", np.uint8, 5000), Window(stop=8, step=4))
+    sent = frame(history, Group(), StreamInfo("lines", np.uint8, 5000), Excerpt(stop=8, step=4))
     values, flags = (np.frombuffer(base64.b64decode(sent[key][1]), np.uint8) for key in ("values", "flags"))
     assert len(values) <= 2 * 1024
     assert (values[-1], flags[-1], np.count_nonzero(values)) == (255, SPIKE, 1)

@@ -148,7 +148,7 @@ function offer(select, values) {
   return select.value;
 }
 
-// The latest of each type and channel, so that a flood of one pushes out no other. journal.py does so too.
+// The latest of each type and channel, so that a flood of one pushes out no other. event_list.py does so too.
 function fairShare(events) {
   if (events.length <= 1.1 * KEPT) return events;
   const seen = new Map();

@@ -19,7 +19,7 @@ _UNLISTED = (*_CHOICES, "metrics")
 Numbered = tuple[int, Event]
 
 
-class Journal:
+class EventList:
     def __init__(self, recorder: Recorder, summary: Summary) -> None:
         self._recorder, self._summary = recorder, summary
         self._events: list[Numbered] = []
