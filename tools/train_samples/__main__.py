@@ -1,4 +1,4 @@
-"""Fit the trees with which `clean_samples` weighs a jump, on one core in about two minutes.
+"""Fit the trees with which `clean_samples` weighs a jump, on one core in about a minute.
 
 Usage, from tools/: python -m train_samples [--validate]. Needs scikit-learn, and the recordings in
 $STREAMFILT_DATA. --validate also scores each station and signal by trees that never saw it.
@@ -16,6 +16,7 @@ from streamfilt_nodes.windows.screening import FOREST
 from train_samples.lessons import judge_with, jumps_in, recorded, simulated, source_of
 
 SEED, CHANNELS, TREES = 0, 12_000, 100
+_BINS = 255
 _FOLDS = (
     ("MainStreet2019", "apacp", "ecg", "rain"),
     ("TonyGrove2019", "apadb", "wind", "emg", "gamma"),
@@ -34,8 +35,11 @@ def first_guess():
     return forest
 
 
-def fit(features, labels, weights):
+def fit(features, labels, weights=None):
     directions = [(name in _RISING.split()) - (name in _FALLING.split()) for name in FEATURES]
+    # Given weights, scikit-learn takes far longer to find bins than to fit, so the features come binned.
+    edges = np.quantile(features, np.linspace(0, 1, _BINS), axis=0, method="lower").T
+    bins = np.transpose(list(map(np.searchsorted, edges, features.T)))
     model = HistGradientBoostingClassifier(
         learning_rate=0.17,
         max_iter=TREES,
@@ -47,10 +51,12 @@ def fit(features, labels, weights):
         monotonic_cst=directions,
         early_stopping=False,
         random_state=SEED,
-    ).fit(features, labels, weights)
+    ).fit(bins, labels, weights)
     forest = np.zeros((TREES, 2 << DEPTH), NODE)
     for tree, (predictor,) in zip(forest, model._predictors, strict=True):
         _lay_out(predictor.nodes, 0, tree, 1)
+    splits = forest[:, : 1 << DEPTH]
+    splits["value"] = edges[splits["feature"], splits["value"].astype(int)]
     forest["value"][0, 1 << DEPTH :] += model._baseline_prediction.item()
     return forest
 
@@ -72,7 +78,7 @@ def main():
     arguments, folder, random = parser.parse_args(), score_samples.RECORDINGS, np.random.default_rng(SEED)
     real, made_up = list(recorded(random, folder)), list(simulated(random, CHANNELS))
     # The memory depends on past verdicts, so the jumps are met again with the trees of a first round.
-    forest = fit(*jumps_in(real + made_up[::4], first_guess(), random)[:3])
+    forest = fit(*jumps_in(real + made_up[::4], first_guess(), random)[:2])
     features, labels, weights, sources = jumps_in(real + made_up, forest, random)
     print(
         f"{len(labels):,} jumps: {labels.sum():,} damage, {np.sum(sources == 'simulated'):,} simulated",

@@ -13,6 +13,8 @@ NOT_LICENSED = ("household-power", "chromatogram")
 """These recordings are only ever scored."""
 _LONGEST_SPIKE = 5
 _MOST_JUMPS = 60  # from one made-up channel, so that none outweighs the rest
+_PASSES = 4  # over each labelled recording, each at another sensitivity
+_SENSITIVITY_SPREAD = 1.0  # of its logarithm
 
 
 @dataclass
@@ -36,7 +38,7 @@ def simulated(random, count):
     for _ in range(count):
         values = signals.channel(random, int(signals.between(random, 30, 6000)))
         damaged = np.zeros(len(values), bool)
-        if random.random() < 0.6:
+        if random.random() < 0.75:
             values, damaged = signals.damage(random, values)
         look_ahead = random.choice([32, 32, 32, 32, 32, 16, 8, 4, 3, 2, 1])
         yield Lesson("simulated", values, damaged.astype(int), 1.0, int(look_ahead))
@@ -52,7 +54,7 @@ def _pieces(random, values, count):
 
 def _with_damage(random, source, piece):
     values, damaged = signals.damage(random, piece)
-    return Lesson(source, values, np.where(damaged, 1, -1), 0.7)
+    return Lesson(source, values, np.where(damaged, 1, -1), 2.5)
 
 
 def recorded(random, folder):
@@ -63,7 +65,8 @@ def recorded(random, folder):
             if stop - start > _LONGEST_SPIKE:
                 labels[start:stop] = -1
         # The rivers have a tenth of the estuaries' spikes.
-        yield Lesson(source, values, labels, 6.0 if path.name.startswith("river") else 2.0, most_jumps=10**6)
+        weight = (6.0 if path.name.startswith("river") else 2.0) / _PASSES
+        yield from [Lesson(source, values, labels, weight, most_jumps=10**6)] * _PASSES
         if "turb" not in path.name:
             yield from (_with_damage(random, source, piece) for piece in _pieces(random, values, 12))
     for path in sorted(folder.glob("events/*.npz")):
@@ -95,7 +98,10 @@ def jumps_in(lessons, forest, random):
     pupil, found, length = judge_with(forest, notes.view(NOTES)[:, 0]), [], FEATURES.index("length")
     for lesson in lessons:
         notes[: len(lesson.values), -1] = -1
-        pupil(look_ahead=lesson.look_ahead, replace="none")(lesson.values)
+        # Half the time the judge is too keen, and leaves false repairs in the memory. Trees that never met
+        # any would trust past verdicts, and one false repair would lead to the next.
+        sensitivity = np.exp(random.normal(0, _SENSITIVITY_SPREAD)).clip(1, 10)
+        pupil(look_ahead=lesson.look_ahead, sensitivity=sensitivity, replace="none")(lesson.values)
         met = notes[: len(lesson.values)]
         met = met[met[:, -1] >= 0]
         starts = met[:, -1].astype(int)

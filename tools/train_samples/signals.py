@@ -16,12 +16,15 @@ def wander(random, rows, width):
 
 def noise(random, rows):
     """White or coloured, with light or heavy tails, and steady or gusty."""
-    tails = random.choice(["normal", "uniform", "laplace", "student"], p=[0.7, 0.06, 0.12, 0.12])
+    tails = random.choice(
+        ["normal", "uniform", "laplace", "student", "fades"], p=[0.67, 0.05, 0.11, 0.11, 0.06]
+    )
     draws = {
         "normal": random.normal(size=rows),
         "uniform": random.uniform(-1.7, 1.7, rows),
         "laplace": random.laplace(0, 0.7, rows),
         "student": random.standard_t(random.uniform(3.5, 6), rows),
+        "fades": np.exp(random.uniform(0.5, 0.9) * random.normal(size=rows)) * random.choice([-0.7, 0.7]),
     }[tails]
     if random.random() < 0.25:
         draws *= np.exp(random.uniform(0.2, 0.9) * wander(random, rows, between(random, 8, 60)))
@@ -101,6 +104,13 @@ def loads(random, rows):
     return total * random.choice([1, 1, -1])
 
 
+def switching(random, rows):
+    """A square wave, which is on for too much of its time to be damage."""
+    period = between(random, 6, 60)
+    is_on = (np.arange(rows) / period + random.random()) % 1 < random.uniform(max(0.12, 2 / period), 0.5)
+    return is_on * between(random, 10, 1000) * random.choice([-1, 1])
+
+
 def bursts(random, rows):
     """Spells of strong vibration, gusts or broken cloud."""
     level = np.clip((wander(random, rows, between(random, 4, 40)) - random.uniform(0.3, 1.5)) * 3, 0, 1)
@@ -117,7 +127,9 @@ def spells(random, rows):
 
 def channel(random, rows):
     values = noise(random, rows) + course(random, rows)
-    events = random.choice([None, pulses, loads, bursts, spells], p=[0.42, 0.31, 0.09, 0.07, 0.11])
+    events = random.choice(
+        [None, pulses, loads, switching, bursts, spells], p=[0.41, 0.3, 0.09, 0.02, 0.07, 0.11]
+    )
     values += events(random, rows) if events else 0
     if is_coarse := random.random() < 0.07:
         # A coarse converter, whose counts a calibration has smeared.
@@ -141,10 +153,12 @@ def damage(random, clean):
     count = np.min(abs(change[change != 0])) if change.any() else 1.0
     count = max(count, np.percentile(abs(change), 95) / 4 * (np.mean(change == 0) > 0.3))
     local = np.sqrt(np.maximum(ndimage.uniform_filter1d(change**2, 41), count**2))
-    kind = random.choice(["local", "level", "wild", "code", "bits"], p=[0.5, 0.2, 0.12, 0.1, 0.08])
+    kind = random.choice(
+        ["local", "level", "wild", "code", "bits", "echo"], p=[0.66, 0.12, 0.07, 0.06, 0.04, 0.05]
+    )
     rate = max(between(random, 0.0005, 0.02), 1.2 / rows)
-    if kind in ("code", "wild") and random.random() < 0.3:
-        rate = random.uniform(0.02, 0.13)
+    if random.random() < {"code": 0.3, "wild": 0.3, "echo": 0.8}.get(kind, 0):
+        rate = random.uniform(0.02, 0.16)
     places = np.flatnonzero(random.random(rows) < rate)
     if rate < 0.02 and random.random() < 0.25:  # Faults come in spells.
         places = np.unique(places[:, None] + random.integers(0, 24, (len(places), 3)))
@@ -158,7 +172,12 @@ def damage(random, clean):
     height, scatter = between(random, 8, 300) * usual, random.choice([0, 0.1, 0.4])
     code = np.median(clean) + random.choice([-1, 1]) * reach * between(random, 1, 100)
     code = 0.0 if clean.min() > 15 * usual and random.random() < 0.5 else code
-    lengths = [1] if is_regular or random.random() < 0.3 else [1] * 12 + [2] * 5 + [3] * 4 + [4, 5]
+    far, lost = between(random, 30, 2000) * usual + reach, random.random()
+    lengths = (
+        [1]
+        if is_regular or random.random() < (0.7 if kind == "echo" else 0.3)
+        else [1] * 12 + [2] * 5 + [3] * 4 + [4, 5]
+    )
     for at in places:
         run = slice(at, min(rows, at + random.choice(lengths)))
         size, sign = run.stop - at, random.choice(signs)
@@ -171,8 +190,10 @@ def damage(random, clean):
             )
         elif kind == "bits":
             values[at] = clean[at] + sign * 2 ** (np.ceil(np.log2(8 * local[at])) + random.integers(9))
-        elif kind == "code":
+        elif kind == "code" or (kind == "echo" and random.random() < lost):
             values[run] = code
+        elif kind == "echo":  # A range finder gives a code for no echo, and any distance for a false one.
+            values[run] = clean[run] + sign * far * random.uniform(0.15, 1, size)
         else:
             run = (
                 slice(at, min(rows, at + random.integers(4, 12)))

@@ -17,10 +17,10 @@ class StuckDetector(_ScreenDetector):
     """Flag a value that repeats far longer than the channel has held any before.
 
     The limit is 4 times the longest hold so far, at least 12 repeats, and more where chance would give as
-    many. The repeats are `SUSPECT`; past 4 times the limit and 64 rows they fail, as `SPIKE`. A rail is an
-    extreme that the channel reaches at speed, and needs half as long; it fails after 512. Zeros, amounts,
-    totals and codes may rest, and a channel must have moved 24 times. A quantity that really stops looks
-    stuck.
+    many. The repeats are `SUSPECT`, and so is the first if it came by a leap. Past 4 times the limit and 64
+    rows they fail, as `SPIKE`. A rail is an extreme that the channel reaches at speed, and needs half as
+    long; it fails after 512. Zeros, amounts, totals and codes may rest, and a channel must have moved 24
+    times. A quantity that really stops looks stuck.
     """
 
     tests = (reasons.STUCK, reasons.RAIL, reasons.FROZEN)
@@ -58,8 +58,8 @@ class FarLevelDetector(_ScreenDetector):
 
     The range is that of the last 4,096 to 8,192 good values. If no return is in sight, the channel must have
     256 values behind it and jump 60 usual changes, so most steps pass. A level that stays for half the
-    channel's age, or 2,048 values, becomes its own. One that got there by degrees does so after 128. A slow
-    drift is not found.
+    channel's age, or 2,048 values, becomes its own. One that gets there by degrees counts only if the channel
+    has often crossed its range, only the first time, and for 128 values. A slow drift is not found.
     """
 
     tests = (reasons.OUTSIDE,)

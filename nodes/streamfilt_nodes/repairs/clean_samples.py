@@ -7,7 +7,7 @@ import numpy as np
 
 from streamfilt.node import MISSING, REPAIRED, Array, Flags, State, StreamInfo, Window, is_bad, param, to_type
 from streamfilt_nodes.kernels.samples.kinds import LONE_VALUES, infer_kind
-from streamfilt_nodes.kernels.samples.reasons import FROZEN, KINDS, REASONS
+from streamfilt_nodes.kernels.samples.reasons import KINDS, REASONS
 from streamfilt_nodes.repairs.undo_repairs import Replace
 from streamfilt_nodes.windows.channel_settings import ChannelSettings
 from streamfilt_nodes.windows.screening import LookAhead, _ScreenNode
@@ -69,12 +69,7 @@ class CleanSamples(_ScreenNode):
             out[bad & np.isfinite(out)] = np.nan
             flags[bad] |= MISSING
         if len(cells):
-            after = rows.data[cells["row"], cells["column"]].astype(out.dtype)
-            filled = ~np.isnan(cells["estimate"])
-            after[filled] = to_type(cells["estimate"][filled], out.dtype)
-            if self.replace == "missing":
-                after[cells["reason"] >= FROZEN] = np.nan
-            self._report(rows, cells, after)
+            self._report(rows, cells, blanks=self.replace == "missing")
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         memory, setup = state["memory"], self._setup(info)

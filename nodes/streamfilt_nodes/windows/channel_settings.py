@@ -31,6 +31,9 @@ class ChannelSettings(BaseModel):
     flat_rows: FlatRows | None = None
     flat_tolerance: Annotated[float, Field(ge=0)] = 0.0
 
+    def said_kind(self) -> str:
+        return self.kind or ("angle" if self.period else "vector" if self.group else "unknown")
+
     def contradiction(self) -> str | None:
         for name in ("range", "suspect_range", "flat_rows"):
             if (pair := getattr(self, name)) and None not in pair and pair[0] > pair[1]:

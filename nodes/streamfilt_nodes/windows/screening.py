@@ -1,6 +1,7 @@
 """What the nodes that judge samples against a long memory share: state, kernel and reports."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -8,14 +9,25 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from streamfilt.node import MISSING, Array, Flags, Kind, Reach, State, StreamInfo, Window, WindowNode, param
+from streamfilt.node import (
+    MISSING,
+    Array,
+    Flags,
+    Kind,
+    Reach,
+    State,
+    StreamInfo,
+    Window,
+    WindowNode,
+    param,
+    to_type,
+)
 from streamfilt_nodes.kernels.samples.fills import VERDICT
 from streamfilt_nodes.kernels.samples.jumps import NOTES
 from streamfilt_nodes.kernels.samples.memory import MEMORY, new_memory
-from streamfilt_nodes.kernels.samples.reasons import GAP, KINDS, REASONS, RULES, UNKNOWN, VECTOR
+from streamfilt_nodes.kernels.samples.reasons import FROZEN, GAP, KINDS, REASONS, RULES, UNKNOWN, VECTOR
 from streamfilt_nodes.kernels.samples.resolution import precision
 from streamfilt_nodes.kernels.samples.screen import CELL, OPEN, screen
-from streamfilt_nodes.kernels.samples.sentinels import sentinels
 from streamfilt_nodes.windows.channel_settings import Channels, ChannelSettings, by_column, hint_of
 from streamfilt_nodes.windows.good_view import good_view
 from streamfilt_nodes.windows.limits import apply_limits, has_limits
@@ -35,10 +47,8 @@ LookAhead = Annotated[
 _GATE = 3.3**2  # powers above which a change gets a closer look
 _ODDS = 0.25  # log odds of damage above which a jump is repaired: a wrong repair is worse than a missed one
 _ODDS_PER_SENSITIVITY = 2.0  # for each factor of e
-_ENDED, _UPSTREAM = -2, -1
-_EVENTS = {reason: names[:2] for reason, names in REASONS.items()}
-_EVENTS |= {_ENDED: ("", "ended"), _UPSTREAM: ("flagged upstream", "fault")}
-_NO_TIMES, _NO_ROWS = np.empty(0), np.empty((0, 0), np.uint8)
+_UPSTREAM = "flagged upstream", "fault", 0
+_NO_TIMES, _NO_ROWS, _NONE = np.empty(0), np.empty((0, 0), np.uint8), np.array(None)
 
 
 @cache
@@ -56,7 +66,6 @@ class Setup:
     vectors: Array
     limits: dict[int, ChannelSettings]
     names: list[str]
-    fill_values: Array
 
 
 class _ScreenNode(WindowNode):
@@ -113,30 +122,20 @@ class _ScreenNode(WindowNode):
         rules["is_integer"], rules["marks"] = info.dtype.kind != "f", getattr(self, "mark_unjudged", False)
         for column, rule in enumerate(rules):
             settings = self._settings(given[column]) if column in given else usual
-            hint, period = (
-                hint_of(names[column], "".join(info.units[column : column + 1]))
-                if info.channels
-                else ("unknown", 0)
-            )
-            kind = settings.kind or (
-                "angle" if settings.period else "vector" if settings.group else "unknown"
-            )
-            rule["kind"], rule["hint"], rule["max_gap"] = (
-                KINDS.index(kind),
-                KINDS.index(hint),
-                settings.max_gap or 0,
-            )
-            sensitivity = settings.sensitivity or 1.0
-            rule["gate"] = _GATE / max(sensitivity, 1) ** 0.25
+            kind, sensitivity = settings.said_kind(), settings.sensitivity or 1.0
+            hint, period = hint_of(names[column], "".join(info.units[column : column + 1]))
+            rule["kind"], rule["hint"] = KINDS.index(kind), KINDS.index(hint)
+            rule["max_gap"], rule["gate"] = settings.max_gap or 0, _GATE / max(sensitivity, 1) ** 0.25
             rule["odds"] = _ODDS - _ODDS_PER_SENSITIVITY * math.log(sensitivity)
-            periods[column] = (
-                (settings.period or period or 360) if kind == "angle" else period * (kind == "unknown")
-            )
-            if kind == "vector":
+            if kind == "unknown":
+                periods[column] = period
+            elif kind == "angle":
+                periods[column] = settings.period or period or 360
+            elif kind == "vector":
                 vectors[column] = groups.setdefault(settings.group, column + 1)
             if has_limits(settings):
                 limits[column], rule["marks"] = settings, False
-        return Setup(rules, periods, vectors, limits, names, _fill_values(info.dtype))
+        return Setup(rules, periods, vectors, limits, names)
 
     def _trees(self) -> tuple[Array, Array]:
         """The forest, and room for the features of jumps."""
@@ -144,32 +143,25 @@ class _ScreenNode(WindowNode):
 
     def _screen(self, rows: Window, flags: Flags, out: Array) -> Array:
         """Add to `flags`, put estimates in the float64 `out`, and return the cells of the runs that begin."""
-        setup, state, before = self._setup(rows.info), rows.state, rows.before
+        setup, state, offset, (height, width) = self._setup(rows.info), rows.state, rows.offset, flags.shape
         if state["memory"].dtype is not MEMORY:  # Restored, each series would have a large type of its own.
             state["memory"] = state["memory"].astype(MEMORY)
-        times = rows.time if rows.info.clock else None
         values, given = self._within_limits(rows, setup) if setup.limits else (good_view(rows), _NO_ROWS)
-        cells = np.empty((3 * len(flags) + rows.after) * len(setup.names), CELL)
-        fixed = (setup.rules, state["memory"], state["verdicts"], setup.fill_values, np.empty(rows.after + 2))
-        forest, notes = self._trees()
-        trees = (forest, notes, notes.view(np.float32).reshape(len(notes), -1))
-        around = (
-            values,
-            _NO_TIMES if times is None else times,
-            _NO_ROWS if rows.bad is None else rows.flags,
-            given,
-        )
-        top, count = 0, 0
-        while top < len(flags):
-            bottom, offset = len(flags), rows.offset + top
-            if len(setup.names) > 1:
-                bottom = min(bottom, top + SURVEY_EVERY - offset % SURVEY_EVERY)
-                if not offset % SURVEY_EVERY:
-                    ahead = values[before + top : min(before + top + rows.after + 1, rows.real.stop)]
+        times = rows.time if rows.info.clock else None
+        around = values, _NO_TIMES if times is None else times, _NO_ROWS if rows.bad is None else rows.flags
+        kept = setup.rules, state["memory"], state["verdicts"], np.empty(rows.after + 2), *self._trees()
+        cells = np.empty((3 * height + rows.after) * width, CELL)
+        top, count, end = 0, 0, rows.real.stop
+        while top < height:
+            bottom = height
+            if width > 1:
+                since_survey = (offset + top) % SURVEY_EVERY
+                bottom = min(height, top + SURVEY_EVERY - since_survey)
+                if not since_survey:
+                    ahead = values[rows.before + top : end][: rows.after + 1]
                     kinds, hints = setup.rules["kind"], setup.rules["hint"]
                     find_unit_vectors(ahead, kinds == UNKNOWN, hints == VECTOR, state["memory"]["vector"])
-            window = (*around, before + top, offset, rows.real.stop)
-            count += screen(*window, *fixed, *trees, flags[top:bottom], out[top:bottom], cells[count:])
+            count = screen(*around, given, top, bottom, offset, end, *kept, flags, out, cells, count)
             top = bottom
         return cells[:count]
 
@@ -179,50 +171,40 @@ class _ScreenNode(WindowNode):
             given[:, column] = apply_limits(settings, values[:, column], seconds, rows.data.dtype)
         return values, given
 
-    def _report(self, rows: Window, cells: Array, after: Array | None = None) -> None:
-        """Emit an event for each run. `after` holds what each of the `cells` becomes, if any may change."""
-        names, reasons, lengths = self._setup(rows.info).names, cells["reason"], cells["rows"]
-        before = rows.data[cells["row"], cells["column"]]
-        firsts = np.flatnonzero((lengths != 0) & ((reasons != GAP) | (after is not None)))
-        after = before if after is None else after
-        is_upstream = (reasons == GAP) & (rows.flags[cells["row"], cells["column"]] & MISSING == 0)
-        groups = np.where(lengths < 0, _ENDED, np.where(is_upstream, _UPSTREAM, reasons))[firsts]
-        for group in sorted(set(groups.tolist())):  # In one row, a run ends before the next begins.
-            chosen = firsts[groups == group]
-            runs, (words, type) = cells[chosen], _EVENTS[group]
-            columns, counts = runs["column"].tolist(), abs(runs["rows"]).tolist()
-            if group == _ENDED:
-                details = [{"channel": names[k], "rows": n} for k, n in zip(columns, counts, strict=True)]
-            else:
-                values = _plain(before[chosen]), _plain(after[chosen]), np.isfinite(runs["estimate"]).tolist()
-                details = [
-                    {
-                        "channel": names[k],
-                        "rows": n,
-                        "reason": words,
-                        "value": a,
-                        "before": a,
-                        "after": b,
-                        "filled": f,
-                    }
-                    for k, n, a, b, f in zip(columns, counts, *values, strict=True)
-                ]
-            for k in np.flatnonzero(runs["rows"] > 1).tolist():
-                run = slice(chosen[k], chosen[k] + counts[k])
-                if counts[k] == OPEN:
-                    details[k]["rows"] = None
-                elif details[k]["before"] != details[k]["after"] or details[k]["filled"]:
-                    details[k] |= {"all_before": _plain(before[run]), "all_after": _plain(after[run])}
-            rows.emit_each((runs["row"] + (rows.start - rows.before)).tolist(), type, details)
+    def _report(self, rows: Window, cells: Array, blanks: bool = False) -> None:
+        """Emit an event for each run. With `blanks`, damage has become missing."""
+        names, first_row = self._setup(rows.info).names, rows.start - rows.before
+        befores, afters, filled = _before_and_after(rows.data, cells, blanks)
+        lists = (cells[name].tolist() for name in ("row", "column", "reason", "rows"))
+        found = defaultdict[str, list[Any]](list)
+        for k, row, column, reason, length in zip(range(len(cells)), *lists, strict=True):
+            if length < 0:
+                found["ended"] += first_row + row, {"channel": names[column], "rows": -length}
+            elif length and (reason != GAP or GAP in self.tests):
+                is_upstream = reason == GAP and not rows.flags[row, column] & MISSING
+                words, type, _ = _UPSTREAM if is_upstream else REASONS[reason]
+                values = {
+                    "channel": names[column],
+                    "rows": None if length == OPEN else length,
+                    "reason": words,
+                    "value": befores[k],
+                    "before": befores[k],
+                    "after": afters[k],
+                    "filled": filled[k],
+                }
+                if 1 < length < OPEN and (filled[k] or befores[k] != afters[k]):
+                    values |= {"all_before": befores[k : k + length], "all_after": afters[k : k + length]}
+                found[type] += first_row + row, values
+        for type, pairs in sorted(found.items()):  # In one row, a run has "ended" before the next begins.
+            rows.emit_each(pairs[::2], type, pairs[1::2])
 
 
-def _plain(values: Array) -> list[Any]:
-    """Python's numbers, with `None` for those that are not finite."""
-    finite = np.isfinite(values)
-    plain: list[Any] = (values if finite.all() else np.where(finite, values.astype(object), None)).tolist()  # type: ignore[call-overload]
-    return plain
-
-
-@cache
-def _fill_values(dtype: np.dtype[Any]) -> Array:
-    return sentinels(dtype)
+def _before_and_after(data: Array, cells: Array, blanks: bool) -> tuple[list[Any], list[Any], list[bool]]:
+    """Each cell's value as it came and as it leaves, or `None` for no value; and whether it was filled."""
+    values, estimates = data[cells["row"], cells["column"]], cells["estimate"]
+    filled = np.isfinite(estimates)
+    if data.dtype != np.float64:
+        estimates = to_type(np.where(filled, estimates, 0), data.dtype)
+    befores = np.where(np.isfinite(values), values, _NONE)
+    kept = np.where(cells["reason"] < FROZEN, befores, _NONE) if blanks else befores
+    return befores.tolist(), np.where(filled, estimates, kept).tolist(), filled.tolist()

@@ -25,6 +25,12 @@ def test_a_stuck_value_is_suspect_from_its_first_repeat_and_then_fails(node):
     assert np.array_equal(result.data, values)
 
 
+def test_a_value_that_leaps_to_where_it_sticks_is_flagged_with_its_repeats():
+    values = tide()
+    values[1000:1200] = values[999] - 1.5
+    assert flagged(CleanSamples(), values) == list(range(1000, 1200))
+
+
 def test_channels_that_hold_or_rest_are_not_stuck():
     held, coarse = np.repeat(tide()[:200], 20), np.round(20 + 2 * np.sin(ROWS / 300), 1)
     for values in (held, coarse, np.maximum(tide() - 20, 0), np.full(4000, 3.3)):
@@ -82,8 +88,33 @@ def test_a_trend_and_a_modest_step_are_not_far_outside():
     assert flagged(FarLevelDetector(), tide() + 3 * (ROWS > 3000)) == []
 
 
+def test_a_first_swell_after_a_long_calm_is_not_far_outside():
+    calm = np.random.default_rng(0).normal(3200, 3, len(ROWS))
+    for width in (30, 300):
+        assert flagged(FarLevelDetector(), calm - 700 * np.exp(-(((ROWS - 3000) / width) ** 2))) == []
+
+
+def test_a_gradual_departure_from_a_known_range_is_suspect_the_first_time():
+    swells = sum(30 * np.exp(-(((ROWS - row) / 25) ** 2)) for row in (2000, 3000))
+    rows = flagged(FarLevelDetector(), tide() + swells)
+    assert 2000 in rows
+    assert max(rows) < 2050
+
+
+def test_the_flanks_of_far_runs_do_not_hide_the_next_one():
+    values, starts = tide(), range(1500, 3800, 300)
+    for row in starts:
+        values[row : row + 20] += np.ptp(tide()) * np.r_[[2.5] * 18, 1.2, 0.9]
+    assert {row + 10 for row in starts} <= set(flagged(FarLevelDetector(), values))
+
+
+def test_a_sensor_that_lags_behind_its_leap_is_far_outside_too():
+    values = np.random.default_rng(0).normal(7, 0.02, 1000)
+    values[600:700] += 3 * (1 - np.exp(-ROWS[1:101] / 2))
+    assert flagged(FarLevelDetector(), values) == list(range(600, 700))
+
+
 def test_the_stuck_tide_gauge_is_flagged_with_no_settings(data):
     values = np.loadtxt(data / "series" / "ioos_water_level.csv", delimiter=",", skiprows=1, usecols=5)
     flags = CleanSamples()(values).flags
-    assert flags[2312:5814].all()
-    assert flags[5815:6523].all()
+    assert flags[2311:6523].all()

@@ -55,6 +55,62 @@ def test_good_values_between_spikes_stay_whether_or_not_the_spikes_go(sensitivit
         assert sensitivity < 1 or result.data.max() < 0.5
 
 
+@pytest.mark.parametrize("level", [82, 3000])
+def test_zeros_and_wild_values_in_a_tenth_of_the_rows_go_from_the_first_row_on(level):
+    shares = []
+    for seed in range(20):
+        random, true = np.random.default_rng(seed), steady(400, level, level / 250, seed)
+        bad, junk = (
+            random.random(400) < 0.1,
+            level * random.uniform(1.8, 5, 400) * random.integers(2, size=400),
+        )
+        result = clean(np.where(bad, junk, true))
+        assert np.array_equal(result.data[~bad], true[~bad])
+        shares.append(np.mean(result.flags[bad] > 0))
+    assert min(shares) > 0.9
+
+
+def test_a_level_pulse_longer_than_a_spike_is_never_rewritten():
+    for rows in range(6, 13):
+        values = steady(1000, 45, 0.5, rows)
+        values[900 : 900 + rows] += 30
+        assert np.array_equal(clean(values).data, values)
+
+
+def test_a_burst_of_readings_is_not_judged_by_bursts_long_before_and_after():
+    time = (900 * ROWS[:40, None] + ROWS[:4]).ravel()
+    values = steady(160, 15, 0.01)
+    values[100:104] += 3
+    values[121] += 3
+    assert flagged(clean(values, time=time)) == [121]
+    assert flagged(clean(values)) == [100, 101, 102, 103, 121]
+
+
+def test_one_count_of_flicker_stays_even_in_the_first_row():
+    for seed in range(20):
+        counts = np.round(np.linspace(0.3, 0.7, 200) + steady(200, 0, 0.2, seed))
+        counts[:2] = 1, 0
+        values = 21.3 + 0.0112 * counts + np.cumsum(steady(200, 0, 1, seed + 20)) * 3e-5
+        assert np.array_equal(clean(values).data, values)
+
+
+def test_a_count_that_has_flickered_often_stays_after_a_quiet_spell():
+    random = np.random.default_rng(0)
+    counts = random.random(900) < np.repeat([0.3, 0, 0.1], [300, 25, 575])
+    values = 32 + 0.996 * counts + 0.004 * np.roll(counts, 1)
+    assert np.array_equal(clean(values).data, values)
+
+
+def test_equal_spikes_on_noise_are_no_flicker_at_any_offset():
+    values, rows = steady(400, 0, 1), [200, 210, 215, 300]
+    values[rows] += 256
+    assert flagged(clean(values)) == flagged(clean(values + 1e5)) == rows
+
+
+def test_a_first_zero_among_whole_numbers_is_no_counters_wrap():
+    assert flagged(clean(np.r_[0, steady(60, 500, 3).round()])) == [0]
+
+
 def test_a_fill_is_not_anchored_on_a_spike():
     values = steady(200, 20, 0.1)
     values[100:103], values[103] = np.nan, 90
@@ -111,6 +167,15 @@ def test_an_amount_is_neither_cut_nor_made_up():
     result = clean(rain)
     assert np.array_equal(result.data, rain, equal_nan=True)
     assert result.metrics["assumed"] == ["amount"]
+
+
+def test_rain_that_reaches_two_pi_is_no_angle():
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        rain = np.round(random.exponential(2, 1000) * (random.random(1000) < 0.1), 1)
+        result = clean(rain)
+        assert np.array_equal(result.data, rain)
+        assert result.metrics["assumed"] == ["amount"]
 
 
 def test_a_total_loses_its_dips_and_keeps_its_resets():

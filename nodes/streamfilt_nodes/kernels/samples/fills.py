@@ -1,13 +1,12 @@
 """Estimates for short runs of damage, each in the way of its channel's kind."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from streamfilt_nodes.kernels.compile.jit import Array, inlined
-from streamfilt_nodes.kernels.samples.faults import (
-    LONGEST_SPIKE,
-)
+from streamfilt_nodes.kernels.samples.faults import LONGEST_SPIKE
 from streamfilt_nodes.kernels.samples.kinds import UNIT_LENGTH, turn
 from streamfilt_nodes.kernels.samples.reasons import (
     CODE,
@@ -44,17 +43,18 @@ def _on_the_sphere(
         if memories[other].vector == vector:
             cosine += values[top, other] * values[bottom, other]
     length, kept, lost, agreement, own = 0.0, 0.0, 0.0, 0.0, 0.0
+    signed_share = -share if cosine < 0 else share
     for other in range(len(memories)):
         if memories[other].vector == vector:
-            part = values[top, other] * (1 - share) + np.sign(cosine) * values[bottom, other] * share
+            part = values[top, other] * (1 - share) + values[bottom, other] * signed_share
             value = np.nan if other == column else values[row, other]
             length, own = length + part * part, part if other == column else own
-            if np.isnan(value):
+            if math.isnan(value):
                 lost += part * part
             else:
                 kept, agreement = kept + value * value, agreement + value * part
     if abs(cosine) > _WIDEST_SWING and abs(kept + lost / length - 1) < UNIT_LENGTH:
-        return float(own / np.sqrt(length) * (-1 if agreement < 0 else 1))
+        return (-own if agreement < 0 else own) / math.sqrt(length)
     return np.nan
 
 
@@ -87,7 +87,7 @@ def plan_fill(
     change, period = turn(memory, first, last), memory.period
     if count > longest or (kind == CODE and change != 0) or (kind == TOTAL and change < 0):
         return
-    if np.isnan(change) or (period and abs(change) > _WIDEST_TURN * period):
+    if math.isnan(change) or (period and abs(change) > _WIDEST_TURN * period):
         return
     is_whole = rules.is_integer or (not memory.fractions and 2 * memory.moves < memory.rows)
     for k in range(span):

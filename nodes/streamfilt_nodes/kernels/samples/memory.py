@@ -5,11 +5,12 @@ good are learnt. The past is kept as `BLOCKS` blocks of rows, which double in le
 that the memory is fine at first and in the end spans up to 8,192 values.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from streamfilt_nodes.kernels.compile.jit import inlined
+from streamfilt_nodes.kernels.compile.jit import Array, inlined
 
 Memory = Any
 """One record of `MEMORY`."""
@@ -28,7 +29,9 @@ def fields(dtype: type, names: str, *shape: int) -> list[tuple[Any, ...]]:
 MEMORY = np.dtype(
     [
         # The course. `count` is the smallest move, and `floor` its square or that of a larger `flicker`.
-        *fields(np.float64, "last slope last_move power bend_power count flicker floor bend_sum"),
+        *fields(np.float64, "last slope last_move power bend_power count flicker floor"),
+        # Sums of all time: of the bends' sizes, and of the squares of plain changes and their bends.
+        *fields(np.float64, "bend_sum energy bend_energy"),
         # The block that is being filled, the range of the others, and the extremes of all time.
         # A stride is a block's largest change, and a kink its largest bend.
         *fields(np.float64, "low high stride kink usual_low usual_high lowest highest"),
@@ -42,16 +45,18 @@ MEMORY = np.dtype(
         *fields(np.float64, "next_look longest_hold fault_value zero_runs zero_rows"),
         *fields(np.int64, "repeats fault fault_rows frozen_rows seen_at_stuck"),
         # The fence, beyond which a value is far outside, and for how long one has been and may be.
-        *fields(np.float64, "fence_low fence_high far_rows patience new_levels"),
+        *fields(np.float64, "fence_low fence_high outer_low outer_high far_rows patience new_levels"),
+        ("is_apart", np.int64),  # It came there at once, and so does not widen the range.
+        ("has_been_far", np.int64),  # in the block that is being filled
         # Where the judge stands, and the run that is leaving: see `screen`.
         *fields(
             np.int64, "at busy judged away gap pending pending_reason reason run_rows is_open anchor_age"
         ),
-        ("anchor", np.float64),
+        *fields(np.float64, "anchor least_change"),
         ("flagged", np.int64, _REASONS),  # values so far, by reason
         ("changes", np.float64, RECENT),
         *fields(np.float64, "block_lows block_highs block_strides block_kinks", BLOCKS),
-        # Of the last jumps: the first value, the peak, `seen` then, the width, and 1 for damage.
+        # Of the last jumps: the first value, the peak, `seen` then, the width, and the reason given.
         *fields(np.float64, "jump_values jump_heights jump_places jump_widths jump_verdicts", JUMPS),
     ],
     align=True,
@@ -59,9 +64,11 @@ MEMORY = np.dtype(
 
 _WEIGHT = 1 / 12  # of the newest change in a power
 _MOST_GROWTH = 9.0  # a step counts as at most so many times the power so far
+_YOUNG_GROWTH = 9.0**3  # since the first changes can be small by chance
 _SMOOTHEST = 1 / 25  # least share of the power that counts on a smooth course
 _JITTER = 1e-13  # relative moves that are only the rounding of floats
 LARGEST = 1e150  # its square is finite
+_LEAP, _LEAP_SHARE = 2.0, 0.1  # in counts, and of the value: codes move so, and measurements seldom
 _HALVING_ROWS = 4096
 
 
@@ -76,71 +83,99 @@ def new_memory(channels: int) -> Any:
 
 
 @inlined
-def _bend_power(memory: Memory) -> float:
-    return float(max(2 * memory.bend_power, _SMOOTHEST * memory.power, memory.floor))
+def _bend_power(power: float, bend_power: float, floor: float) -> float:
+    return max(2 * bend_power, _SMOOTHEST * power, floor)
 
 
 @inlined
 def usual_change(memory: Memory) -> float:
     """The RMS change of late, and at least one count. On a smooth course only the bends count."""
-    return float(np.sqrt(min(max(memory.power, memory.floor), _bend_power(memory))))
+    power, floor = memory.power, memory.floor
+    return math.sqrt(min(max(power, floor), _bend_power(power, memory.bend_power, floor)))
+
+
+@inlined
+def is_within(gate: float, change: float, bend: float, power: float, bend_power: float, floor: float) -> bool:
+    """The cheap test, which nearly all values pass. `gate` is in powers."""
+    is_small = change * change <= gate * max(power, floor)
+    return is_small & (bend * bend <= gate * _bend_power(power, bend_power, floor))
 
 
 @inlined
 def is_usual(memory: Memory, change: float, gate: float) -> bool:
-    """The cheap test, which nearly all values pass. `gate` is in powers."""
-    bend = change - memory.slope
-    return (change * change <= gate * max(memory.power, memory.floor)) & (  # type: ignore[no-any-return]
-        bend * bend <= gate * _bend_power(memory)
-    )
+    return is_within(gate, change, change - memory.slope, memory.power, memory.bend_power, memory.floor)
 
 
 @inlined
-def learn(memory: Memory, value: float, change: float, is_plain: Any) -> None:
-    """A plain change needs no cap, on which all that follows would wait."""
-    size, bend = abs(change), change - memory.slope
-    # The least power keeps a still channel out of the slow denormal range.
-    most, least = _MOST_GROWTH * max(memory.power, memory.floor), memory.floor * (1 / 1024)
-    power, bend_power = change * change + least, bend * bend + least
-    if not is_plain:
-        most *= (
-            1 if memory.seen >= RECENT // 2 else _MOST_GROWTH**2
-        )  # The first changes can be small by chance.
-        power, bend_power = min(power, most), min(bend_power, 3 * most)
-    memory.power = (1 - _WEIGHT) * memory.power + _WEIGHT * power
-    memory.bend_power = (1 - _WEIGHT) * memory.bend_power + _WEIGHT * bend_power
-    memory.bend_sum += abs(bend) if is_plain else np.sqrt(bend_power)
-    if (size < memory.count) & (size > _JITTER * abs(value)):
-        memory.count, memory.floor = size, max(size, memory.flicker) ** 2
-    if not memory.far_rows:
-        memory.low, memory.high = min(memory.low, value), max(memory.high, value)
-    memory.stride, memory.kink = max(memory.stride, size), max(memory.kink, abs(bend))
-    memory.rows += 1
-    memory.moves += change != 0
-    memory.falls += change < 0
-    memory.leaps += size > max(2.0, 0.1 * abs(value))
-    memory.zeros += value == 0
-    memory.fractions += value != np.rint(value)
+def is_finer(memory: Memory, value: float, change: float) -> bool:
+    """Whether the change is smaller than what has been taken for one count."""
+    return (abs(change) < memory.count) & (abs(change) > _JITTER * abs(value))  # type: ignore[no-any-return]
+
+
+@inlined
+def blend(power: float, square: float, floor: float) -> float:
+    """The part of the `floor` keeps a still channel out of the slow denormal range."""
+    return (1 - _WEIGHT) * power + _WEIGHT * (square + floor * (1 / 1024))
+
+
+@inlined
+def learn_pace(memory: Memory, value: float, change: float, gate: float) -> None:
+    """Learn the size of one change. An unusual one counts only up to a cap."""
+    bend, floor = change - memory.slope, memory.floor
+    square, bend_square = change * change, bend * bend
+    if is_usual(memory, change, gate):
+        memory.energy, memory.bend_energy = memory.energy + square, memory.bend_energy + bend_square
+    else:
+        most = (_MOST_GROWTH if memory.seen >= RECENT // 2 else _YOUNG_GROWTH) * max(memory.power, floor)
+        square, bend_square = min(square, most), min(bend_square, 3 * most)
+    memory.power = blend(memory.power, square, floor)
+    memory.bend_power = blend(memory.bend_power, bend_square, floor)
+    memory.bend_sum += math.sqrt(bend_square)
     memory.repeats = memory.repeats + 1 if change == 0 else 0
-    memory.changes[np.uint64(memory.seen & (RECENT - 1))] = change
-    memory.last, memory.slope, memory.last_move = value, change, size or memory.last_move
-    memory.seen += 1
+    if is_finer(memory, value, change):
+        count = max(abs(change), memory.flicker)
+        memory.count, memory.floor = abs(change), count * count
 
 
 @inlined
-def is_block_full(memory: Memory) -> bool:
-    return memory.seen & (memory.block_rows - 1) == 0  # type: ignore[no-any-return]
+def tally(memory: Memory, values: Array, row: int, stop: int, column: int, change: float) -> None:
+    """Learn all but the pace from some good values. `change` is that to the first of them.
+
+    The sums are local, so that they stay in registers.
+    """
+    low, high, stride, kink, slope = memory.low, memory.high, memory.stride, memory.kink, memory.slope
+    moves, falls, leaps, zeros = memory.moves, memory.falls, memory.leaps, memory.zeros
+    fractions, seen, move, changes = memory.fractions, memory.seen, memory.last_move, memory.changes
+    value = values[row, column]
+    while True:
+        size = abs(change)
+        low, high = min(low, value), max(high, value)
+        stride, kink = max(stride, size), max(kink, abs(change - slope))
+        moves, falls, zeros = moves + (change != 0), falls + (change < 0), zeros + (value == 0)
+        leaps += size > max(_LEAP, _LEAP_SHARE * abs(value))
+        fractions += value != np.rint(value)
+        changes[seen & (RECENT - 1)] = change
+        slope, move, seen, row = change, size or move, seen + 1, row + 1
+        if row == stop:
+            break
+        later = values[np.uint64(row), np.uint64(column)]  # Unsigned, they need no test for being negative.
+        value, change = later, later - value
+    if not memory.is_apart:
+        memory.low, memory.high = low, high
+        memory.lowest, memory.highest = min(memory.lowest, low), max(memory.highest, high)
+    memory.stride, memory.kink, memory.slope, memory.last, memory.last_move = stride, kink, slope, value, move
+    memory.moves, memory.falls, memory.leaps, memory.zeros = moves, falls, leaps, zeros
+    memory.fractions, memory.rows, memory.seen = fractions, memory.rows + seen - memory.seen, seen
 
 
 @inlined
 def close_block(memory: Memory) -> None:
-    lows, highs, strides, kinks = (
-        memory.block_lows,
-        memory.block_highs,
-        memory.block_strides,
-        memory.block_kinks,
-    )
+    lows, highs = memory.block_lows, memory.block_highs
+    strides, kinks = memory.block_strides, memory.block_kinks
     k = memory.block_count & (BLOCKS - 1)
+    if memory.has_been_far:  # The ways there and back are no part of the usual range either.
+        memory.low, memory.high = max(memory.low, memory.usual_low), min(memory.high, memory.usual_high)
+        memory.has_been_far = False
     lows[k], highs[k], strides[k], kinks[k] = memory.low, memory.high, memory.stride, memory.kink
     memory.low, memory.high, memory.stride, memory.kink = np.inf, -np.inf, 0.0, 0.0
     memory.block_count += 1
@@ -148,19 +183,14 @@ def close_block(memory: Memory) -> None:
         memory.block_count, memory.block_rows = BLOCKS // 2, 2 * memory.block_rows
         for k in range(BLOCKS // 2):
             lows[k], highs[k] = min(lows[2 * k], lows[2 * k + 1]), max(highs[2 * k], highs[2 * k + 1])
-            strides[k], kinks[k] = (
-                max(strides[2 * k], strides[2 * k + 1]),
-                max(kinks[2 * k], kinks[2 * k + 1]),
-            )
+            strides[k] = max(strides[2 * k], strides[2 * k + 1])
+            kinks[k] = max(kinks[2 * k], kinks[2 * k + 1])
         for k in range(BLOCKS // 2, BLOCKS):
             strides[k] = kinks[k] = 0.0
     if memory.rows > _HALVING_ROWS:
         memory.rows, memory.moves, memory.falls = memory.rows >> 1, memory.moves >> 1, memory.falls >> 1
-        memory.leaps, memory.zeros, memory.fractions = (
-            memory.leaps >> 1,
-            memory.zeros >> 1,
-            memory.fractions >> 1,
-        )
+        memory.leaps, memory.zeros = memory.leaps >> 1, memory.zeros >> 1
+        memory.fractions >>= 1
 
 
 @inlined
@@ -170,28 +200,23 @@ def _lowest(four: _Four, value: float) -> _Four:
 
 
 @inlined
-def sum_up_blocks(memory: Memory) -> None:
-    """Given enough blocks, the three most extreme are no part of the usual range."""
+def sum_up_blocks(memory: Memory) -> float:
+    """Return the sum of their ranges. Of enough blocks, the usual range omits the three most extreme."""
     lows = highs = (np.inf, np.inf, np.inf, np.inf)
-    stride, total, kink = 0.0, 0.0, 0.0
+    stride, total, kink, travel = 0.0, 0.0, 0.0, 0.0
     for k in range(min(memory.block_count, BLOCKS)):
-        lows, highs = _lowest(lows, memory.block_lows[k]), _lowest(highs, -memory.block_highs[k])
-        stride, kink = max(stride, memory.block_strides[k]), max(kink, memory.block_kinks[k])
-        total += memory.block_strides[k]
+        low, high, step = memory.block_lows[k], memory.block_highs[k], memory.block_strides[k]
+        lows, highs, travel = _lowest(lows, low), _lowest(highs, -high), travel + max(high - low, 0.0)
+        stride, kink, total = max(stride, step), max(kink, memory.block_kinks[k]), total + step
     memory.largest_stride, memory.stride_sum, memory.largest_kink = stride, total, kink
     is_young = memory.block_count < BLOCKS // 2
     memory.usual_low, memory.usual_high = (lows[0], -highs[0]) if is_young else (lows[3], -highs[3])
+    return travel
 
 
 @inlined
-def note_extremes(memory: Memory) -> None:
-    """`learn` leaves this out, to be quick."""
-    memory.lowest, memory.highest = min(memory.lowest, memory.low), max(memory.highest, memory.high)
-
-
-@inlined
-def remember_jump(memory: Memory, value: float, height: float, width: float, damaged: bool) -> None:
+def remember_jump(memory: Memory, value: float, height: float, width: float, reason: int) -> None:
     k = memory.jump_count & (JUMPS - 1)
     memory.jump_values[k], memory.jump_heights[k], memory.jump_places[k] = value, height, memory.seen
-    memory.jump_widths[k], memory.jump_verdicts[k] = width, damaged
+    memory.jump_widths[k], memory.jump_verdicts[k] = width, reason
     memory.jump_count += 1
