@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from streamfilt.testing import check_node
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -50,3 +52,11 @@ def test_the_example_for_frames_runs_and_mends_its_spike():
     names = {}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/frames.md").read_text(), re.DOTALL)[1], names)
     assert names["clean"].temp.iloc[400] == names["both"].clean.iloc[400] < 21.1
+
+
+@pytest.mark.parametrize("name", ["scale", "peak_to_peak", "Scale", "Peak"])
+def test_the_example_nodes_conform_on_integers(name):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/writing-nodes.md").read_text(), re.DOTALL)
+    names = {"__name__": "example"}
+    exec(next(block for block in blocks if f" {name}(" in block), names)
+    check_node(names[name](), kinds=["samples"], dtypes=["uint8"])
