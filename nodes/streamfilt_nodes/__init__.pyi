@@ -59,6 +59,7 @@ from .repairs.clean_samples import CleanSamples
 from .repairs.inpaint import Inpaint
 from .repairs.interpolate import Interpolate
 from .repairs.iq_repair import IqRepair
+from .repairs.keep_fixed import KeepFixed
 from .repairs.masked_mean import MaskedMean
 from .repairs.realign import Realign
 from .repairs.undo_repairs import UndoRepairs
@@ -113,6 +114,7 @@ __all__ = [
     "IqDetector",
     "IqRepair",
     "JpegNoise",
+    "KeepFixed",
     "LearnedDetector",
     "LearnedFilter",
     "Limit",

@@ -1,7 +1,11 @@
 from typing import Annotated, Self
 
+from pydantic import PrivateAttr
+
 from streamfilt import Graph
 from streamfilt.node import Composite, InputError, Kind, StreamInfo, param
+from streamfilt_nodes.origin import Facts
+from streamfilt_nodes.repairs.keep_fixed import KeepFixed
 from streamfilt_nodes.repairs.undo_repairs import Replace, UndoRepairs
 from streamfilt_nodes.windows.channel_settings import Channels
 
@@ -60,12 +64,22 @@ class Denoise(Composite):
         ),
     ] = 2
 
+    _has_fixed: bool = PrivateAttr(False)
+
     def suited_to(self, info: StreamInfo) -> Self:
         is_pair = info.channels == ("i", "q") and info.dtype == "float32" and self.recipe > 1
         is_radio = info.dtype.kind == "c" or (is_pair and not self.smooth)
-        return self.model_copy(update={"iq": True}) if is_radio and self.iq is None else self
+        suited = self.model_copy(update={"iq": True} if is_radio and self.iq is None else {})
+        suited._has_fixed = Facts.of(info).fixed and self.recipe > 1
+        return suited
 
     def graph(self, kind: Kind) -> Graph:
+        graph = self._cleaning(kind)
+        if self._has_fixed and self.replace == "estimate":
+            graph.output = graph.add("fixed", KeepFixed(), {"input": str(graph.output), "original": "input"})
+        return graph
+
+    def _cleaning(self, kind: Kind) -> Graph:
         if self.iq:
             from streamfilt_nodes.denoise.radio import radio_graph
 

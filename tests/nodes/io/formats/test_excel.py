@@ -1,5 +1,6 @@
 """Excel workbooks."""
 
+import json
 import zipfile
 from datetime import datetime, timedelta
 
@@ -8,7 +9,7 @@ import pytest
 
 from commands import streamfilt
 from file_streams import copy, read
-from streamfilt.node import InputError
+from streamfilt.node import REPAIRED, InputError
 
 openpyxl = pytest.importorskip("openpyxl")
 
@@ -55,7 +56,12 @@ def workbook(path, **changes):
 
 def test_only_damaged_cells_change_and_a_truncated_workbook_is_refused(tmp_path):
     source = workbook(tmp_path / "in.xlsx", B30=80, B60=None, B90="=99", B120="ERR", B150="n/a")
-    streamfilt("denoise", source, "-o", out := tmp_path / "out.xlsx")
+    flags, events = tmp_path / "flags.npy", tmp_path / "events.jsonl"
+    streamfilt("denoise", source, "-o", out := tmp_path / "out.xlsx", "--flags", flags, "--events", events)
+    assert (np.flatnonzero(np.load(flags)) + 5).tolist() == [30, 60, 90, 120, 150]
+    assert (np.flatnonzero(np.load(flags) & REPAIRED) + 5).tolist() == [30, 60, 150]
+    filled = [one["row"] + 5 for one in map(json.loads, events.read_text().splitlines()) if one.get("filled")]
+    assert filled == [30, 60, 150]
     old, new = cells(source), cells(out)
     assert [name for name in old if old[name] != new[name]] == ["B30", "B60", "B150"]
     assert new["B30"] == (pytest.approx(LEVELS[25], abs=0.15), "0.000")
