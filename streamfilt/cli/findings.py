@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamfilt.cli.text import number, printable, table
-from streamfilt.monitor.report.words import some
+from streamfilt.monitor.lanes import some
 from streamfilt.runtime.statistics import Report, Summary
 from streamfilt.stream import Event
 

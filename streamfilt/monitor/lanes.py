@@ -12,3 +12,7 @@ def lane_name(info: StreamInfo, series: str | None, column: int) -> str:
 def lane_title(info: StreamInfo | None, series: str | None, channel: str) -> str:
     """Where each series has just one channel, the series' name is enough."""
     return series if series and info and info.width == 1 else f"{series or ''} {channel}".strip()
+
+
+def some(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -9,11 +9,11 @@ import numpy as np
 
 from streamfilt.graph.plan import Plan
 from streamfilt.monitor.branches import received_by
-from streamfilt.monitor.lanes import lane_title
+from streamfilt.monitor.lanes import lane_title, some
 from streamfilt.monitor.report import episodes
 from streamfilt.monitor.report.markup import section, table, tag, text
 from streamfilt.monitor.report.survey import Digest
-from streamfilt.monitor.report.words import moment, some, stamp_text
+from streamfilt.monitor.report.words import moment, stamp_text
 from streamfilt.node.parameters import without_password, without_secrets
 from streamfilt.runtime.statistics import Summary
 

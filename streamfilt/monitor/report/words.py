@@ -1,4 +1,4 @@
-"""Values, times and lists as a report writes them."""
+"""Values and times as a report writes them."""
 
 import math
 
@@ -23,10 +23,6 @@ def told_apart(one: float, other: float, exact_digits: int = 10) -> tuple[str, s
         return f"{value:.{max(exact_digits if is_short else 0, digits, whole_digits)}g}"
 
     return write(one), write(other)
-
-
-def some(names: list[str], most: int) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def moment(seconds: float, info: StreamInfo) -> str:
