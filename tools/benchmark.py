@@ -13,11 +13,11 @@ import time
 import traceback
 from pathlib import Path
 
-from bench import commands, engine, kernels, machine, page, scaling, throughput
+from bench import commands, engine, kernels, machine, page, pictures, scaling, throughput
 from bench.race import Races, Setting
 
 SECTIONS = {
-    "denoise": Races(kernels.DENOISE | commands.CASES),
+    "denoise": Races(pictures.CASES | kernels.DENOISE | commands.CASES),
     "kernels": Races(kernels.CASES),
     "engine": Races(engine.CASES),
     "scaling": scaling.Scaling(),
