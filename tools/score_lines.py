@@ -114,7 +114,8 @@ KINDS = {
     "bit errors": (nodes.BitErrorNoise(p=0.003), None),
     "20% random values": (nodes.RandomValuedNoise(p=0.2), None),
     "70% salt and pepper": (nodes.SaltPepperNoise(p=0.7), None),
-    "radar pulses *": (nodes.FaultNoise(fault="pulses", height=(10, 60)), None),
+    "error bursts *": (nodes.FaultNoise(fault="error_burst", height=(2, 16)), None),
+    "radar pulses": (nodes.FaultNoise(fault="pulses", height=(10, 60)), None),
     "interference *": (nodes.FadeNoise(link="interference", p=0.02), None),
 }
 

@@ -19,7 +19,7 @@ from tools.train_lines.model import Network
 
 WEIGHTS = Path(__file__).parents[2] / "nodes" / "streamfilt_nodes" / "denoise" / "lines_1.npz"
 SHAPES = ((40, 256), (40, 256), (56, 192), (32, 384))
-RATE = 0.005
+RATE = 0.0045
 REPLAY = 40  # batches
 FILTERED = 2  # patches of each batch that train the filter too
 
@@ -27,15 +27,18 @@ FILTERED = 2  # patches of each batch that train the filter too
 def batch(simulator, step):
     roles = [
         "fading",
-        "loud" if step % 3 == 0 else "fading",
+        "loud" if step % 5 == 0 else "fading",
         "clean",
-        "print" if step % 2 else "clean",
+        "print" if step % 4 else "clean",
         *["damaged"] * 4,
         "sky",
     ]
     examples = [simulator.example(*SHAPES[step % len(SHAPES)], role) for role in roles]
     return Example(
-        *(torch.from_numpy(np.stack(part, dtype=np.float32)) for part in zip(*examples, strict=True))
+        *(
+            torch.from_numpy(np.stack([one for one in part if one is not None], dtype=np.float32))
+            for part in zip(*examples, strict=True)
+        )
     )
 
 
@@ -52,12 +55,13 @@ def losses(network, right):
     noisy = surprise(
         survey[..., 0], right.noisy.clamp(min=0), (right.noisy >= 0) * (1 + 1.5 * is_clean[:, None, None])
     )
+    noisy += surprise(survey[..., 3], right.peppered.clamp(min=0), 0.7 * (right.peppered >= 0))
     sigma = smooth_l1_loss(survey[..., 1], right.log_sigma, beta=0.3)
     worst = (right.lost * right.lost_weight).unflatten(2, (-1, 16)).amax(dim=3)
     hint = surprise(survey[..., 2], (worst > 0).float(), torch.where(worst > 0, worst, 1))
-    seen, wanted, weight = (part[:FILTERED] for part in (right.seen, right.wanted, right.wanted_weight))
-    keep, add = estimate[..., :4].flatten(2), estimate[..., 4:].flatten(2)
-    error = (weight * ((0.5 + keep) * seen + 0.25 * add - wanted) ** 2).mean(dim=2)
+    seen, wanted, weight = right.seen, right.wanted, right.wanted_weight
+    mixed = 0.5 * seen[..., 0] + (estimate.reshape(seen.shape) * seen).sum(dim=3)
+    error = (weight * (mixed - wanted) ** 2).mean(dim=2)
     # Here it keeps the few hopeless rows from drowning the rest.
     return torch.stack(
         [1.6 * lost, 0.4 * hint, 0.25 * noisy, 0.03 * sigma, 1.6 * (error + 2e-5).sqrt().mean()]
@@ -75,15 +79,18 @@ def orthogonal(matrix):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=14_700)
+    parser.add_argument("--steps", type=int, default=53_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--checkpoint", type=Path, default=Path("train_lines.pt"))
+    parser.add_argument("--start", type=Path, help="weights to go on from, instead of random ones")
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     args = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(args.seed)
     network = Network().to(memory_format=torch.channels_last)
+    if args.start:
+        network.load(args.start)
     average = copy.deepcopy(network)
     matrices = [
         conv.weight for name, conv in network.sums.items() if name not in ("verdict", "survey", "estimate")
@@ -101,7 +108,7 @@ def main():
     simulator, waiting, recent = Simulator(np.random.default_rng([args.seed, first])), deque(), []
 
     for step in range(first + 1, args.steps + 1):
-        rate = RATE * min(step / 100, 1, 0.02 + 2 * (1 - step / args.steps))
+        rate = RATE * min(step / 100, 1, 0.01 + 1.4 * (1 - step / args.steps))
         # Making a batch costs a third of a step, so each is used again some time later.
         if step % 2 or len(waiting) < REPLAY:
             simulator.renew()

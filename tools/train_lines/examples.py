@@ -10,7 +10,7 @@ from scipy import ndimage
 from streamfilt_nodes.kernels.compile.jit import kernel
 from streamfilt_nodes.kernels.compile.stencil import MARGIN
 from streamfilt_nodes.kernels.lines import features
-from streamfilt_nodes.kernels.lines.features import FEATURES, MEDIANS, REACH, describe_row, gauge_row
+from streamfilt_nodes.kernels.lines.features import FEATURES, MEDIANS, MIXED, REACH, describe_row, gauge_row
 from streamfilt_nodes.kernels.lines.network import ONE
 from streamfilt_nodes.noise.fades import FADES
 from streamfilt_nodes.noise.faults import FAULTS, between
@@ -18,20 +18,21 @@ from streamfilt_nodes.windows.scan import new_planes
 from tools.train_lines import scenes
 
 # Each fault's share of all, its least and greatest height, and the most of them in a patch.
-# `pulses` and `interference` are left out, to show how the network does on damage that it has never met.
+# `error_burst` and `interference` are left out, to show how the network does on damage that is new to it.
 MIX = {
-    "streak": (0.28, 1, 9, 9),
-    "level_jump": (0.1, 1, 5, 5),
-    "dashes": (0.2, 1, 70, 3),
+    "streak": (0.26, 1, 9, 9),
+    "level_jump": (0.16, 1.5, 5.5, 6),
+    "dashes": (0.21, 1, 70, 3),
     "delta_errors": (0.09, 1, 40, 3),
     "blocks": (0.05, 2, 6, 2),
-    "bridged": (0.12, 4, 26, 1),
-    "error_burst": (0.03, 1, 30, 3),
+    "bridged": (0.07, 4, 26, 1),
+    "pulses": (0.03, 20, 120, 1),
     "lost_track": (0.05, 4, 120, 1),
     "dead_element": (0.05, 150, 400, 3),
     "wedge": (0.015, 10, 50, 2),
     "lost_sync": (0.015, 1, 4, 3),
 }
+_SPARSE, _DENSE = 0.04, 0.12  # shares of impulses; between them, either answer will do
 _FAINT, _PLAIN = 0.008, 0.016  # of the range: noise below the one is no fade, and above the other it is
 
 
@@ -43,10 +44,12 @@ class Example(NamedTuple):
     noisy: np.ndarray
     """1 or 0 for each 16 pixels, or -1 where either answer will do."""
     log_sigma: np.ndarray
-    seen: np.ndarray
-    """This and `wanted` are less the 3 × 3 median, in scales."""
-    wanted: np.ndarray
-    wanted_weight: np.ndarray
+    peppered: np.ndarray
+    """Whether impulses are dense, in the same form as `noisy`."""
+    seen: np.ndarray | None = None
+    """The `MIXED` pixels, and a constant. These and `wanted` are less the 3 × 3 median, in scales."""
+    wanted: np.ndarray | None = None
+    wanted_weight: np.ndarray | None = None
 
 
 @kernel
@@ -123,6 +126,8 @@ class Simulator:
             x = np.minimum(x * rng.uniform(1.1, 1.8), 1.05)
         if rng.random() < 0.12:
             x = scenes.with_bars(rng, x)
+        if rng.random() < 0.04:
+            x = scenes.with_time_marks(rng, x)
         if rng.random() < 0.1:  # Many pictures have a dark or bright frame, one pixel wide.
             for edge in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
                 if rng.random() < 0.5:
@@ -139,6 +144,10 @@ class Simulator:
                 rng.poisson(np.maximum(x, 0) * photons).astype("f4") / top,
                 np.sqrt(abs(x.mean()) * photons) / top,
             )
+        if kind < 0.065:  # the speckle of radar, sonar or a laser, averaged over some looks
+            looks = between(rng, 1, 16)
+            speckled = 0.5 * x * (rng.gamma(looks, 1 / looks, x.shape) ** rng.choice([0.5, 1])).astype("f4")
+            return 0.5 * x, speckled, np.std(speckled - 0.5 * x)
         if kind < 0.25 and not loud:
             return x, x, 0.0
         sigma = between(rng, 0.015, 0.11) if loud or kind > 0.93 else between(rng, 0.001, 0.015)
@@ -168,7 +177,7 @@ class Simulator:
         rng = self.rng
         kind, share = (
             rng.integers(6),
-            between(rng, 0.001, 0.04) if rng.random() < 0.6 else rng.uniform(0.03, 0.48),
+            between(rng, 0.001, 0.04) if rng.random() < 0.45 else rng.uniform(0.03, 0.5),
         )
         hit = rng.random(x.shape, np.float32) < share * (0.6 if kind in (0, 1, 2) else 1)
         count = hit.sum()
@@ -203,7 +212,7 @@ class Simulator:
                 most = rng.choice([2, most]) if name == "streak" else most
                 for _ in range(rng.integers(1, count + 1)):
                     self._strike(x, lost, sigma, FAULTS[name], between(rng, least, most))
-        return lost, self._impulses(x) if 0.78 < kind < 1 else np.zeros_like(lost), sigma
+        return lost, self._impulses(x) if 0.74 < kind < 1 else np.zeros_like(lost), sigma
 
     def _unknown(self, lost):
         """Pixels that reach the network already flagged: no-data borders, dropouts, salt and pepper."""
@@ -237,10 +246,11 @@ class Simulator:
             inside = columns + rng.normal(0, 3) * (rows - shape[0] / 2) > rng.uniform(0, 0.5 * shape[1])
             ideal, good = (a * inside for a in (ideal, good))
         seen, lost, sigma = good.copy(), np.zeros(shape, bool), np.zeros(shape, np.float32)
-        hit = lost
+        hit = np.zeros(shape, bool)
         if role in ("damaged", "sky", "fading") or (role == "loud" and rng.random() < 0.3):
             lost, hit, sigma = self._damage(seen, role == "fading")
         seen = np.clip(seen, 0, 1)
+        share = hit.mean()
         if zoom != 1:
             method = rng.choice([Image.BILINEAR, Image.BILINEAR, Image.BICUBIC, Image.LANCZOS, Image.NEAREST])
             ideal, good, seen, lost, hit, sigma = (
@@ -261,14 +271,14 @@ class Simulator:
         span = max(np.ptp(ideal[::4, ::8]), 0.2 * contrast)
         earlier = top * max(span, 0.5 * contrast) * between(rng, 0.6, 1.8) if rng.random() < 0.6 else 0.0
         inputs, median, scale = describe(seen, max(earlier, 48) if earlier else 0.0)
-        seen, wanted = (
-            np.where(unknown, 0, (a - median) / scale) for a in (seen, np.clip(ideal, 0, 1) * top)
-        )
+
+        def relative(values):
+            return np.where(np.isnan(values + median) | unknown, 0, (values - median) / scale)
 
         # A miss costs as much as the damage is large, and a false alarm as much as the pixel stands out.
         unit = max(0.5 * contrast, span)
         missed = np.minimum(error / (0.08 * unit + 2 * floor), 3) ** 1.2 + 0.15
-        erased = (1 + np.minimum(abs(seen) * scale / (0.08 * top * unit), 2.5)) * (
+        erased = (1 + np.minimum(abs(relative(seen)) * scale / (0.08 * top * unit), 2.5)) * (
             1.5 if role in ("clean", "print") else 0.8
         )
         link = sigma[:, 8::16] / unit
@@ -278,5 +288,15 @@ class Simulator:
             link > max(_PLAIN, floor / unit), 1, np.where(link < max(_FAINT, 0.4 * floor / unit), 0, -1)
         )
         total = np.sqrt(np.minimum(sigma[:, 8::16], 0.4) ** 2 + floor**2) * top / scale
-        restored = np.where(lost, 0.2, 1) * ~unknown * (scale / (top * unit)) ** 2
-        return Example(inputs, lost, weight, noisy, np.log(total + 0.004), seen, wanted, restored)
+        peppered = np.full(noisy.shape, 0 if share < _SPARSE else 1 if share > _DENSE and zoom == 1 else -1)
+        answers = inputs, lost, weight, noisy, np.log(total + 0.004), peppered
+        if role not in ("fading", "loud"):
+            return Example(*answers)
+        padded = np.pad(seen, 1, constant_values=np.nan)
+        mixed = [relative(padded[1 + dy :, 1 + dx :][:height, :width]) for dy, dx in MIXED]
+        return Example(
+            *answers,
+            np.dstack([*mixed, np.full_like(seen, 0.25)]),
+            relative(np.clip(ideal, 0, 1) * top),
+            np.where(lost & (sigma == 0), 0.2, 1) * ~unknown * (scale / (top * unit)) ** 2,
+        )

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from streamfilt_nodes.kernels.lines.features import FEATURES
+from streamfilt_nodes.kernels.lines.features import FEATURES, MIXED
 
 
 class Layer(NamedTuple):
@@ -40,15 +40,16 @@ SURVEY = {
     "coarse5": Layer("coarse4", 24, columns=3, rectifies=False),
     "middle4": Layer("middle3", 24, range(-6, 4, 3), adds="coarse5"),
     "middle5": Layer("middle4", 24, columns=3, adds="middle4"),
-    "survey": Layer("middle5", 3, rectifies=False),
+    "survey": Layer("middle5", 4, rectifies=False),
 }
-"""`survey`: the log odds that a cell is noisy, the log of its σ, and the log odds that any of it is lost."""
+"""`survey`: the log odds that a cell is noisy, the log of its σ, and the log odds that any of it is lost, and
+that it lies among dense impulses."""
 
 # Only rows in which something may be lost need these, and only noisy ones need the next.
 JUDGE = {
-    "middle6": Layer("middle5", 24, rectifies=False),
-    "fine3": Layer("fine2", 24, range(-2, 3, 2), adds="middle6"),
-    "fine4": Layer("fine3", 24, columns=3, adds="fine3"),
+    "middle6": Layer("middle5", 48, rectifies=False),
+    "fine3": Layer("fine2", 48, range(-2, 3, 2), adds="middle6"),
+    "fine4": Layer("fine3", 48, columns=3, adds="fine3"),
     "context": Layer("fine4", 48, rectifies=False),
     "pixels": Layer("features", 48, adds="context", by_pixel=True),
     "verdict": Layer("pixels", 4, rectifies=False, by_pixel=True),
@@ -63,9 +64,9 @@ FILTER = {
     "filter3": Layer("filter2", 48, range(-1, 2), adds="filter2"),
     "advice": Layer("fine4", 24, rectifies=False),
     "filter4": Layer("filter3", 24, range(-1, 2), adds="advice"),
-    "estimate": Layer("filter4", 8, columns=3, rectifies=False),
+    "estimate": Layer("filter4", 4 * (len(MIXED) + 1), columns=3, rectifies=False),
 }
-"""`estimate`: for each of 4 pixels, the share to keep of its difference from the median; then what to add."""
+"""`estimate`: for each of 4 pixels, the weights of the `MIXED` ones less its median, and what to add."""
 
 LAYERS = SURVEY | JUDGE | FILTER
 
@@ -129,6 +130,15 @@ class Network(torch.nn.Module):
             known["survey"],
             self.run(FILTER, {name: known[name][:filtered] for name in ("features", "middle3", "fine4")}),
         )
+
+    def load(self, path):
+        """Take the weights that `export` wrote."""
+        with np.load(path) as arrays, torch.no_grad():
+            for number, conv in enumerate(self.sums.values(), start=1):
+                outputs, inputs = conv.weight.shape[:2]
+                weights = torch.from_numpy(arrays[f"weights{number}"][:, :, :inputs, :outputs])
+                conv.weight.copy_(weights.permute(3, 2, 0, 1))
+                conv.bias.copy_(torch.from_numpy(arrays[f"biases{number}"][:outputs]))
 
     def export(self, path):
         """Write what `streamfilt_nodes.windows.line_network` reads."""

@@ -18,8 +18,9 @@ HEIGHT, WIDTH = 160, 512
 PHOTOGRAPHS = (
     "astronaut.png", "brick.png", "camera.png", "cell.png", "chelsea.png", "coffee.png", "coins.png",
     "grass.png", "gravel.png", "ihc.png", "retina.jpg", "rocket.jpg", "astronaut.png", "camera.png",
-    "coffee.png",
+    "coffee.png", "text.png", "clock_motion.png", "hubble_deep_field.jpg",
 )  # fmt: skip
+_LEVEL = "EEFLLTTZHBD257-=_"  # Their level strokes are what a streak could be.
 FONTS = ("DejaVuS*[fsdo].ttf", "STIXGeneral*.ttf", "cm[brst]*10.ttf")  # These come with Matplotlib.
 
 ROWS, COLUMNS = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)
@@ -147,6 +148,18 @@ def plain(rng):
     return with_bars(rng, x) if rng.random() < 0.5 else x
 
 
+def computed(rng):
+    """A test card: ramps, which may wrap, waves or a zone plate."""
+    slopes = rng.choice([-1, 0, 1, 1], 2) * between(rng, 0.001, 0.02) * rng.choice([0.3, 1, 1, 2], 2)
+    x = rng.random() + slopes[0] * ROWS + slopes[1] * COLUMNS
+    if (kind := rng.random()) < 0.3:
+        return x % 1
+    if kind < 0.6:
+        return abs(x % 2 - 1)
+    across = (COLUMNS - rng.uniform(0, WIDTH)) ** 2 + (ROWS - rng.uniform(0, HEIGHT)) ** 2
+    return 0.5 + 0.45 * np.sin(7 * x + rng.choice([0, between(rng, 1e-4, 2e-3)]) * across)
+
+
 def with_bars(rng, x):
     x = x.copy()
     for _ in range(rng.integers(1, 3)):
@@ -157,6 +170,17 @@ def with_bars(rng, x):
         ]
         x[part] = x[part] * rng.choice([0.15, 1]) + rng.uniform(-0.2, 0.6)
     return x
+
+
+def with_time_marks(rng, x):
+    """An even strip down the picture, crossed from edge to edge by marks, as weather satellites send."""
+    x, width = x.copy(), int(between(rng, 16, 90))
+    left, ground = rng.integers(-width // 2, x.shape[1] - width // 2), rng.integers(2)
+    strip = x[:, max(left, 0) : left + width]
+    strip[:] = abs(ground - rng.uniform(0, 0.12))
+    for top in rng.integers(len(x), size=rng.integers(1, 3)):
+        strip[top : top + rng.choice([1, 2, 2, 2, 3, 4])] = abs(1 - ground - rng.uniform(0, 0.2))
+    return ndimage.gaussian_filter1d(x, rng.uniform(0.3, 1.5))
 
 
 def with_beams(rng, x):
@@ -183,8 +207,8 @@ def with_sync(rng, x):
 
 
 def scene(rng):
-    makers = photograph, terrain, leaves, stars, planets, plain
-    maker = makers[rng.choice(6, p=(0.37, 0.18, 0.17, 0.08, 0.13, 0.07))]
+    makers = photograph, terrain, leaves, stars, planets, plain, computed
+    maker = makers[rng.choice(7, p=(0.38, 0.21, 0.18, 0.07, 0.07, 0.06, 0.03))]
     x = maker(rng).astype(np.float32)
     if maker not in (stars, planets):
         if (finish := rng.random()) < 0.25:
@@ -204,14 +228,14 @@ def _font_files():
 
 
 def _font(rng, size):
-    if rng.random() < 0.2:
+    if rng.random() < 0.25:
         return ImageFont.load_default(size)
     return ImageFont.truetype(rng.choice(_font_files()), size, layout_engine=ImageFont.Layout.BASIC)
 
 
 def _words(rng, count):
     letters = rng.choice(
-        [string.ascii_lowercase, string.ascii_uppercase, string.digits + ".:-", "acemnorsuvwxz"]
+        [string.ascii_lowercase, string.ascii_uppercase, string.digits + ".:-", "acemnorsuvwxz", _LEVEL]
     )
     return "".join(rng.choice(list(2 * letters + string.ascii_letters[::3] + 9 * " " + ".,"), count))
 
@@ -219,10 +243,7 @@ def _words(rng, count):
 def print_ink(rng):
     """How much of each pixel lines of print cover."""
     image = Image.new("L", (WIDTH, HEIGHT))
-    draw, size = (
-        ImageDraw.Draw(image),
-        int(between(rng, 8, 24) if rng.random() < 0.85 else between(rng, 30, 90)),
-    )
+    draw, size = ImageDraw.Draw(image), int(between(rng, 8, 24 if rng.random() < 0.2 else 80))
     draw.fontmode = "1" if rng.random() < 0.15 else "L"
     font, bold = _font(rng, size), int(size > 13 and rng.random() < 0.3)
     for top in range(rng.integers(-4, 20), HEIGHT, int(size * rng.uniform(1.1, 3))):

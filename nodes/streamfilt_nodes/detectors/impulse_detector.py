@@ -2,7 +2,7 @@ from typing import Annotated
 
 import numpy as np
 
-from streamfilt.node import Detector, Flags, State, StreamInfo, Window, param
+from streamfilt.node import SUSPECT, Array, Detector, Flags, State, StreamInfo, Window, param
 from streamfilt_nodes.kernels.lines.impulse_rates import TABLE
 from streamfilt_nodes.kernels.lines.impulse_scan import find_impulses
 from streamfilt_nodes.kernels.lines.impulse_survey import COLUMNS, FACTS, HISTORY, PLANES
@@ -16,6 +16,8 @@ from streamfilt_nodes.windows.scan import (
     work_type,
 )
 
+_PEPPERED = 0.04  # share of a row
+
 
 class ImpulseDetector(_ScanNode, Detector):
     """Flag pixels that are likelier to be impulses than part of the scene, as `SPIKE`.
@@ -24,22 +26,26 @@ class ImpulseDetector(_ScanNode, Detector):
     for its error `e`, where the spread is local, and the rate of impulses of that sign and size is learnt
     from the calmest parts of the last hundred rows. So it is bold on a noisy link, and all but idle on a
     clean one. It starts afresh when the link plainly changes. Far more lone dark points than bright ones
-    count as impulses too. Doubted pixels are mended in a working copy, and their neighbours are judged again.
+    count as impulses too, and so do bright ones where many lone pixels are `SUSPECT`, as `learned_detector`
+    leaves dense impulses. Doubted pixels are mended in a working copy, and their neighbours are judged again.
 
     Good at bit errors, random values and one-sided impulses, up to about 40% of pixels. It misses impulses
     that are no larger than the texture around them, and takes a star of one pixel for an impulse.
     """
 
-    former_defaults = {"mosaics": False}  # noqa: RUF012
+    former_defaults = {"mosaics": False, "skim": False}  # noqa: RUF012
 
     sensitivity: Sensitivity = 1.0
     look_ahead: LookAhead = 4
     mosaics: Annotated[
         bool, param("In a Bayer mosaic, spare pixels that are like others of their colour.")
     ] = True
+    skim: Annotated[bool, param("On a clean link, save time on the rows in which no pixel stands out.")] = (
+        True
+    )
 
     def start(self, info: StreamInfo) -> State:
-        return {
+        return ({"weights": np.zeros(self.look_ahead + 2)} if self.skim else {}) | {
             "planes": self._planes(info, PLANES, HISTORY),
             "columns": new_columns(COLUMNS, info),
             "table": np.zeros(TABLE, work_type(info)),
@@ -50,4 +56,17 @@ class ImpulseDetector(_ScanNode, Detector):
     def detect(self, rows: Window, flags: Flags) -> None:
         state = rows.state
         learnt = state["columns"], state["table"], state["doubted"], state["facts"][0]
-        scan(rows, find_impulses, flags, *learnt, rows.info.width, self.sensitivity, self.mosaics)
+        settings = rows.info.width, self.sensitivity, self.mosaics, self.skim
+        weights = state["weights"] if self.skim else np.zeros(1)
+        scan(rows, find_impulses, flags, *learnt, weights, _peppered(rows), *settings)
+
+
+def _peppered(rows: Window) -> Array:
+    """For each row that the kernel has not met, whether an earlier node suspects many lone pixels."""
+    marked = rows.flags[rows.after if rows.offset else 0 :] & np.uint8(SUSPECT)
+    peppered = np.asarray(marked.any(axis=1))
+    if peppered.any():
+        some = marked[peppered]
+        lone = some[:, 1:-1] > some[:, :-2] | some[:, 2:]
+        peppered[peppered] = np.count_nonzero(lone, axis=1) > _PEPPERED * rows.info.width
+    return peppered

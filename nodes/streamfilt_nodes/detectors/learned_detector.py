@@ -1,4 +1,4 @@
-from streamfilt.node import SUSPECT, Detector, Flags, Window
+from streamfilt.node import Detector, Flags, Window
 from streamfilt_nodes.windows.learned import _LineNetwork
 
 
@@ -9,7 +9,8 @@ class LearnedDetector(_LineNetwork, Detector):
     range will do. It looks 10 rows ahead, about 30 back and 130 pixels to each side, and the bands of a
     colour picture share their evidence. Pixels that were replaced are flagged `LINE`; lone impulses are for
     `impulse_detector`. Those that it is unsure of are marked `SUSPECT`, and so are noisy rows, which
-    `learned_filter` mends. It was trained on simulated damage alone.
+    `learned_filter` mends, and the peaks among dense impulses. It rests while a calm scene shows no hint of
+    damage, and is warier after plain damage. It was trained on simulated damage alone.
 
     Good at damage that has been through JPEG or rescaling, and at sparing stars, print, charts and mosaics.
     It takes a real level line of up to 4 rows for a streak, and misses the inside of a tall, smooth block.
@@ -19,4 +20,4 @@ class LearnedDetector(_LineNetwork, Detector):
     """
 
     def detect(self, rows: Window, flags: Flags) -> None:
-        self._judge(rows, flags, SUSPECT)
+        self._judge(rows, flags)

@@ -1,7 +1,6 @@
 from typing import Annotated
 
-from streamfilt.node import LINE, REPAIRED, Array, Flags, Window, param, to_type
-from streamfilt_nodes.kernels.lines.findings import NOISY
+from streamfilt.node import Array, Flags, Window, param
 from streamfilt_nodes.windows.learned import _LineNetwork
 
 
@@ -21,8 +20,5 @@ class LearnedFilter(_LineNetwork):
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         assert flags is not None
-        found, estimates = self._judge(rows, flags, LINE | REPAIRED, self.smooth)
         out[:] = rows.data[rows.centre]
-        noisy = found == NOISY
-        by_band = out.reshape(len(out), -1, rows.info.bands).swapaxes(1, 2)
-        by_band[noisy] = to_type(estimates[noisy], out.dtype)
+        self._judge(rows, flags, out, self.smooth)

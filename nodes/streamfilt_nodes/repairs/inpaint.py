@@ -71,7 +71,7 @@ class Inpaint(_ScanNode, Repairer):
         if self.continue_blank:
             if not rows.offset:
                 rows.state["blank"][:] = np.nan
-            continue_blank(filled, flags, rows.state["blank"], self.max_gap)
+            continue_blank(filled, flags, rows.offset, rows.state["blank"], self.max_gap)
         if filled is not out:
             repaired = flags & REPAIRED > 0
             out[repaired] = to_type(filled[repaired], out.dtype)
@@ -94,5 +94,6 @@ def _restore_borders(rows: Window, max_gap: int, out: Array, flags: Flags) -> No
         border,
     )
     rows.state["border"][:] = border[-1]
-    np.copyto(out, rows.data[rows.centre], where=border)
-    np.copyto(flags, given[rows.centre], where=border)
+    if border.any():
+        np.copyto(out, rows.data[rows.centre], where=border)
+        np.copyto(flags, given[rows.centre], where=border)

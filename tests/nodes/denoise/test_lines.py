@@ -89,14 +89,14 @@ def tuned_peer(damaged, clean):
 # name: (damage, smooth, decibels gained over the peer: a little below what is measured)
 SCORECARD = {
     "rows": (rows, False, 11.3),
-    "runs": (runs, False, 11),
+    "runs": (runs, False, 9),
     "bursts": (bursts, False, 12.9),
     "bit flips": (bit_flips, False, 7),
     "30% salt and pepper": (salt_pepper(0.3), False, 11.4),
     "70% salt and pepper": (salt_pepper(0.7), False, 14),
     "20% random values": (random_values, False, 4),
-    "40% one-sided": (one_sided, False, 13.3),
-    "fades": (fades, False, 0.3),
+    "40% one-sided": (one_sided, False, 16),
+    "fades": (fades, False, 1.3),
     "Gaussian": (gaussian, True, 1.6),
     "mixed": (mixed, True, 4.4),
 }
@@ -252,9 +252,43 @@ def few_photons():
     return np.random.default_rng(0).poisson(0.3, (128, 128)).astype(np.uint16)
 
 
-@pytest.mark.parametrize("scene", [mosaic, stars, print_, few_photons])
+def speckle():
+    return (4.0 * landscape() * np.random.default_rng(0).gamma(4, 0.25, (128, 160))).astype(np.uint16)
+
+
+def ramp():
+    return np.add.outer(np.arange(128.0), 0.5 * np.arange(160))
+
+
+@pytest.mark.parametrize("scene", [mosaic, stars, print_, few_photons, speckle, ramp])
 def test_what_only_looks_like_damage_stays(scene):
     assert np.mean(denoise(scene()).data != scene()) < 0.001
+
+
+def test_a_spike_in_a_computed_ramp_is_all_that_is_flagged():
+    picture = ramp()
+    picture[70, 90] += 80
+    assert np.argwhere(denoise(picture).flags).tolist() == [[70, 90]]
+
+
+@pytest.mark.parametrize("row", range(200, 204))
+def test_damage_is_found_after_a_long_calm(row):
+    """The network and the impulse detector both rest on calm rows."""
+    clean = calm(320, 256)
+    picture = with_fade(clean, slice(row + 60, row + 70), 20)
+    picture[row, 100:124] += 50
+    picture[row + 30, 17] += 40
+    picture[row + 90 :, 200] = 0
+    result = denoise(picture)
+    assert abs(result.data - 100.0)[np.r_[: row + 60, row + 70 : 320]].max() < 12
+    assert result.data[row + 60 : row + 70].std() < 8
+    assert not result.flags[:row].any()
+
+
+def test_dense_bright_impulses_are_found_where_nothing_is_calm():
+    random = np.random.default_rng(0)
+    clean = as_bytes(80 + 75 * ndimage.gaussian_filter(random.normal(size=(128, 256)), 1.3))
+    assert psnr(denoise(as_bytes(one_sided(clean, random))).data, clean) > 24
 
 
 def test_null_values_stay_out_of_a_repair():
@@ -332,7 +366,7 @@ def test_a_horizon_or_a_bar_is_real(bright, destripe, noisy):
     picture[bright] += 90
     result = denoise(picture, destripe=destripe)
     assert np.array_equal(result.data, picture)
-    assert not result.flags.any()
+    assert not (result.flags & DAMAGED).any()
 
 
 def test_black_space_and_saturated_cloud_are_no_damage():

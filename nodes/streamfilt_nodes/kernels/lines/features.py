@@ -26,6 +26,8 @@ MEDIANS, PLANES = 1, 2
 FEATURES = 12
 REACH = 4
 """Rows above and below that a pixel's features depend on."""
+MIXED = ((0, 0), (-1, 0), (1, 0), (0, -1), (0, 1))
+"""The pixels that the filter mixes, as rows down and columns across."""
 
 _SAMPLES, _TRIMMED = 24, 2  # pixels of each row that gauge it, and those left out at each end of their range
 _RECENT = 12  # rows; damage of fewer cannot raise the scale

@@ -22,23 +22,32 @@ FACTS = np.dtype(
         ("noise", np.float64),  # the measured σ of the rows that were not noisy
         ("measured", np.float64),  # their number
         ("fading", np.float64),  # the share of the last few rows that was noisy
+        ("faded", np.float64),  # recent rows that were plainly noisy
+        ("struck", np.float64),  # and recent runs that were plainly lost
         ("streaked", np.float64),  # rows to come that count as near a plain streak
+        ("step", np.float64),  # the logarithm of that from row to row, in the calm ones
     ],
     align=True,
 )
 
 # These limits are log odds.
 _GO_ON = -1.7  # a run lasts while its pixels are above this
-_START, _SHORT_START = 0.0, 2.0  # and needs one above this; more if it is too short to be a line
-_DOUBT = -0.3  # from here up to there it is doubtful
+_START, _SHORT_START = 0.5, 2.0  # and needs one above this; more if it is too short to be a line
+_END, _SHORT_END = -0.3, -0.7  # the ends of each are cut back to this,
+_BELOW_LINE, _BELOW_SHORT = 6.0, 2.0  # unless that is less than so far below its highest
+_AT_EDGE = 3.0  # along the picture's edge a run needs this: many pictures have a thin frame
+_DOUBT = -0.3  # from here up to its start, a run is doubtful
+_PLAINLY_LOST = 2.5  # on average, for a run that shows the link to be losing data
+_WARY, _WARY_EXTENT = 1.5, 0.3  # added on such a link to start a line, and the share of it to go on
+_PEPPERED = -1.5  # from here impulses are dense
 _SHARED, _MOST_SHARED = 0.4, 4.0  # a band moves this far towards the surest band, or towards this limit
-_NOISY, _PLAINLY_NOISY = 2.5, 2.9
-_SMOOTHED = 0.7  # the same where smoothing is wanted
+_NOISY, _PLAINLY_NOISY = 2.5, 3.5
+_SMOOTHED, _FADING_AGAIN = 0.7, 2.2  # the same where smoothing is wanted, and where the link has faded
 _LASTING = 2.0  # added after noisy rows: a long fade looks like a noisy sensor
 _UNDER = 2.5  # added on a black sky, to a bright pixel just under damage
-_DROWNING = -2.0  # and where the scene is drowned
+_DROWNING = -2.6  # and where the scene is drowned
 _HOPELESS = 1.2  # in a noisy row, a run is left to the filter unless it is this sure on average
-_BESIDE_ZEROS = 4.0  # a run of zeros takes in no other value that is less sure
+_BESIDE_ZEROS = 2.5  # a run of zeros takes in no other value that is less sure
 
 _BRIGHT = 0.2  # scales above the sky
 _ZEROS = 0.25  # share of a run that makes it one of zeros
@@ -46,11 +55,14 @@ _ZONE = 5  # cells on each side over which noise is judged
 _OVER_BASE = 2.0  # a noisy row has this many times the σ of calm ones,
 _STILL = 1.4  # and this many times more for it to be taken as lasting,
 _LOUD = 0.07  # or else this many scales of it
-_SLIGHT = 2.0  # counts of σ that are never filtered
+_SLIGHT = 4.0  # counts of σ that are never filtered
 _KNOWN = 0.8  # share of a zone; with fewer, what looks like noise is dense impulses
 _OPENING = 6  # rows at the top that have no calm ones to go by
 _DROWNED = 0.05  # share of the instrument's range from which even steady noise is, if it begins there
 _FADE_PACE = 0.3
+_MEMORY = 0.98  # of plain damage, from row to row
+_PROOF = 2.0  # recent cases of it that prove a link bad
+_PLAIN_FADE = 5.0  # log odds
 _RISE, _FALL = 1 / 256, 1 / 4  # the pace at which the base follows
 _LEAST_SIGMA = 0.004  # scales; training adds this before it takes the logarithm
 _FAINT, _NEAR = 32, 3  # counts of a faint line on a black sky, and rows after a plain one
@@ -71,20 +83,38 @@ def _mean(sums: Array, band: int, number: int, start: int, stop: int) -> float:
 
 
 @inlined
+def follow_base(sigma: float, facts: Facts) -> None:
+    facts["rows"] += 1
+    pace = 1.0 if facts["rows"] == 1 else _FALL if sigma < facts["base"] else _RISE
+    facts["base"] += pace * (sigma - facts["base"])
+
+
+@inlined
+def forget_damage(facts: Facts) -> None:
+    """Call this for every row."""
+    facts["faded"], facts["struck"] = _MEMORY * facts["faded"], _MEMORY * facts["struck"]
+    facts["streaked"] -= 1
+
+
+@inlined
+def wariness(facts: Facts) -> float:
+    """Damage comes in company, so what would pass on a clean link does not on one that loses data."""
+    return float(_WARY * min(facts["struck"] / _PROOF, 1.0))
+
+
+@inlined
 def find_noise(
     sums: Array, band: int, gauge: Facts, facts: Facts, scale: float, bias: float, smooth: bool, found: Array
 ) -> bool:
     """Mark the noisy parts of one band's row, and return whether there are any.
 
-    `sums` run along each band's row: of known pixels, their odds of noise, and their log σ.
+    `sums` run along each band's row: of known pixels, their odds of noise, their log σ, and their
+    odds of dense impulses.
     """
     cells, count = sums.shape[2] - 1, 0
     if not sums[band, 0, cells]:
         return False
-    sigma = max(math.exp(_mean(sums, band, 2, 0, cells)) - _LEAST_SIGMA, 0.0) * scale
-    facts["rows"] += 1
-    pace = 1.0 if facts["rows"] == 1 else _FALL if sigma < facts["base"] else _RISE
-    facts["base"] += pace * (sigma - facts["base"])
+    follow_base(max(math.exp(_mean(sums, band, 2, 0, cells)) - _LEAST_SIGMA, 0.0) * scale, facts)
     over_base = math.log(_OVER_BASE * facts["base"] / scale + _LEAST_SIGMA)
     slight, drowned = math.log(_SLIGHT * gauge["count"] / scale), math.log(_DROWNED * gauge["range"] / scale)
     for cell in range(cells):
@@ -94,10 +124,14 @@ def find_noise(
             surest = max(surest, _mean(sums, other, 1, start, stop))
         odds, level = own + _SHARED * (surest - own) + bias, _mean(sums, band, 2, start, stop)
         odds += _LASTING * facts["fading"] * (level > over_base + math.log(_STILL))
-        if not smooth and level > drowned and (facts["rows"] <= _OPENING or facts["fading"] > 0.5):
+        if _mean(sums, band, 3, 0, cells) > odds:
+            limit = _PLAINLY_NOISY
+        elif not smooth and level > drowned and (facts["rows"] <= _OPENING or facts["fading"] > 0.5):
             limit = _DROWNING
-        elif smooth or level > over_base:
-            limit = _SMOOTHED if smooth else _NOISY
+        elif smooth or facts["faded"] > _PROOF:
+            limit = _SMOOTHED if smooth else _FADING_AGAIN
+        elif level > over_base:
+            limit = _NOISY
         else:
             limit = _PLAINLY_NOISY if level > math.log(_LOUD) else math.inf
         is_known = sums[band, 0, stop] - sums[band, 0, start] >= _KNOWN * (
@@ -105,6 +139,7 @@ def find_noise(
         )
         if odds > limit and level > slight and is_known:
             count += 1
+            facts["faded"] += (odds > _PLAIN_FADE and level > over_base) / cells
             for x in range(CELL * cell, min(CELL * (cell + 1), len(found))):
                 found[x] = NOISY
     facts["fading"] += _FADE_PACE * (count / cells - facts["fading"])
@@ -136,7 +171,7 @@ def _is_scene(planes: Array, y: int, last: int, start: int, stop: int) -> bool:
 @inlined
 def _judge_short(planes: Array, y: int, last: int, start: int, stop: int, peak: float, stuck: Array) -> int:
     """What a run is that is too short to be a line. Note the value of each column that keeps it."""
-    if start == 0 or stop == len(stuck):  # Many pictures have a thin frame.
+    if (start == 0 or stop == len(stuck)) and peak < _AT_EDGE:
         return 0
     column, here = planes[VALUES, :, MARGIN + (start + stop) // 2], slot_of(planes, y)
     above = column[slot_of(planes, y - 1)]
@@ -156,7 +191,8 @@ def _judge_line(planes: Array, y: int, last: int, start: int, stop: int, peak: f
     above = planes[VALUES, slot_of(planes, y - 1), MARGIN + (start + stop) // 2]
     if peak <= _DOUBT or _is_scene(planes, y, last, start, stop):
         return 0
-    return REPLACED if peak > _START or (are_zeros and y > 0 and above != above) else DOUBTFUL
+    least = _AT_EDGE if y in (0, last) else _START
+    return REPLACED if peak > least or (are_zeros and y > 0 and above != above) else DOUBTFUL
 
 
 @inlined
@@ -165,20 +201,23 @@ def find_runs(
     y: int,
     last: int,
     gauge: Facts,
+    facts: Facts,
     stuck: Array,
     odds: Array,
     surest: Array,
     bias: float,
+    wary: float,
     found: Array,
 ) -> None:
-    """`odds` are minus infinity for a pixel with no value. `surest` holds the highest of any band.
+    """`surest` holds the highest `odds` of any band. `bias` is added to all, and `wary` to a line's highest.
 
     The pixels of the row above that were found damaged must be NaN in `planes`.
     """
     row, start, peak, total, zeros = planes[VALUES, slot_of(planes, y), MARGIN:], 0, -math.inf, 0.0, 0
     above, bright = planes[VALUES, slot_of(planes, y - 1), MARGIN:], _BRIGHT * gauge["scale"]
+    bias, wary = bias + _WARY_EXTENT * wary, (1 - _WARY_EXTENT) * wary
     for x in range(len(found) + 1):
-        if x < len(found) and odds[x] == -math.inf:
+        if x < len(found) and row[x] != row[x]:
             found[x] = 0
         elif x < len(found):
             here = odds[x] + _SHARED * max(min(surest[x], _MOST_SHARED) - odds[x], 0.0) + bias
@@ -194,11 +233,22 @@ def find_runs(
         if x > start:
             is_line, are_zeros = x - start >= SHORTEST_RUN, zeros >= max(SHORTEST_RUN, _ZEROS * (x - start))
             if is_line:
-                kind = _judge_line(planes, y, last, start, x, peak, are_zeros)
+                kind = _judge_line(planes, y, last, start, x, peak + wary, are_zeros)
             else:
                 kind = _judge_short(planes, y, last, start, x, peak, stuck)
             is_hopeless = is_line and kind == REPLACED and total > _HOPELESS * (x - start)
-            for at in range(start, x):
+            # Lost rows say nothing for a part of one, which is what real things can be taken for.
+            is_part = CELL <= x - start < len(found) - CELL
+            facts["struck"] += is_hopeless and is_part and total > _PLAINLY_LOST * (x - start)
+            stop, least = (
+                x,
+                min(_END, peak - _BELOW_LINE) if is_line else min(_SHORT_END, peak - _BELOW_SHORT),
+            )
+            while start < stop and odds[start] + bias < least:
+                start += 1
+            while start < stop and odds[stop - 1] + bias < least:
+                stop -= 1
+            for at in range(start, stop):
                 # The network blurs the ends of a run, but zeros show where they are.
                 is_beside = are_zeros and abs(row[at]) > bright / 2 and odds[at] < _BESIDE_ZEROS
                 if (found[at] != NOISY or is_hopeless) and not is_beside:
@@ -207,14 +257,26 @@ def find_runs(
 
 
 @inlined
-def follow_stuck(values: Array, stuck: Array, found: Array) -> None:
+def doubt_peaks(values: Array, sums: Array, band: int, bias: float, found: Array) -> bool:
+    """Among dense impulses, doubt each pixel brighter than those beside it. Return whether they are dense."""
+    is_peppered = _mean(sums, band, 3, 0, sums.shape[2] - 1) + bias > _PEPPERED
+    for x in range(1, len(found) - 1 if is_peppered else 0):
+        if not found[x] and values[x - 1] < values[x] > values[x + 1]:
+            found[x] = DOUBTFUL
+    return is_peppered
+
+
+@inlined
+def follow_stuck(values: Array, stuck: Array, found: Array) -> bool:
     """A column that was found `stuck` is lost while it keeps its value, unless the scene has that too."""
+    is_any = False
     for x in range(len(found)):
         if stuck[x] == stuck[x]:
             if values[x] != stuck[x]:
                 stuck[x] = math.nan
             elif values[max(x - _STUCK, 0)] != stuck[x] or values[x + _STUCK] != stuck[x]:
-                found[x] = REPLACED
+                found[x], is_any = REPLACED, True
+    return is_any
 
 
 @inlined

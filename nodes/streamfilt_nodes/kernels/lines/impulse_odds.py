@@ -132,6 +132,7 @@ def weigh(
     gate: Lanes,
     boost: Lanes,
     trust: Lanes,
+    risen: Lanes,
 ) -> tuple[Total, Total, Total]:
     """Set the doubt in each pixel, move the scene towards what was expected, and count the clear impulses.
 
@@ -147,7 +148,7 @@ def weigh(
     entry = size_of(error / facts["unit"]) + SIZES * upwards
     rate = table.look_up(RATES + entry)
     depth = lesser(error / (_SUNK_SIZE * (columns[USUAL].here + facts["floor"])), 1)
-    sunk = where(upwards, 0, _SUNK * facts["sunk"] * depth**6)
+    sunk = where(upwards, risen * depth, _SUNK * facts["sunk"] * depth**6)
     as_impulse = boost * (_PRIOR + sunk + trust * (columns[HITS].here + COLUMN_PRIOR) * rate)
     scene = planes[SCENE].mirrored()
     skirt = add(scene[dy, dx] - scene[dy + dx, dx - dy] for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)))

@@ -12,7 +12,7 @@ from streamfilt_nodes.kernels.compile.stencil import Planes, Row, Total, stencil
 from streamfilt_nodes.kernels.lines.impulse_guesses import admit, guess_by_direction, guess_by_rank
 from streamfilt_nodes.kernels.lines.impulse_odds import COLUMN_PRIOR, count_calm, weigh
 from streamfilt_nodes.kernels.lines.impulse_rates import memory_after, update_rates
-from streamfilt_nodes.kernels.lines.impulse_survey import DOUBT, HITS, find_calm, find_peaks
+from streamfilt_nodes.kernels.lines.impulse_survey import DOUBT, HITS, count_outliers, find_calm, find_peaks
 from streamfilt_nodes.kernels.lines.planes import SPIKE, VALUES, Facts, Strip, advance, follow_resolution
 
 _FLOOR = 1.1  # the least spread: this share of one count,
@@ -36,8 +36,13 @@ _LEAN = 8.8  # shift of the guess, in pairs of ranks, if all pixels were impulse
 _DENSE = 0.031  # share of impulses from which a row is judged at every turn
 _GATE = 0.55  # spreads within which no pixel is judged, times the root of the rate
 _WIDEST_GATE = 6.0  # spreads
+_RISEN, _MOST_RISEN = 40.0, 0.5  # on a peppered link, bright impulses for each peak that no pit explains
+_PITS = 1.2  # peaks that a pit explains
+_LEARNT = 0.15  # rate at which that guess has given way to what was learnt
 _MOSAIC = 0.75  # in a colour mosaic, pixels two apart differ by at most this share of what neighbours do
 _SAME_COLOUR = 0.5  # share of its contrast within which a pixel is like another of its colour
+_OPENING, _SKIMMED = 32, 16  # rows that are all judged, and after them one in so many, to keep learning
+_CLEAN = 2e-4  # share of impulses below which rows are skimmed
 _ZONES, _SAMPLES = 8, 7  # parts of a row, and pixels of each, that show how calm it is
 
 
@@ -71,9 +76,18 @@ def _spare_mosaic(planes: Planes) -> None:
 
 
 @inlined
-def _survey(planes: Array, y: int, last: int, columns: Array, facts: Facts, width: int) -> None:
+def _is_sound(planes: Array, y: int, last: int, columns: Array, facts: Facts, sensitivity: float) -> bool:
+    if y < _OPENING or y % _SKIMMED == 0 or facts["rate"] + facts["sunk"] > _CLEAN:
+        return False
+    return bool(count_outliers((y, last), planes, columns, facts, sensitivity) == 0)
+
+
+@inlined
+def _survey(
+    planes: Array, y: int, last: int, columns: Array, facts: Facts, width: int, weight: float
+) -> None:
     """Guess a row by rank, and learn what its raw values tell."""
-    usual = guess_by_rank((y, last), planes, columns, facts, max(_PACE, 1 / (y + 1)))
+    usual = guess_by_rank((y, last), planes, columns, facts, max(weight * _PACE, 1 / (y + 1)))
     facts["floor"] = _FLOOR * facts["resolution"] + _SHARED * usual / width
     if facts["unit"] == math.inf:
         facts["unit"] = facts["floor"]
@@ -101,6 +115,8 @@ def _judge(
     doubted: float,
     boost: float,
     first: bool,
+    weight: float,
+    is_peppered: bool,
 ) -> float:
     """Weigh a row in which `doubted` pixels were doubted so far, and return how many are now."""
     rate = facts["rate"]
@@ -108,8 +124,10 @@ def _judge(
     trust = _TRUST * crowding * rate / (rate + _RARE) / (1 - min(rate, 0.6)) / (facts["hits"] + COLUMN_PRIOR)
     fit = ((_FIT * facts["errors"] + 8) / (facts["judged"] + 8)) ** (_FIRST_FIT if first else 1.0)
     decisive = _FIRST_DECISIVE if first else _DECISIVE
+    excess = max(facts["peaks"] - _PITS * facts["pits"], 0.0) * (1 - _MEMORY) / width
+    risen = min(_RISEN * excess, _MOST_RISEN) * max(1 - rate / _LEARNT, 0.0) if is_peppered else 0.0
     # The rarer impulses are, the further out a pixel must lie to be worth judging.
-    gate = min(_GATE / math.sqrt(boost * (crowding * rate + facts["sunk"])), _WIDEST_GATE)
+    gate = min(_GATE / math.sqrt(boost * (crowding * rate + facts["sunk"] + risen)), _WIDEST_GATE)
     zone = width / _ZONES
     for k in range(_ZONES):
         start, stop = int(k * zone), int((k + 1) * zone)
@@ -123,9 +141,11 @@ def _judge(
             facts,
             fit,
             decisive,
-            max(zone / length, 1.0),
+            weight * max(zone / length, 1.0),
         )
-    doubt, lines, known = weigh((y, last), planes, columns, table, facts, fit, decisive, gate, boost, trust)
+    doubt, lines, known = weigh(
+        (y, last), planes, columns, table, facts, fit, decisive, gate, boost, trust, risen
+    )
     if first:
         facts["lines"] += max(_LINE_PACE, 1 / (y + 4)) * (lines / width - facts["lines"])
         facts["rate"] = update_rates(table, memory_after(doubt, known, facts))
@@ -143,24 +163,39 @@ def find_impulses(
     table: Array,
     doubted: Array,
     facts: Facts,
+    weights: Array,
+    peppered: Array,
     width: int,
     sensitivity: float,
     mosaics: bool,
+    skims: bool,
 ) -> None:
-    """A scan kernel that adds `SPIKE` to `flags`. `doubted` is a ring of the sum of each row's doubt."""
+    """A scan kernel that adds `SPIKE` to `flags`. `doubted` is a ring of the sum of each row's doubt.
+
+    `weights` is a ring of how many rows each stands for, which is 0 for one that is skimmed. After the ring
+    comes the number skimmed since the last that was judged. `peppered` tells for each row of the strip
+    whether impulses are known to be dense there.
+    """
     for step in range(len(strip.data)):
         y, new, last = advance(planes, strip, step)
         if new == last:
             admit((new, last), planes)
             doubted[new % len(doubted)] = 0
-            follow_resolution(planes, new, facts)
+            if not weights[-1]:
+                follow_resolution(planes, new, facts)
         for turn in range(max(strip.ahead, 2)):
             row, first = max(new - 1 - turn, y), turn == 0
             if not 0 <= row <= last:
                 continue
             slot = row % len(doubted)
+            if first and skims:
+                is_sound = _is_sound(planes, row, last, columns, facts, sensitivity)
+                weights[slot], weights[-1] = (0.0, weights[-1] + 1) if is_sound else (weights[-1] + 1, 0.0)
+            weight = weights[slot] if skims else 1.0
+            if not weight:
+                continue
             if first:
-                _survey(planes, row, last, columns, facts, width)
+                _survey(planes, row, last, columns, facts, width, weight)
             elif row == y or max(facts["rate"], doubted[slot] / width) > _DENSE:
                 errors, judged = guess_by_direction((row, last), planes, columns, facts)
                 facts["errors"], facts["judged"] = (
@@ -170,13 +205,24 @@ def find_impulses(
             else:
                 continue
             doubted[slot] = _judge(
-                planes, row, last, columns, table, facts, width, doubted[slot], sensitivity**2, first
+                planes,
+                row,
+                last,
+                columns,
+                table,
+                facts,
+                width,
+                doubted[slot],
+                sensitivity**2,
+                first,
+                weight,
+                peppered[step],
             )
         if y >= 0 and mosaics and doubted[y % len(doubted)] > _FLAG:
             near, far = _steps((y, last), planes)
             if far < _MOSAIC * near:
                 _spare_mosaic((y, last), planes)
-        if y >= 0:
+        if y >= 0 and (weights[y % len(doubted)] or not skims):
             facts["hits"] = (
                 _COLUMN_MEMORY * facts["hits"]
                 + _settle((y, last), planes, columns, flags[y - strip.settled]) / width

@@ -3,7 +3,7 @@
 import math
 from functools import reduce
 
-from streamfilt_nodes.kernels.compile.lanes import add, clip, greater, known, lesser, where
+from streamfilt_nodes.kernels.compile.lanes import Lanes, add, clip, greater, known, lesser, sort, where
 from streamfilt_nodes.kernels.compile.stencil import Named, Planes, Total, stencil
 from streamfilt_nodes.kernels.lines.planes import RESOLUTION_FACTS, VALUES
 
@@ -39,6 +39,7 @@ FACTS = {
 _PEAK = 1.6  # usual spreads
 _DEEP = 2.0  # times that
 _HIGHEST = 64.0  # times that; a wild value must not blind its columns for long
+_OUTLYING = 5.5  # usual spreads; noise hardly ever gets so far
 _BUSY_PACE = 0.33  # at which BUSY follows, from row to row
 _SPIKY_PACE = 0.048  # and SPIKY
 _UNKNOWN = 3.4  # floors that an unknown pixel adds to BUSY
@@ -60,6 +61,15 @@ def find_peaks(planes: Planes, columns: Planes, facts: Named) -> tuple[Total, To
     high = lesser(values.here - reduce(greater, corners), above) > _DEEP * large
     deep = lesser(reduce(lesser, corners) - values.here, below) > _DEEP * large
     return planes.total(above > large), planes.total(below > large), planes.total(high), planes.total(deep)
+
+
+@stencil
+def count_outliers(planes: Planes, columns: Planes, facts: Named, sensitivity: Lanes) -> Total:
+    """The pixels that lie far beyond three of their four neighbours."""
+    scene = planes[SCENE].mirrored()
+    ranks = sort(scene[dy, dx] for dy, dx in ((-1, 0), (0, -1), (0, 1), (1, 0)))
+    beyond = greater(scene.here - ranks[2], ranks[1] - scene.here)
+    return planes.total(sensitivity * beyond > _OUTLYING * (columns[USUAL].here + facts["floor"]))
 
 
 @stencil

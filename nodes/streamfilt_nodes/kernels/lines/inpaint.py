@@ -25,13 +25,19 @@ def _is_long(span: Lanes) -> Lanes:
 
 
 @stencil
-def _open(planes: Planes, columns: Planes, fresh: Lanes) -> tuple[Total, Total]:
-    """Note the holes of a new row. Return their number, and the depth of the deepest gap that it closes."""
+def _note_holes(planes: Planes) -> Total:
+    hole = ~is_known(planes[VALUES].here)
+    planes[SPANS].here = where(hole, math.inf, 0)
+    return planes.total(hole)
+
+
+@stencil
+def _follow_gaps(planes: Planes, columns: Planes, fresh: Lanes) -> Total:
+    """Return the depth of the deepest gap that a new row closes."""
     value = planes[VALUES].here
     hole, depth = ~is_known(value), where(fresh > 0, 0, columns[DEPTH].here)
-    planes[SPANS].here = where(hole, math.inf, 0)
     columns[DEPTH].here, columns[CLOSED].here, columns[BELOW].here = hole * (depth + 1), ~hole * depth, value
-    return planes.total(hole), planes.most(~hole * depth)
+    return planes.most(~hole * depth)
 
 
 @stencil
@@ -120,8 +126,11 @@ def inpaint(
     """
     for step in range(len(strip.data)):
         y, new, last = advance(planes, strip, step)
+        were_holes = new == 0 or holes[(new - 1) % len(holes)] > 0
         if new == last:
-            holes[new % len(holes)], deepest = _open((new, last), planes, columns, new == 0)
+            holes[new % len(holes)] = _note_holes((new, last), planes)
+        if new == last and (were_holes or holes[new % len(holes)]):
+            deepest = _follow_gaps((new, last), planes, columns, new == 0)
             start, end = _bridge_lone((new, last), planes, max_gap)
             if start <= end:
                 values, spans = (
@@ -137,5 +146,5 @@ def inpaint(
             row = min(y + lag, new)
             if 0 <= row <= last and holes[row % len(holes)] > (_DENSE * width if lag >= _SWEEPS else 0):
                 _relax((row, last), planes, lag == 0)
-        if y >= 0:
+        if y >= 0 and holes[y % len(holes)]:
             _settle((y, last), planes, columns, max_gap, out[y - strip.settled], flags[y - strip.settled])

@@ -25,6 +25,9 @@ CELLS, CHANNELS = 2, 24
 
 SURVEY, JUDGE, FILTER = range(3)
 
+Span = tuple[int, int]
+"""The first and last row that the network sees. To it, all others are zeros."""
+
 LAYER = np.dtype(
     [
         (name, np.int64)
@@ -137,17 +140,25 @@ def _tile(_: Any, memory: Any, weights: Any, rows: Any, sizes: Any, added: Any, 
 
 
 @inlined
-def row_of(layer: Facts, y: int, last: int) -> int:
+def row_of(layer: Facts, y: int, span: Span) -> int:
     """Where the first cell of a layer's row lies."""
-    slot = y % layer["ring"] if 0 <= y <= last else layer["ring"]
+    slot = y % layer["ring"] if span[0] <= y <= span[1] else layer["ring"]
     return int(layer["start"] + slot * layer["pitch"])
 
 
 @lean_kernel
 def run_layers(
-    memory: Array, done: Array, layers: Array, weights: Array, rows: Array, y: int, last: int, stage: int
+    memory: Array,
+    done: Array,
+    layers: Array,
+    weights: Array,
+    rows: Array,
+    y: int,
+    span: Span,
+    stage: int,
+    part: Span,
 ) -> None:
-    """Bring the layers of one stage to where row `y` needs them.
+    """Bring the layers of one stage to where row `y` needs them, for the pixels in `part`.
 
     `done` holds the number of each layer's next row, and `rows` is scratch. Layer 0 is the input.
     """
@@ -157,16 +168,18 @@ def run_layers(
             continue
         channels, taps, count, stride = layer["channels"], layer["taps"], layer["count"], layer["stride"]
         floor = 0 if layer["rectifies"] else -_LARGEST
-        for row in range(max(done[number], y - layer["back"]), min(y + layer["ahead"], last) + 1):
+        pixels = 4 * layers[0]["cells"] // layer["cells"]
+        top = max(done[number], y - layer["back"]) if stage != JUDGE else y
+        for row in range(top, min(y + layer["ahead"], span[1]) + 1):
             for tap in range(taps):
-                rows[tap] = row_of(layers[layer["source"]], row + layer["top"] + tap * layer["step"], last)
-            out = row_of(layer, row, last)
+                rows[tap] = row_of(layers[layer["source"]], row + layer["top"] + tap * layer["step"], span)
+            out = row_of(layer, row, span)
             added = (
-                row_of(layers[layer["adds"]], row, last) if layer["adds"] >= 0 else row_of(layer, -1, last)
+                row_of(layers[layer["adds"]], row, span) if layer["adds"] >= 0 else row_of(layer, -1, span)
             )
             for channel in range(0, channels, CHANNELS):
                 own = weights[layer["weights"] + channel * (2 + taps * count) :]
-                for cell in range(0, layer["cells"], CELLS):
+                for cell in range(part[0] // pixels, min(-(-part[1] // pixels), layer["cells"]), CELLS):
                     _tile(
                         memory,
                         own,

@@ -15,6 +15,7 @@ _FAR = 8.0  # spreads, and counts, between the scene and a null
 _SAMPLES, _PACE = 64, 0.125  # pixels of a row that gauge the scene, and the pace at which it is followed
 _STARK = 25.0  # usual steps of a column that its garbage must lie from it, for the scene to count as blank
 _STEP_PACE = 0.25  # at which that usual step follows
+_FOLLOWED = 3  # it does so in one of so many sound rows; an even number would miss interlacing
 _LOST = 32  # pixels across; a shorter gap in the edge of a border is a notch of that border
 
 
@@ -140,21 +141,28 @@ def find_borders(
             start = stop + 1
 
 
+@inlined
+def _is_left(flag: int) -> bool:
+    return 0 < flag & (_DAMAGED | _REPAIRED) < _REPAIRED
+
+
 @lean_kernel
-def continue_blank(values: Array, flags: Array, columns: Array, max_gap: int) -> None:
+def continue_blank(values: Array, flags: Array, first: int, columns: Array, max_gap: int) -> None:
     """Carry a blank scene, such as black sky, into the first `max_gap` rows of garbage that was left.
 
-    `columns` holds each column's last good value, its usual step, and the rows left bad since.
+    `columns` holds each column's last good value, its usual step, and the rows left bad since. `values` are
+    the picture's rows from `first` on.
     """
     above, steps, depths = columns[0], columns[1], columns[2]
     for y in range(len(values)):
         row, marks, count = values[y], flags[y], 0
         for x in range(len(row)):
-            is_left, step = 0 < marks[x] & (_DAMAGED | _REPAIRED) < _REPAIRED, abs(row[x] - above[x])
+            count += _is_left(marks[x])
+        for x in range(len(row) if count or (first + y) % _FOLLOWED == 0 else 0):
+            is_left, step = _is_left(marks[x]), abs(row[x] - above[x])
             follows = steps[x] + _STEP_PACE * (step - steps[x]) if steps[x] == steps[x] else step
             steps[x], above[x] = steps[x] if is_left else follows, above[x] if is_left else row[x]
             depths[x] = depths[x] + 1 if is_left else 0
-            count += is_left
         for x in range(len(row) if count else 0):
             if (
                 0 < depths[x] <= max_gap

@@ -85,6 +85,14 @@ def _search(twice: Array, reference: Array, bands: int, limit: float, costs: Arr
 
 
 @inlined
+def _is_garbage(twice: Array, reference: Array, bands: int, usual: float) -> bool:
+    """Whether the row is so much rougher than the one above that no shift can make them match."""
+    stop = len(reference) - bands
+    rough = _difference(twice, twice, bands, 0, stop) - _difference(reference, reference, bands, 0, stop)
+    return rough > 2 * _MATCH * usual
+
+
+@inlined
 def _rise(row: Array, x: int, bands: int) -> float:
     """The step over two pixels. The root keeps a few large ones from deciding."""
     step = row[np.uint64(x + 2 * bands)] - row[np.uint64(x)]
@@ -142,7 +150,11 @@ def find_slips(
         held = _difference(twice, reference, last * bands, 0, width) if last else cost
         if held < _HELD * cost:
             shift, cost = last, held
-        if cost > _ODD * usual and facts["rows"] >= _TRUSTED:
+        if (
+            cost > _ODD * usual
+            and facts["rows"] >= _TRUSTED
+            and not _is_garbage(twice, reference, bands, usual)
+        ):
             new = _search(twice, reference, bands, _CLIP * usual, costs, last)
             if new and _is_slip(
                 twice, above, bands, new * bands, shift * bands, usual * (1 + facts["odd"] / 3)
