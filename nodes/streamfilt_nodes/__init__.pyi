@@ -23,6 +23,7 @@ from .detectors.run_detector import RunDetector
 from .detectors.salt_pepper_detector import SaltPepperDetector
 from .detectors.spike_detector import SpikeDetector
 from .estimators.noise import DftNoiseEstimator, ReductionNoiseEstimator, RobustNoiseEstimator
+from .filters.adaptive_shrink import AdaptiveShrink
 from .filters.dct_shrink import DctShrink
 from .filters.destripe import Destripe
 from .filters.fade_filter import FadeFilter
@@ -67,6 +68,7 @@ from .subgraph import Subgraph
 
 __all__ = [
     "AdaptiveMedian",
+    "AdaptiveShrink",
     "AddMissing",
     "Aggregate",
     "BandPass",

@@ -11,7 +11,7 @@ from streamfilt_nodes.detectors.impulse_detector import ImpulseDetector
 from streamfilt_nodes.detectors.null_detector import NullDetector
 from streamfilt_nodes.detectors.run_detector import RunDetector
 from streamfilt_nodes.detectors.salt_pepper_detector import SaltPepperDetector
-from streamfilt_nodes.filters.dct_shrink import DctShrink
+from streamfilt_nodes.filters.adaptive_shrink import AdaptiveShrink
 from streamfilt_nodes.filters.destripe import Destripe
 from streamfilt_nodes.filters.fade_filter import FadeFilter
 from streamfilt_nodes.filters.learned_filter import LearnedFilter
@@ -34,7 +34,7 @@ _REST = (
     ("destripe", 4),
     ("salt_pepper", 1),
     ("repair", 8),
-    ("smooth", 12),
+    ("smooth", 13),
 )
 
 
@@ -59,7 +59,7 @@ def lines_graph(settings: Denoise) -> Graph:
     if settings.destripe:
         chain["destripe"] = Destripe(look_ahead=ahead["destripe"])
     if ahead["lines"]:
-        chain["lines"] = LearnedFilter(sensitivity=sensitivity, smooth=settings.smooth)
+        chain["lines"] = LearnedFilter(sensitivity=sensitivity)
         chain["with_blocks"] = AddMissing()
     else:
         chain["runs"] = RunDetector(sensitivity=sensitivity, look_ahead=ahead["runs"])
@@ -68,7 +68,7 @@ def lines_graph(settings: Denoise) -> Graph:
     if not ahead["lines"]:
         chain["fades"] = FadeFilter(sensitivity=sensitivity, look_ahead=0)
     if settings.smooth:
-        chain["smooth"] = DctShrink(look_ahead=ahead["smooth"])
+        chain["smooth"] = AdaptiveShrink(look_ahead=ahead["smooth"])
     graph = Graph(inputs=["input"], output=list(chain)[-1])
     for source, (name, node) in zip(["input", *chain], chain.items(), strict=False):
         if isinstance(node, AddMissing):

@@ -14,37 +14,21 @@ class DctShrink(_ScanNode):
 
     The cosine transform of every 8 × 8 block loses its coefficients below 2.7 σ, and the overlapping blocks
     are averaged. That pilot then sets the Wiener gain of each coefficient in blocks of 4 × 4 and 16 × 16. It
-    needs white noise, and spreads impulses out, so repair those first.
+    needs steady, white noise; `adaptive_shrink` does not. It spreads impulses out, so repair those first.
     """
-
-    former_defaults = {"follow_rows": False}  # noqa: RUF012
 
     noise: Annotated[
         Amount,
         param("Standard deviation of the noise. Auto follows it over about 64 rows.", unit="data units"),
     ] = "auto"
     look_ahead: LookAhead = 22
-    follow_rows: Annotated[
-        bool, param("With auto, give rows whose noise is not the usual their own level.")
-    ] = True
 
     def start(self, info: StreamInfo) -> State:
         planes = new_planes(PLANES, HISTORY + 1 + self.look_ahead, info.width, np.float64)
-        recent = (
-            {"recent": np.zeros(self.look_ahead + 16)} if self.follow_rows and self.noise == "auto" else {}
-        )
-        return recent | {"planes": planes, "facts": new_facts(NOISE_FACTS)}
+        return {"planes": planes, "facts": new_facts(NOISE_FACTS)}
 
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         noise = np.nan if self.noise == "auto" else float(self.noise)
         smoothed = np.empty(out.shape)
-        scan(
-            rows,
-            smooth_all,
-            smoothed,
-            rows.state["facts"][0],
-            rows.info.width,
-            noise,
-            rows.state.get("recent", np.empty(0)),
-        )
+        scan(rows, smooth_all, smoothed, rows.state["facts"][0], rows.info.width, noise)
         out[:] = to_type(np.where(np.isnan(smoothed), rows.data[rows.centre], smoothed), out.dtype)

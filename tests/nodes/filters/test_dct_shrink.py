@@ -49,12 +49,3 @@ def test_more_look_ahead_does_better():
 
 def test_no_noise_changes_nothing():
     assert np.array_equal(DctShrink(noise=0)(landscape(), "lines").data, landscape())
-
-
-def test_it_follows_noise_that_changes_from_row_to_row():
-    sigma = np.where(np.arange(128) // 16 % 3 == 2, 24, 4)[:, None]
-    noisy = landscape() + sigma * np.random.default_rng(0).normal(size=(128, 160))
-    usual, own = (
-        psnr(DctShrink(follow_rows=follows)(noisy, "lines").data, landscape()) for follows in (False, True)
-    )
-    assert own > usual + 3

@@ -13,7 +13,7 @@ row. Rows before 0 and after `last` read as NaN. The arguments reach the formula
   with row `y` at `y % rows`. The extra row and the margins hold NaN.
 - A 2-D array, with the same margins, as `Planes` of one row each: numbers that are kept for each column.
 - A 1-D array of unsigned integers or of the planes' type, as a `Row`: a row with no margins, or a table.
-- A record as a mapping of its names, and a number as itself, in every lane.
+- A record as a mapping of its names, a tuple as a list, and a number as itself, in every lane.
 
 Pixels are worked on `LANES` at a time, from left to right.
 """
@@ -290,7 +290,11 @@ class Named:
         return self._loop.number(value, types.float64)
 
 
-def _for_formula(loop: _Loop, value: Any, kind: Any) -> Planes | Row | Named | Lanes:
+def _for_formula(loop: _Loop, value: Any, kind: Any) -> Planes | Row | Named | Lanes | list[Lanes]:
+    if isinstance(kind, types.UniTuple):
+        with loop.once():
+            items = cgutils.unpack_tuple(loop.builder, value)
+        return [loop.number(item, kind.dtype) for item in items]
     if isinstance(kind, types.Record):
         return Named(loop, value, kind)
     if not isinstance(kind, types.Array):
