@@ -131,6 +131,17 @@ def denoise_lines(setting):
     return race(data, partial(streamfilt.denoise, data, "lines"), {"SciPy, 3×3 median": peer}, 5, 0.25)
 
 
+def denoise_smooth(setting):
+    installed("skimage")
+    from skimage.restoration import denoise_nl_means
+
+    clean = lines(setting.size(SIDE // 2, 64), SIDE, impulses=0, bad_rows=0)
+    data = np.random.default_rng(1).normal(clean, 15).clip(0, 255).astype(np.uint8)
+    peer = partial(denoise_nl_means, data[: len(data) // 4].astype(float), 5, 6, h=9, sigma=15)
+    ours = partial(streamfilt.denoise, data, "lines", smooth=True)
+    return race(data, ours, {"scikit-image, `denoise_nl_means`": peer}, 5, 0.25)
+
+
 def denoise_samples(setting):
     installed("bottleneck")
     data = samples(setting.size(SAMPLES, 5_000))[:, 0]
@@ -253,6 +264,7 @@ CASES = {
 
 DENOISE = {
     "Lines, 1% impulses and 2% bad rows": Case(denoise_lines, 2),
+    "Lines with `--smooth`, Gaussian noise": Case(denoise_smooth, 3),
     "Samples, 1% impulses": Case(denoise_samples, 1),
     "`denoise`, 16 channels, one row a call": Case(denoise_rows, 1),
 }
