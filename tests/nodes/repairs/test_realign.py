@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pictures import calm, chart, landscape
+from pictures import as_bytes, calm, chart, landscape
 from streamfilt.node import LINE, REPAIRED
 from streamfilt_nodes import Realign
 
@@ -38,3 +38,11 @@ def test_patterns_that_match_themselves_at_a_shift_stay():
     wire = calm() + 90 * (row - 40 == column // 12)
     for picture in (bricks, wire, chart(), CLEAN):
         assert not Realign()(picture.astype(np.uint8), "lines").flags.any()
+
+
+def test_good_rows_do_not_follow_one_that_was_moved_to_match_a_missed_slip():
+    random = np.random.default_rng(0)
+    picture = as_bytes(CLEAN + random.normal(0, 15, 320))
+    picture[55:60] = random.integers(0, 256, (5, 320))  # It hides the slip that follows.
+    picture = slipped(slipped(picture, slice(60, 66), 40), slice(66, 67), 4)
+    assert np.array_equal(Realign()(picture, "lines").data[67:], picture[67:])

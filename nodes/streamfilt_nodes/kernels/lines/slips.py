@@ -149,7 +149,9 @@ def find_slips(
         shift, cost = 0, _difference(twice, reference, 0, 0, width)
         held = _difference(twice, reference, last * bands, 0, width) if last else cost
         if held < _HELD * cost:
-            shift, cost = last, held
+            # If the rows further up match it where it lies, the row that it would follow had slipped unseen.
+            moved, unmoved = _agreement(twice, older, last * bands, bands), _agreement(twice, older, 0, bands)
+            shift, cost = (last, held) if moved >= unmoved else (shift, cost)
         if (
             cost > _ODD * usual
             and facts["rows"] >= _TRUSTED
