@@ -43,10 +43,7 @@ PROGRESS = np.dtype([("first", np.int64), ("until", np.int64)], align=True)
 _ODDS = 2.0  # the power of the sensitivity that multiplies the odds of damage
 _LINGER = 2  # rows after damage for which the network stays at work
 _MEASURED = 4  # while it rests, the noise is measured in one of so many rows
-_HINT, _FAINT_HINT = (
-    -1.2,
-    -3.5,
-)  # log odds that one cell of a stretch must reach, and all, for it to be judged
+_HINT, _FAINT_HINT = -1.2, -3.5  # log odds that one cell of a judged stretch reaches, and that all do
 _SOUND = -16.0  # log odds of the pixels that are not judged
 _WHOLE = 0, 1 << 40  # a part that covers any row
 _PER_PIXEL = CHANNELS // 4
