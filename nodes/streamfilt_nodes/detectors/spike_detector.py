@@ -1,17 +1,13 @@
-import math
 from typing import Annotated, Any
 
 import numpy as np
 
 from streamfilt.node import Array, Detector, Flags, Kind, Reach, State, StreamInfo, Window, param
-from streamfilt_nodes.kernels.samples.habits import HABITS
+from streamfilt_nodes.kernels.samples.habits import BEND_PER_SIGMA, HABITS
 from streamfilt_nodes.kernels.samples.resolution import new_steps, precision
 from streamfilt_nodes.kernels.samples.spikes import VERDICT, find_spikes
 from streamfilt_nodes.windows.good_view import good_view
 from streamfilt_nodes.windows.records import with_field_names
-
-# The mean size of a second difference of white Gaussian noise with σ = 1.
-_BEND_PER_SIGMA = math.sqrt(12 / math.pi)
 
 
 class SpikeDetector(Detector):
@@ -66,7 +62,7 @@ class SpikeDetector(Detector):
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         habits = state["habits"]
-        levels = habits["bend_sum"] / np.maximum(habits["changes"], 1) / _BEND_PER_SIGMA
+        levels = habits["bend_sum"] / np.maximum(habits["changes"], 1) / BEND_PER_SIGMA
         return {"noise_level": np.where(habits["moves"], levels, 0).tolist()}
 
 

@@ -1,4 +1,3 @@
-import math
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Annotated, Any
@@ -6,14 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamfilt.node import MISSING, REPAIRED, Array, Flags, State, StreamInfo, Window, is_bad, param, to_type
+from streamfilt_nodes.kernels.samples.habits import BEND_PER_SIGMA
 from streamfilt_nodes.kernels.samples.kinds import LONE_VALUES, infer_kind
 from streamfilt_nodes.kernels.samples.reasons import KINDS, REASONS
 from streamfilt_nodes.repairs.undo_repairs import Replace
 from streamfilt_nodes.windows.channel_settings import ChannelSettings
 from streamfilt_nodes.windows.screening import LookAhead, _ScreenNode
-
-# The mean size of a second difference of white Gaussian noise with σ = 1.
-_BEND_PER_SIGMA = math.sqrt(12 / math.pi)
 
 
 class CleanSamples(_ScreenNode):
@@ -73,7 +70,7 @@ class CleanSamples(_ScreenNode):
 
     def metrics(self, state: State, info: StreamInfo) -> dict[str, Any]:
         memory, setup = state["memory"], self._setup(info)
-        levels = memory["bend_sum"] / np.maximum(memory["seen"], 1) / _BEND_PER_SIGMA
+        levels = memory["bend_sum"] / np.maximum(memory["seen"], 1) / BEND_PER_SIGMA
         reasons: dict[str, Array] = {}
         for reason in np.flatnonzero(memory["flagged"].any(0)).tolist():
             words = REASONS[reason][0]

@@ -43,7 +43,7 @@ def is_short_hold(memory: Memory, repeats: int, values: Array, row: int, stop: i
     """The cheap test of a repeat: it may pass, or it begins a hold that is no longer than some before."""
     if repeats:
         return repeats < memory.next_look  # type: ignore[no-any-return]
-    for ahead in range(row + 1, min(row + 1 + np.int64(memory.longest_hold), stop)):
+    for ahead in range(row + 1, min(row + 1 + int(memory.longest_hold), stop)):
         if abs(values[ahead, column] - values[row, column]) > 0:
             memory.next_look = np.inf
             return True

@@ -1,10 +1,14 @@
 """What a channel has been doing: running means over the values that were taken as good."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from streamfilt_nodes.kernels.compile.jit import inlined
+
+BEND_PER_SIGMA = math.sqrt(12 / math.pi)
+"""The mean size of a second difference of white Gaussian noise with σ = 1."""
 
 Habits = Any
 """One record of `HABITS`. A change is a first difference, a bend a second, and a power a mean square."""

@@ -87,7 +87,7 @@ def _height(path: Array, k: int, length: int, slope: float) -> float:
     level, value = after - slope * (length + 1), path[k] - slope * k
     # A value between the ends keeps a counter or a clock in order, however uneven its pace.
     in_order = (min(0.0, after) <= path[k]) & (path[k] <= max(0.0, after))
-    return 0.0 if in_order else value - min(max(value, min(0.0, level)), max(0.0, level))  # type: ignore[no-any-return]
+    return 0.0 if in_order else value - min(max(value, min(0.0, level)), max(0.0, level))
 
 
 @inlined

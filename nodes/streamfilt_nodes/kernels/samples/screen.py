@@ -5,6 +5,7 @@ the judge go ahead, to find the run's length and a good value beyond it. Those v
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -209,7 +210,7 @@ def screen(
                     if not is_new or slot(ring, at + memory.judged - 1).reason == GOOD:
                         break
                 ahead, verdict = row + memory.judged, slot(ring, at + memory.judged)
-                limits = np.int64(given[ahead, column]) if len(given) else GOOD
+                limits: Any = np.int64(given[ahead, column]) if len(given) else GOOD
                 verdict.reason = _verdict(memories, rules, values, ahead, stop, column, limits, tools)
                 verdict.estimate = np.nan
                 memory.judged, own = memory.judged + 1, own + (verdict.reason != EMPTY)
