@@ -124,13 +124,6 @@ def fractal_restore(setting):
     return race(data, partial(node, data, flags=mask), {"plain NumPy": peer}, 3, data[part].size / data.size)
 
 
-def denoise_lines(setting):
-    installed("scipy")
-    data = lines(setting.size(SIDE, 64), SIDE)
-    peer = partial(scipy_median, data[: len(data) // 4], 3)
-    return race(data, partial(streamfilt.denoise, data, "lines"), {"SciPy, 3×3 median": peer}, 5, 0.25)
-
-
 def denoise_smooth(setting):
     installed("skimage")
     from skimage.restoration import denoise_nl_means
@@ -263,7 +256,6 @@ CASES = {
 }
 
 DENOISE = {
-    "Lines, 1% impulses and 2% bad rows": Case(denoise_lines, 2),
     "Lines with `--smooth`, Gaussian noise": Case(denoise_smooth, 3),
     "Samples, 1% impulses": Case(denoise_samples, 1),
     "`denoise`, 16 channels, one row a call": Case(denoise_rows, 1),

@@ -1,6 +1,4 @@
-from typing import Annotated
-
-from streamfilt.node import Array, Flags, Window, param
+from streamfilt.node import Array, Flags, Window
 from streamfilt_nodes.windows.learned import _LineNetwork
 
 
@@ -16,9 +14,7 @@ class LearnedFilter(_LineNetwork):
     that the receiver has coloured. Fine, random texture that sets in across the row can pass for noise.
     """
 
-    smooth: Annotated[bool, param("Filter a link's noise even where it is steady and slight.")] = False
-
     def process(self, rows: Window, out: Array, flags: Flags | None) -> None:
         assert flags is not None
         out[:] = rows.data[rows.centre]
-        self._judge(rows, flags, out, self.smooth)
+        self._judge(rows, flags, out)

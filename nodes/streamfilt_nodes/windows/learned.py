@@ -59,7 +59,7 @@ class _LineNetwork(WindowNode):
         levels = state["facts"]["noise"].tolist()
         return {"noise_level": levels if info.bands > 1 else levels[0]}
 
-    def _judge(self, rows: Window, flags: Flags, out: Array | None = None, smooth: bool = False) -> None:
+    def _judge(self, rows: Window, flags: Flags, out: Array | None = None) -> None:
         """Add to `flags`, and emit events. Noisy pixels are filtered into `out`, or else marked `SUSPECT`."""
         bands, real = rows.info.bands, work_type(rows.info)
         pixels, state = rows.info.width // bands, Bands(**rows.state)
@@ -85,7 +85,7 @@ class _LineNetwork(WindowNode):
         found = np.zeros((len(flags), bands, pixels), np.uint8)
         estimates = np.empty((len(flags), 0 if out is None else bands, pixels), real)
         place = rows.offset + met, rows.offset + rows.real.stop
-        judge_rows(state, layout.network, scratch, values, *place, self.sensitivity, smooth, found, estimates)
+        judge_rows(state, layout.network, scratch, values, *place, self.sensitivity, found, estimates)
 
         hit = np.flatnonzero(found.reshape(len(found), -1).max(axis=1))
         if not len(hit):

@@ -42,7 +42,7 @@ _WARY, _WARY_EXTENT = 1.5, 0.3  # added on such a link to start a line, and the 
 _PEPPERED = -1.5  # from here impulses are dense
 _SHARED, _MOST_SHARED = 0.4, 4.0  # a band moves this far towards the surest band, or towards this limit
 _NOISY, _PLAINLY_NOISY = 2.5, 3.5
-_SMOOTHED, _FADING_AGAIN = 0.7, 2.2  # the same where smoothing is wanted, and where the link has faded
+_FADING_AGAIN = 2.2  # the same where the link has faded
 _LASTING = 2.0  # added after noisy rows: a long fade looks like a noisy sensor
 _UNDER = 2.5  # added on a black sky, to a bright pixel just under damage
 _DROWNING = -2.6  # and where the scene is drowned
@@ -104,7 +104,7 @@ def wariness(facts: Facts) -> float:
 
 @inlined
 def find_noise(
-    sums: Array, band: int, gauge: Facts, facts: Facts, scale: float, bias: float, smooth: bool, found: Array
+    sums: Array, band: int, gauge: Facts, facts: Facts, scale: float, bias: float, found: Array
 ) -> bool:
     """Mark the noisy parts of one band's row, and return whether there are any.
 
@@ -126,10 +126,10 @@ def find_noise(
         odds += _LASTING * facts["fading"] * (level > over_base + math.log(_STILL))
         if _mean(sums, band, 3, 0, cells) > odds:
             limit = _PLAINLY_NOISY
-        elif not smooth and level > drowned and (facts["rows"] <= _OPENING or facts["fading"] > 0.5):
+        elif level > drowned and (facts["rows"] <= _OPENING or facts["fading"] > 0.5):
             limit = _DROWNING
-        elif smooth or facts["faded"] > _PROOF:
-            limit = _SMOOTHED if smooth else _FADING_AGAIN
+        elif facts["faded"] > _PROOF:
+            limit = _FADING_AGAIN
         elif level > over_base:
             limit = _NOISY
         else:

@@ -206,7 +206,6 @@ def _settle(
     y: int,
     span: Span,
     bias: float,
-    smooth: bool,
     found: Array,
     estimates: Array,
 ) -> bool:
@@ -223,7 +222,7 @@ def _settle(
     for band in range(count):
         scale = bands.scales[band, y % bands.scales.shape[1]]
         scratch.noisy[band] = find_noise(
-            scratch.sums, band, bands.gauges[band], bands.facts[band], scale, bias, smooth, found[band]
+            scratch.sums, band, bands.gauges[band], bands.facts[band], scale, bias, found[band]
         )
         for cell in range(len(scratch.hints) if scratch.noisy[band] else 0):
             scratch.hints[cell] = math.inf  # The filter builds on the whole row's verdict.
@@ -271,7 +270,6 @@ def judge_rows(
     first: int,
     height: int,
     sensitivity: float,
-    smooth: bool,
     found: Array,
     estimates: Array,
 ) -> None:
@@ -297,9 +295,9 @@ def judge_rows(
                 planes, y + 1, last, bands.steps[band], width, gauge, facts, sensitivity
             ):
                 progress["until"] = max(progress["until"], y + 1)
-        if y >= 0 and (smooth or y <= progress["until"]):
+        if 0 <= y <= progress["until"]:
             span, bias = _survey(bands, network, scratch, y, last), _ODDS * math.log(sensitivity)
-            if _settle(bands, network, scratch, y, span, bias, smooth, found[at], estimates[at]):
+            if _settle(bands, network, scratch, y, span, bias, found[at], estimates[at]):
                 progress["until"] = y + _LINGER
         elif y >= 0:
             for band in range(count):
