@@ -79,7 +79,7 @@ def orthogonal(matrix):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=53_000)
+    parser.add_argument("--steps", type=int, default=54_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--checkpoint", type=Path, default=Path("train_lines.pt"))
     parser.add_argument("--start", type=Path, help="weights to go on from, instead of random ones")

@@ -89,7 +89,7 @@ def tuned_peer(damaged, clean):
 # name: (damage, smooth, decibels gained over the peer: a little below what is measured)
 SCORECARD = {
     "rows": (rows, False, 11.3),
-    "runs": (runs, False, 9),
+    "runs": (runs, False, 10.5),
     "bursts": (bursts, False, 12.9),
     "bit flips": (bit_flips, False, 7),
     "30% salt and pepper": (salt_pepper(0.3), False, 11.4),
@@ -248,6 +248,13 @@ def print_():
     return as_bytes(ndimage.gaussian_filter(np.array(page, float), (0.4, 1)) + calm(128, 160) - 100)
 
 
+def capitals():
+    page = Image.fromarray(landscape() // 6)
+    for top in range(0, 128, 34):
+        ImageDraw.Draw(page).text((2, top), "LEFT HELIX 27", 235, font_size=28)
+    return as_bytes(ndimage.gaussian_filter(np.array(page, float), 0.6) + calm(128, 160) - 100)
+
+
 def few_photons():
     return np.random.default_rng(0).poisson(0.3, (128, 128)).astype(np.uint16)
 
@@ -260,7 +267,7 @@ def ramp():
     return np.add.outer(np.arange(128.0), 0.5 * np.arange(160))
 
 
-@pytest.mark.parametrize("scene", [mosaic, stars, print_, few_photons, speckle, ramp])
+@pytest.mark.parametrize("scene", [mosaic, stars, print_, capitals, few_photons, speckle, ramp])
 def test_what_only_looks_like_damage_stays(scene):
     assert np.mean(denoise(scene()).data != scene()) < 0.001
 

@@ -85,14 +85,14 @@ def test_the_filter_changes_noisy_rows_only():
 def test_noise_is_filtered_from_the_first_row_on():
     noisy = with_fade(landscape(), slice(0, 24), 30)
     assert (
-        psnr(LearnedFilter()(noisy, "lines").data[:6], landscape()[:6]) > psnr(noisy[:6], landscape()[:6]) + 5
+        psnr(LearnedFilter()(noisy, "lines").data[:6], landscape()[:6]) > psnr(noisy[:6], landscape()[:6]) + 6
     )
 
 
 def test_bands_share_their_evidence_and_a_sound_band_is_spared():
     bands = [landscape() + 0.0 for _ in range(3)]
     bands[0][60] += 70
-    bands[1][60] += 5
+    bands[1][60] += 6
     alone = LearnedDetector()(as_bytes(bands[1]), "lines").flags[60]
     together = LearnedDetector()(as_bytes(np.dstack(bands)), "lines").flags[60]
     assert np.mean(together[:, 1] & DAMAGED > 0) > np.mean(alone & DAMAGED > 0) + 0.1

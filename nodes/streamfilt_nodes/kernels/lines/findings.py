@@ -38,14 +38,14 @@ _BELOW_LINE, _BELOW_SHORT = 6.0, 2.0  # unless that is less than so far below it
 _AT_EDGE = 3.0  # along the picture's edge a run needs this: many pictures have a thin frame
 _DOUBT = -0.3  # from here up to its start, a run is doubtful
 _PLAINLY_LOST = 2.5  # on average, for a run that shows the link to be losing data
-_WARY, _WARY_EXTENT = 1.5, 0.3  # added on such a link to start a line, and the share of it to go on
+_WARY, _WARY_EXTENT = 1.0, 0.3  # added on such a link to start a line, and the share of it to go on
 _PEPPERED = -1.5  # from here impulses are dense
 _SHARED, _MOST_SHARED = 0.4, 4.0  # a band moves this far towards the surest band, or towards this limit
-_NOISY, _PLAINLY_NOISY = 2.5, 3.5
+_NOISY, _PLAINLY_NOISY = 1.5, 3.5
 _FADING_AGAIN = 2.2  # the same where the link has faded
 _LASTING = 2.0  # added after noisy rows: a long fade looks like a noisy sensor
 _UNDER = 2.5  # added on a black sky, to a bright pixel just under damage
-_DROWNING = -2.6  # and where the scene is drowned
+_DROWNING = -3.2  # and where the scene is drowned
 _HOPELESS = 1.2  # in a noisy row, a run is left to the filter unless it is this sure on average
 _BESIDE_ZEROS = 2.5  # a run of zeros takes in no other value that is less sure
 
