@@ -205,17 +205,15 @@ def resample(setting, up, down):
     return race(data, partial(node, data), peers, 9)
 
 
-def aggregate(setting, channels):
+def aggregate(setting, channels, dated):
     """Rows a millisecond apart, summed up by the second. The peer is given its frame ready made."""
     installed("pandas")
     import pandas
 
     data = samples(setting.size(SAMPLES, 5_000), channels)
     dates = np.datetime64("2025-01-01", "ns") + np.arange(len(data)) * np.timedelta64(1, "ms")
-    frame, ours = (
-        pandas.DataFrame(data, dates),
-        partial(nodes.Aggregate("1s", ("mean", "max")), data, "samples", time=dates),
-    )
+    frame, timing = pandas.DataFrame(data, dates), {"time": dates} if dated else {"rate": 1000}
+    ours = partial(nodes.Aggregate("1s", ("mean", "max")), data, "samples", **timing)
 
     def peer():
         periods = frame.resample("1s")
@@ -250,8 +248,13 @@ CASES = {
         f"`Resample` by {up}/{down}": Case(partial(resample, up=up, down=down), 2)
         for up, down in ((3, 2), (1, 4), (160, 147))
     },
-    "`Aggregate`, mean and maximum, 1 channel with dates": Case(partial(aggregate, channels=1), 2),
-    "`Aggregate`, mean and maximum, 8 channels with dates": Case(partial(aggregate, channels=8), 2),
+    **{
+        f"`Aggregate`, mean and maximum, {width} with {timing}": Case(
+            partial(aggregate, channels=channels, dated=timing == "dates"), 2
+        )
+        for channels, width in ((1, "1 channel"), (8, "8 channels"))
+        for timing in ("dates", "a rate")
+    },
     "IFS restoration": Case(fractal_restore, 100),
 }
 
