@@ -14,7 +14,7 @@ from streamfilt import __version__
 from streamfilt.cli.help import Help
 from streamfilt.cli.messages import Messages, forgive_standard_error
 from streamfilt.errors import StreamfiltError, suggest
-from streamfilt.runtime.process import tune_process
+from streamfilt.runtime.process import lasting_objects, tune_process
 
 # A command's module is imported only when it runs, which keeps `--help` quick.
 COMMANDS = {
@@ -41,7 +41,8 @@ class _Parser(argparse.ArgumentParser):
 def main() -> None:
     try:
         tune_process()
-        arguments = parse(sys.argv[1:])
+        with lasting_objects():
+            arguments = parse(sys.argv[1:])
     except KeyboardInterrupt:  # The command's imports take a moment.
         sys.exit(INTERRUPTED)
     forgive_standard_error()

@@ -1,8 +1,10 @@
 """Settings for a process that is streamfilt's own. A program that imports the library keeps its own."""
 
+import contextlib
 import ctypes
 import gc
 import os
+from collections.abc import Iterator
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 _KEPT_BYTES = 64 << 20
@@ -19,3 +21,14 @@ def tune_process() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
         mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES // 4)
+
+
+@contextlib.contextmanager
+def lasting_objects() -> Iterator[None]:
+    """What imports make stays to the end, so the collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+        gc.freeze()
+    finally:
+        gc.enable()
