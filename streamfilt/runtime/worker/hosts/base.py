@@ -58,9 +58,9 @@ class Host:
                 sampler.offer(block, self.statistics.info)
 
     def _note_events(self, block: Block) -> None:
-        counts = self.statistics.event_counts
+        counts, name = self.statistics.event_counts, self.step.name
         for event in block.events:
-            if event.node == self.step.name:
+            if event.node == name:
                 counts[event.type] = counts.get(event.type, 0) + 1
                 self.recent_events.append(at_input_row(event, block, self._input_stop))
 

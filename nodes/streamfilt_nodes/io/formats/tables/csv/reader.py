@@ -68,8 +68,9 @@ class TableReader(RecordReader):
         width, clock = len(self._layout.columns), self._roles.clock
         if self._lines.live or (clock and clock.dated) or width < 2:
             return None
-        for record in range(len(lines))[-SMALL_TABLE_ROWS:]:
-            line = text[slice(*lines[record])].rstrip(b"\r\n")
+        first = max(0, len(lines) - SMALL_TABLE_ROWS)
+        for record, (start, stop) in enumerate(lines[first:].tolist(), first):
+            line = text[start:stop].rstrip(b"\r\n")
             known = _HAS_NUMBER.search(line) or COMMENT.match(line) or line in self._header_lines
             if not known and Line.cut(line, self._layout.separator, self._spelling).could_name(width):
                 return record
@@ -102,7 +103,7 @@ class TableReader(RecordReader):
         most_cells = max(self._layout.most_cells, self._headers.width if self._headers else 0)
         _, firsts, counts, filled = records.T
         is_row = (counts >= width) & (filled > 0) & (filled <= most_cells)
-        for note in self._headed_by_words(text, cells[firsts], is_row):
+        for note in self._headed_by_words(text, cells.take(firsts, axis=0), is_row):
             start, stop = lines[note].tolist()
             is_row[note], filled[note] = False, 0
             faults.append((start, stop, f"{excerpt(text[start:stop])} is a note, not a row"))

@@ -18,7 +18,7 @@ from streamfilt_nodes.io.formats.tables.text.columns import Cell, Column, is_in_
 from streamfilt_nodes.io.formats.tables.text.lines import Lines, count_lines, to_str
 from streamfilt_nodes.io.formats.tables.text.numbers import decimal_marks
 from streamfilt_nodes.io.formats.tables.text.records import COMMENT
-from streamfilt_nodes.kernels.text.cells import QUOTED_LINES
+from streamfilt_nodes.kernels.text.cells import QUOTE, QUOTED_LINES
 
 MAX_HEAD_LINES = 2000
 MAX_HEAD_BYTES = 1 << 23
@@ -70,6 +70,9 @@ def _records(lines: Iterator[bytes]) -> Iterator[bytes]:
     """Lines, joined where a quoted cell runs on."""
     held: list[bytes] = []
     for line in lines:
+        if not held and QUOTE not in line:
+            yield line
+            continue
         odd = line.count(b'"') % 2
         if held and odd:
             yield b"".join([*held, line])

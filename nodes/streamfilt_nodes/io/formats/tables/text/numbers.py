@@ -113,7 +113,8 @@ class Spelling:
         values, styles = np.empty(len(flat)), np.empty((len(flat), 4), np.int8)
         marks = ord(self.mark or "."), ord(self.mark or ",")
         numerals.parse_numbers(as_array(text), flat, marks, values, styles)
-        if len(left := np.flatnonzero(np.isnan(values) & (flat[:, 1] > flat[:, 0]))):
+        left = np.flatnonzero(np.isnan(values))
+        if len(left := left[flat[left, 1] > flat[left, 0]]):
             found = [self.read(text[start:stop]) for start, stop in flat[left].tolist()]
             values[left], styles[left] = zip(*found, strict=True)
         return values.reshape(spans.shape[:-1]), styles.reshape(*spans.shape[:-1], 4)

@@ -254,11 +254,12 @@ class RecordReader(ABC):
 
     def _blocks(self, batch: Batch) -> Iterator[Block]:
         roles, clock = self._roles, self._roles.clock
-        spans = batch.cells[:, roles.filtered + roles.unjudged]
+        # An index would lay the result out by column, and the kernel would need a copy.
+        spans = batch.cells.take(roles.filtered + roles.unjudged, axis=1)
         values, styles = self._spelling.parse(batch.text, spans[:, : self.info.width])
         readings = np.zeros((1, len(values)))
         if clock:
-            readings = clock.read(batch.text, batch.cells[:, roles.time], self._spelling)
+            readings = clock.read(batch.text, batch.cells.take(roles.time, axis=1), self._spelling)
         good = self._sift(
             batch, values, is_unreadable(styles) & self._numeric, np.isnan(np.fmax.reduce(readings))
         )

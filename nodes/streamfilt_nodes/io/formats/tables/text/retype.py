@@ -116,7 +116,8 @@ class Retyper(Encoder):
     def _values(self, data: Array, typed: Typed) -> Text:
         with np.errstate(over="ignore"):
             read = typed.values.astype(data.dtype, copy=False) if data.dtype.kind == "f" else typed.values
-        rows, columns = np.nonzero(has_changed(data, read) & ~is_unreadable(typed.styles))
+        changed = np.flatnonzero(has_changed(data, read) & ~is_unreadable(typed.styles))
+        rows, columns = np.divmod(changed, data.shape[1])  # `nonzero` is far slower in two dimensions.
         if not len(rows):
             return typed.record
         spans = typed.spans[rows, columns] + (typed.record.bounds[rows] + typed.lead[rows])[:, None]
