@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from streamfilt_nodes.kernels.compile.jit import Array, inlined, lean_kernel
+from streamfilt_nodes.kernels.compile.jit import Array, lean_kernel
 from streamfilt_nodes.kernels.compile.lanes import (
     Lanes,
     add,
@@ -21,6 +21,7 @@ from streamfilt_nodes.kernels.compile.lanes import (
 from streamfilt_nodes.kernels.compile.stencil import MARGIN, Plane, Planes, stencil
 from streamfilt_nodes.kernels.lines.network import ONE
 from streamfilt_nodes.kernels.lines.planes import VALUES, Facts, slot_of
+from streamfilt_nodes.kernels.values.insertion import insert
 
 MEDIANS, PLANES = 1, 2
 FEATURES = 12
@@ -71,14 +72,6 @@ GAUGE = np.dtype(
 """
 
 
-@inlined
-def _insert(ordered: Array, count: int, value: float) -> None:
-    while count and ordered[count - 1] > value:
-        ordered[count] = ordered[count - 1]
-        count -= 1
-    ordered[count] = value
-
-
 @lean_kernel
 def gauge_row(planes: Array, y: int, width: int, gauge: Facts) -> None:
     """Follow the `scale` and `level` of the scene, from a few pixels of row `y`."""
@@ -89,8 +82,8 @@ def gauge_row(planes: Array, y: int, width: int, gauge: Facts) -> None:
         value = np.float64(row[x])
         if abs(value) < math.inf:
             step = abs(value - row[x + 1]) if abs(row[x + 1]) < math.inf else 0.0
-            _insert(values, count, value)
-            _insert(steps, count, step)
+            insert(values, count, value)
+            insert(steps, count, step)
             count += 1
             gauge["fraction"] = max(gauge["fraction"], abs(value - np.rint(value)))
             if step > 0 and not 0 < gauge["finest"] < step:

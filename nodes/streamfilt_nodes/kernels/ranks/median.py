@@ -16,6 +16,7 @@ from streamfilt_nodes.kernels.compile.networks import (
 )
 from streamfilt_nodes.kernels.ranks.byte_median import LARGEST_WINDOW, byte_median
 from streamfilt_nodes.kernels.ranks.wide_median import between, wide_median
+from streamfilt_nodes.kernels.values.insertion import insert
 
 # Beyond these sizes a network compiles too slowly, and no longer beats the general kernels.
 LARGEST_COLUMN_NETWORK = 51
@@ -140,14 +141,6 @@ def _copy_sides(data: Array, start: int, radius: int, sides: Array, row: int) ->
         copy_values(sides, right + length + k, data, stop - 1 - k, 1)
 
 
-@inlined
-def _insert(ordered: Array, count: int, value: float) -> None:
-    while count and ordered[count - 1] > value:
-        ordered[count] = ordered[count - 1]
-        count -= 1
-    ordered[count] = value
-
-
 @kernel
 def _redo_bad_windows(data: Array, bad: Array, height: int, breadth: int, out: Array) -> None:
     count, width = out.shape
@@ -169,7 +162,7 @@ def _redo_bad_windows(data: Array, bad: Array, height: int, breadth: int, out: A
                 beside = reflect(column + offset, width)
                 for near in range(row, row + height):
                     if not bad[near, beside]:
-                        _insert(ordered, good, data[near, beside])
+                        insert(ordered, good, data[near, beside])
                         good += 1
             if good:
                 out[row, column] = between(ordered[(good - 1) // 2], ordered[good // 2], out)
