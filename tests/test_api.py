@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from streamfilt import MISSING, REPAIRED, SPIKE, InputError
+from streamfilt.stream import all_finite
 from streamfilt_nodes import Convert, ErrorScore, Hampel, Median, Tally
 
 SPIKY = [7, 7, 7, 90, 7, 7, 7]
@@ -135,3 +136,16 @@ def test_help_does_not_import_numba():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--max-delay" in done.stdout
     assert " numba" not in done.stderr
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("size", [8193, 2 * 8192, 3 * 8192 + 5, 4 * 8192 + 5])
+def test_one_value_that_is_not_finite_is_found_anywhere_in_a_long_array(size, dtype):
+    for level in (0, 1, np.finfo(dtype).max):
+        values = np.full(size, level, dtype)
+        assert all_finite(values)
+        for place in (*range(0, size, 4096), size - 1):
+            for value in (np.nan, np.inf, -np.inf):
+                values[place] = value
+                assert not all_finite(values)
+            values[place] = level

@@ -26,8 +26,9 @@ def all_finite(values: Array) -> bool:
     else:
         flat, rest = values.reshape(-1), values.size % _DOT_VALUES
         pieces = flat[rest:].reshape(-1, _DOT_VALUES)
+        half = (len(pieces) + 1) // 2  # Reading two places at once is quicker, and 0 × inf is NaN.
         with np.errstate(all="ignore"):
-            total = np.vecdot(pieces, pieces).sum() + flat[:rest].sum()
+            total = np.vecdot(pieces[:half], pieces[-half:]).sum() + flat[:rest].sum()
     return math.isfinite(total) or bool(np.isfinite(values).all())
 
 
