@@ -16,7 +16,8 @@ from streamfilt_nodes.windows.scan import (
     work_type,
 )
 
-_PEPPERED = 0.04  # share of a row
+_PEAKS = 0.8  # share of the suspects
+_MANY, _FEW = 0.03, 5  # share of a row, and pixels beyond it
 
 
 class ImpulseDetector(_ScanNode, Detector):
@@ -26,7 +27,7 @@ class ImpulseDetector(_ScanNode, Detector):
     for its error `e`, where the spread is local, and the rate of impulses of that sign and size is learnt
     from the calmest parts of the last hundred rows. So it is bold on a noisy link, and all but idle on a
     clean one. It starts afresh when the link plainly changes. Far more lone dark points than bright ones
-    count as impulses too, and so do bright ones where many lone pixels are `SUSPECT`, as `learned_detector`
+    count as impulses too, and so do bright ones where the peaks of a row are `SUSPECT`, as `learned_detector`
     leaves dense impulses. Doubted pixels are mended in a working copy, and their neighbours are judged again.
 
     Good at bit errors, random values and one-sided impulses, up to about 40% of pixels. It misses impulses
@@ -62,11 +63,12 @@ class ImpulseDetector(_ScanNode, Detector):
 
 
 def _peppered(rows: Window) -> Array:
-    """For each row that the kernel has not met, whether an earlier node suspects many lone pixels."""
-    marked = rows.flags[rows.after if rows.offset else 0 :] & np.uint8(SUSPECT)
+    """For each row that is new to the kernel, whether an earlier node suspects mostly its peaks."""
+    new = slice(rows.after if rows.offset else 0, None)
+    marked = rows.flags[new] & np.uint8(SUSPECT)
     peppered = np.asarray(marked.any(axis=1))
     if peppered.any():
-        some = marked[peppered]
-        lone = some[:, 1:-1] > some[:, :-2] | some[:, 2:]
-        peppered[peppered] = np.count_nonzero(lone, axis=1) > _PEPPERED * rows.info.width
+        values, some = rows.data[new][peppered], marked[peppered, 1:-1] > 0
+        peaks = (some & (values[:, 1:-1] > np.maximum(values[:, :-2], values[:, 2:]))).sum(axis=1)
+        peppered[peppered] = peaks > np.maximum(_PEAKS * some.sum(axis=1), _MANY * rows.info.width + _FEW)
     return peppered

@@ -39,7 +39,7 @@ _AT_EDGE = 3.0  # along the picture's edge a run needs this: many pictures have 
 _DOUBT = -0.3  # from here up to its start, a run is doubtful
 _PLAINLY_LOST = 2.5  # on average, for a run that shows the link to be losing data
 _WARY, _WARY_EXTENT = 1.0, 0.3  # added on such a link to start a line, and the share of it to go on
-_PEPPERED = -1.5  # from here impulses are dense
+_PEPPERED, _WIDE = -1.2, 192  # from here impulses are dense, or from 0 in narrower rows than training had
 _SHARED, _MOST_SHARED = 0.4, 4.0  # a band moves this far towards the surest band, or towards this limit
 _NOISY, _PLAINLY_NOISY = 1.5, 3.5
 _FADING_AGAIN = 2.2  # the same where the link has faded
@@ -259,7 +259,7 @@ def find_runs(
 @inlined
 def doubt_peaks(values: Array, sums: Array, band: int, bias: float, found: Array) -> bool:
     """Among dense impulses, doubt each pixel brighter than those beside it. Return whether they are dense."""
-    is_peppered = _mean(sums, band, 3, 0, sums.shape[2] - 1) + bias > _PEPPERED
+    is_peppered = _mean(sums, band, 3, 0, sums.shape[2] - 1) + bias > _PEPPERED * (len(found) >= _WIDE)
     for x in range(1, len(found) - 1 if is_peppered else 0):
         if not found[x] and values[x - 1] < values[x] > values[x + 1]:
             found[x] = DOUBTFUL
