@@ -303,6 +303,14 @@ def test_dense_bright_impulses_are_found_where_nothing_is_calm():
     assert psnr(denoise(as_bytes(one_sided(clean, random))).data, clean) > 24
 
 
+def test_slanting_gaps_of_zeros_are_filled_and_the_scene_beside_them_stays():
+    row, column = np.ogrid[:96, :128]
+    lost = (row % 32 - 4 - column // 8 >= 0) & (row % 32 - 4 - column // 8 < 2 + column // 16) & (row >= 32)
+    result = denoise(picture := calm() * ~lost)
+    assert np.mean(result.flags[lost] & REPAIRED > 0) > 0.9
+    assert np.array_equal(result.data[~lost], picture[~lost])
+
+
 def test_null_values_stay_out_of_a_repair():
     picture = landscape().astype(np.float32) + 250
     picture[:, :10] = picture[30] = -9999

@@ -237,8 +237,8 @@ def find_runs(
             else:
                 kind = _judge_short(planes, y, last, start, x, peak, stuck)
             is_hopeless = is_line and kind == REPLACED and total > _HOPELESS * (x - start)
-            # Lost rows say nothing for a part of one, which is what real things can be taken for.
-            is_part = CELL <= x - start < len(found) - CELL
+            # Whole rows and zeros are unlike any scene, so they are no reason to doubt what is like one.
+            is_part = CELL <= x - start < len(found) - CELL and not are_zeros
             facts["struck"] += is_hopeless and is_part and total > _PLAINLY_LOST * (x - start)
             stop, least = (
                 x,
